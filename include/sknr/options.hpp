@@ -1,0 +1,51 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "sknr/rows.hpp"
+
+namespace sknr {
+
+enum class Method {
+  automatic,  ///< Damped Newton-Krylov down a ladder of epsilons.
+  sknr,       ///< Algorithm 1 of the paper.
+  sk,         ///< Plain Sinkhorn-Knopp.
+};
+
+/// How the Gibbs kernel is held. Whatever does not fit in the memory budget is computed online.
+enum class Storage {
+  automatic,  ///< Dense or sparse, whichever is faster at each epsilon.
+  dense,      ///< Every entry. Refused if that does not fit.
+  sparse,     ///< The entries that carry mass.
+  online,     ///< Nothing: each pass computes the entries again.
+};
+
+/// How to solve. Every rank must give the same options.
+struct Options {
+  /// The L1 errors of both marginals, summed, over the plan's mass, at which to stop.
+  double tolerance = 1e-9;
+
+  /// The most iterations at one epsilon.
+  Index max_iterations = 100000;
+
+  Method method = Method::automatic;
+
+  /// How many low-frequency modes to remove. More modes save iterations and cost a longer
+  /// eigensolve. By default 30 for Method::sknr; Method::automatic uses modes only if asked.
+  std::optional<Index> modes{};
+
+  /// Keeps the first modes for every later epsilon: fewer eigensolves, more iterations.
+  bool keep_modes = false;
+
+  /// The larger epsilons to solve first, in falling order, each to the tolerance. Empty is a cold
+  /// start. By default the solver picks them, and solves them loosely.
+  std::optional<std::vector<double>> schedule{};
+
+  Storage storage = Storage::automatic;
+
+  /// The most bytes that a rank's process may hold. By default its share of the free memory.
+  std::optional<Index> memory{};
+};
+
+}  // namespace sknr

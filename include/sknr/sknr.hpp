@@ -1,0 +1,10 @@
+// The whole C++ interface. A Cost says what moving costs, a Problem adds weights and epsilon, a
+// Solver holds options, and a Coupling is the answer.
+#pragma once
+
+#include "sknr/cost.hpp"
+#include "sknr/coupling.hpp"
+#include "sknr/error.hpp"
+#include "sknr/problem.hpp"
+#include "sknr/runtime.hpp"
+#include "sknr/solver.hpp"

@@ -1,0 +1,25 @@
+#include "parallel/petsc.hpp"
+
+#include <limits>
+
+#include "parallel/message.hpp"
+
+namespace sknr {
+
+void throw_petsc_error(PetscErrorCode code) {
+  const char* kind = nullptr;
+  char* detail = nullptr;
+  static_cast<void>(PetscErrorMessage(code, &kind, &detail));
+  const bool has_detail = detail != nullptr && *detail != '\0';
+  throw Error(message("PETSc failed: ", kind != nullptr ? kind : "unknown error",
+                      has_detail ? ": " : "", has_detail ? detail : ""));
+}
+
+PetscInt petsc_int(Index value) {
+  if (value > std::numeric_limits<PetscInt>::max()) {
+    throw InputError(message("a size of ", value, " needs a PETSc with 64-bit indices"));
+  }
+  return static_cast<PetscInt>(value);
+}
+
+}  // namespace sknr

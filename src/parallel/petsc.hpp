@@ -1,0 +1,26 @@
+// PETSc's error codes become exceptions here, and its versions' differences are kept here.
+#pragma once
+
+#include <petscsys.h>
+
+#include "sknr/error.hpp"
+#include "sknr/handle.hpp"
+#include "sknr/rows.hpp"
+
+#if PETSC_VERSION_LT(3, 19, 0)
+#define PETSC_SUCCESS 0
+#endif
+
+namespace sknr {
+
+[[noreturn]] void throw_petsc_error(PetscErrorCode code);
+
+/// Throws Error unless a PETSc call succeeded.
+inline void check(PetscErrorCode code) {
+  if (code != PETSC_SUCCESS) throw_petsc_error(code);
+}
+
+/// Throws InputError if this PETSc's indices are too narrow for `value`.
+PetscInt petsc_int(Index value);
+
+}  // namespace sknr
