@@ -1,0 +1,154 @@
+#include <algorithm>
+#include <optional>
+#include <type_traits>
+#include <vector>
+
+#include "parallel/message.hpp"
+#include "settings/text.hpp"
+#include "sknr/error.hpp"
+#include "sknr/settings.hpp"
+
+namespace sknr {
+namespace {
+
+// A form is how one type of value is written: a `parse` and its inverse, `show`.
+
+struct Number {
+  static constexpr auto parse = parse_number;
+  static constexpr auto show = show_number;
+};
+
+struct Size {
+  static constexpr auto parse = parse_size;
+  static constexpr auto show = show_size;
+};
+
+struct Integer {
+  static constexpr auto parse = parse_integer;
+  static std::string show(Index value) { return std::to_string(value); }
+};
+
+struct Flag {
+  static constexpr auto parse = parse_flag;
+  static std::string show(bool value) { return value ? "true" : "false"; }
+};
+
+template <class Enum>
+struct Choice {
+  static constexpr auto parse = parse_name<Enum>;
+  static std::string show(Enum value) { return std::string(name_of(value)); }
+};
+
+struct Schedule {
+  static std::vector<double> parse(std::string_view text) {
+    return text == "none" ? std::vector<double>() : parse_numbers(text);
+  }
+  static std::string show(const std::vector<double>& values) {
+    return values.empty() ? "none" : show_numbers(values);
+  }
+};
+
+struct Rho {
+  static Penalties parse(std::string_view text) {
+    const std::vector<double> values = parse_numbers(text);
+    if (values.size() > 2) refuse_text("one penalty or two", text);
+    return {.source = values.front(), .target = values.back()};
+  }
+  static std::string show(Penalties rho) { return show_numbers({rho.source, rho.target}); }
+};
+
+template <class Form>
+struct OrAuto {
+  using Value = std::optional<decltype(Form::parse({}))>;
+  static Value parse(std::string_view text) { return text == "auto" ? Value() : Form::parse(text); }
+  static std::string show(const Value& value) { return value ? Form::show(*value) : "auto"; }
+};
+
+template <auto member>
+constexpr bool of_problem = std::is_invocable_v<decltype(member), Problem&>;
+
+template <auto member>
+auto& field(auto& problem, auto& options) {
+  if constexpr (of_problem<member>) {
+    return problem.*member;
+  } else {
+    return options.*member;
+  }
+}
+
+/// The setting for a member of Problem or of Options.
+template <auto member, class Form>
+Setting declare(std::string_view name, std::string syntax, std::string_view help) {
+  const auto parse = [](std::string_view text, Problem& problem, Options& options) {
+    field<member>(problem, options) = Form::parse(text);
+  };
+  const auto show = [](const Problem& problem, const Options& options) {
+    return Form::show(field<member>(problem, options));
+  };
+  const auto scope = of_problem<member> ? Setting::Scope::problem : Setting::Scope::options;
+  return {name, std::move(syntax), help, scope, parse, show};
+}
+
+}  // namespace
+
+std::span<const Setting> settings() {
+  static const std::vector<Setting> table{
+      declare<&Problem::epsilon, OrAuto<Number>>(
+          "epsilon", "E",
+          "The entropic regularisation; auto is 0.05 times the finite costs' standard deviation"),
+      declare<&Problem::scale, Choice<Scale>>(
+          "scale", choices<Scale>(),
+          "The statistic of the cost that epsilon, the schedule and rho are multiples of"),
+      declare<&Problem::rho, Rho>(
+          "rho", "R1,R2",
+          "The penalties on the two marginals; inf is a hard constraint, and one value sets both"),
+      declare<&Problem::normalize, Flag>("normalize", "",
+                                         "Divide each side's weights by their sum"),
+      declare<&Options::tolerance, Number>(
+          "tol", "T", "Stop at this L1 error of both marginals, summed, over the plan's mass"),
+      declare<&Options::max_iterations, Integer>("max-iterations", "N",
+                                                 "The most iterations at one epsilon"),
+      declare<&Options::method, Choice<Method>>(
+          "method", choices<Method>(),
+          "auto is damped Newton-Krylov, sknr is Sinkhorn with Newton steps on the low-frequency "
+          "modes, and sk is plain Sinkhorn"),
+      declare<&Options::modes, OrAuto<Integer>>(
+          "modes", "L", "How many low-frequency modes to use; auto is 30 for the method sknr"),
+      declare<&Options::keep_modes, Flag>(
+          "keep-modes", "", "Keep the first modes for every later epsilon, to save eigensolves"),
+      declare<&Options::schedule, OrAuto<Schedule>>(
+          "schedule", "E1,E2,...",
+          "The larger epsilons to solve first, each to the tolerance; none is a cold start, and "
+          "auto picks loose stages"),
+      declare<&Options::storage, Choice<Storage>>("storage", choices<Storage>(),
+                                                  "How the kernel is held"),
+      declare<&Options::memory, OrAuto<Size>>(
+          "memory", "SIZE",
+          "The budget of each rank, such as 512M or 8G; auto is its share of the free memory"),
+  };
+  return table;
+}
+
+const Setting* find_setting(std::string_view name) {
+  for (const Setting& setting : settings()) {
+    if (setting.name == name || setting.identifier() == name) return &setting;
+  }
+  return nullptr;
+}
+
+std::string Setting::identifier() const {
+  std::string text(name);
+  std::ranges::replace(text, '-', '_');
+  return text;
+}
+
+void Setting::set(std::string_view label, std::string_view text, Problem& problem,
+                  Options& options) const {
+  try {
+    parse(text, problem, options);
+  } catch (const InputError& error) {
+    throw InputError(message(label, ": ", error.what()));
+  }
+}
+
+}  // namespace sknr
