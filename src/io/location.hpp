@@ -1,0 +1,51 @@
+// Which data to read, and how.
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "sknr/rows.hpp"
+
+namespace sknr::io {
+
+/// A file, or a part of one: cells.h5ad:obsm/X_pca, arrays.npz:x, or columns, as in table.csv:x,y.
+struct Location {
+  std::filesystem::path path{};
+  std::string part{};
+
+  /// Splits FILE:PART at the last colon that leaves the name of an existing file.
+  static Location parse(std::string_view text);
+
+  /// FILE:PART again, safe to print.
+  [[nodiscard]] std::string label() const;
+};
+
+/// What settles an ambiguous file. Whatever is unset is worked out from the file. Messages name
+/// each option by the flag beside it, and set() takes the flag's value as the user typed it.
+struct ReadOptions {
+  /// --columns LIST. Names, or positions from 0, between commas; FIRST..LAST is a run. It is meant
+  /// for points, in any format. A table's own FILE:LIST replaces it.
+  std::string columns{};
+  std::optional<bool> header{};     ///< --header yes|no
+  std::optional<bool> row_names{};  ///< --row-names yes|no: whether the first column holds them
+  std::optional<char> delimiter{};  ///< --delimiter comma|semicolon|tab|space|pipe
+  std::optional<char> decimal{};    ///< --decimal point|comma
+  std::string encoding{};           ///< --encoding NAME, as iconv knows it
+  Index skip_lines = 0;             ///< --skip-lines N, at the top of a table
+
+  /// Sets the option of a flag, such as "--header". Throws InputError for a bad value.
+  void set(std::string_view flag, std::string_view value);
+};
+
+/// A flag of ReadOptions, for a front to offer.
+struct ReadFlag {
+  std::string_view flag;
+  std::string_view value;
+  std::string_view help;
+};
+std::span<const ReadFlag> read_flags();
+
+}  // namespace sknr::io

@@ -1,0 +1,69 @@
+// Reading on one rank, in any format. Nothing here communicates. Bad input is an InputError whose
+// message starts with the file's name and is safe to print.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "io/location.hpp"
+#include "sknr/rows.hpp"
+
+namespace sknr::io {
+
+using Names = std::vector<std::string>;
+
+class Reader;
+
+/// An open matrix. Opening checks the header against the file's size, and allocates no values.
+/// An array of one dimension is a column. NaN and infinities are passed on as they are.
+class MatrixFile {
+ public:
+  /// `vector` says that one column or one row is expected.
+  explicit MatrixFile(const Location& location, const ReadOptions& options = {},
+                      bool vector = false);
+
+  [[nodiscard]] Index rows() const;
+  [[nodiscard]] Index columns() const;
+  /// Whether the file stores only some of the entries.
+  [[nodiscard]] bool sparse() const;
+  /// Whether any block is read in a time that follows its size. Text and compressed files are
+  /// quick only when they are read from top to bottom.
+  [[nodiscard]] bool random_access() const;
+
+  /// One line on how the file was understood, which starts with its name and is safe to print.
+  [[nodiscard]] std::string account() const;
+  /// Both are empty if the file has no such names.
+  [[nodiscard]] Names column_names() const;
+  [[nodiscard]] Names row_names(Range rows) const;
+
+  /// Writes a block into `values`, row by row, as a CostCallback does. Absent entries are 0.
+  void read(Range rows, Range columns, std::span<double> values) const;
+  [[nodiscard]] Rows read(Range rows) const;
+  /// The rows with the given indices, which must rise.
+  [[nodiscard]] Rows gather(std::span<const Index> rows) const;
+  /// The stored entries of a sparse() file. Entries given twice are summed.
+  [[nodiscard]] SparseRows read_sparse(Range rows) const;
+
+ private:
+  std::string label_;
+  std::shared_ptr<Reader> reader_;
+};
+
+/// A whole column as text.
+struct Labels {
+  Names values{};     ///< Categories by name, numbers with a decimal point; "" where missing.
+  Names row_names{};  ///< Empty if the file has none.
+  std::string account{};
+};
+
+/// Reads table.csv:day or cells.h5ad:obs/day. A table of one column, besides any row names, needs
+/// no part.
+Labels read_labels(const Location& location, const ReadOptions& options = {});
+
+/// The parts that read_labels() takes: each named column of a table, or obs/NAME for each of an
+/// AnnData file's. Empty for other formats.
+Names label_parts(const std::filesystem::path& path, const ReadOptions& options = {});
+
+}  // namespace sknr::io

@@ -1,0 +1,41 @@
+// Reading over ranks. Each rank gets the rows Communicator::share() gives it. Everything here is
+// collective, and throws the same InputError on every rank.
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "io/matrix_file.hpp"
+#include "parallel/communicator.hpp"
+
+namespace sknr::io {
+
+template <class Values>
+struct Loaded {
+  Values values{};        ///< This rank's rows.
+  Index total_rows = 0;   ///< Over all ranks.
+  Names row_names{};      ///< Of this rank's rows; empty if the file has none.
+  Names column_names{};   ///< Empty if the file has none.
+  std::string account{};  ///< As MatrixFile::account().
+};
+
+/// Opens the file on every rank, to learn its shape or to read it piece by piece.
+MatrixFile open_matrix(const Communicator& comm, const Location& location,
+                       const ReadOptions& options = {});
+
+/// Points, one a row. The absent entries of a sparse file are 0.
+Loaded<Rows> read_table(const Communicator& comm, const Location& location,
+                        const ReadOptions& options = {});
+
+/// One column, or one row, of numbers. `options.columns` plays no part.
+Loaded<std::vector<double>> read_vector(const Communicator& comm, const Location& location,
+                                        const ReadOptions& options = {});
+
+/// A cost, dense or sparse as the file is.
+Loaded<std::variant<Rows, SparseRows>> read_cost(const Communicator& comm, const MatrixFile& file);
+
+/// Every rank's names, in rank order, on every rank.
+Names concatenate_names(const Communicator& comm, const Names& own);
+
+}  // namespace sknr::io
