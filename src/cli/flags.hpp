@@ -1,0 +1,46 @@
+// The flags that several commands share. Each writes to the object that it is given.
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "cli/command.hpp"
+#include "sknr/solver.hpp"
+#include "store/provenance.hpp"
+
+namespace sknr::cli {
+
+/// The options of the table in sknr/settings.hpp, as flags and as PETSc's -sknr_ options. A command
+/// with other defaults sets them in `problem` and `options` before it asks for the flags.
+class SolveSettings {
+ public:
+  Problem problem{};
+  Options options{};
+
+  /// Every setting but those named in `without`, such as "rho".
+  FlagGroup flags(const std::vector<std::string_view>& without = {});
+  /// The one setting of that name.
+  Flag flag(std::string_view name);
+
+  /// Reads PETSc's options into `problem` and `options`, and returns a solver with the latter.
+  /// Throws InputError if one contradicts a flag. Collective.
+  Solver make_solver(const Communicator& comm);
+
+ private:
+  std::map<std::string, std::string> given_;  ///< By name, as Setting::show has them.
+};
+
+/// --source, --target, --metric, --cost and the weights.
+FlagGroup input_flags(store::ProblemFiles& files);
+/// --columns, --header and the others that say how a table is read.
+FlagGroup table_flags(store::ReadFlags& flags);
+
+/// A flag that refuses an empty path.
+Flag path_flag(std::string name, std::string value, std::string help, std::filesystem::path& path);
+/// A flag for a whole number of at least 1.
+Flag count_flag(std::string name, std::string help, Index& count);
+
+}  // namespace sknr::cli

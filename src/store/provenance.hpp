@@ -1,0 +1,42 @@
+// Where a problem's arrays come from.
+#pragma once
+
+#include <map>
+#include <string>
+#include <string_view>
+
+#include "io/location.hpp"
+#include "sknr/cost.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr::store {
+
+/// The flags of io::read_flags() with their values as typed, such as {"--header", "no"}.
+using ReadFlags = std::map<std::string, std::string>;
+
+/// Throws InputError for a bad flag or value.
+io::ReadOptions read_options(const ReadFlags& flags);
+
+/// The files of a problem: a source and a target, or a cost, and any weights.
+struct ProblemFiles {
+  std::map<Input, io::Location> locations{};
+  Metric metric = Metric::squared_euclidean;
+  ReadFlags read_flags{};
+
+  [[nodiscard]] bool has(Input input) const { return locations.contains(input); }
+};
+
+/// What a result records, so that its problem can be loaded again and a change is noticed.
+struct Provenance {
+  ProblemFiles files{};
+  std::map<Input, std::string> fingerprints{};  ///< Of the values that were read.
+  bool normalize = false;
+};
+
+/// Such as "source_weights".
+std::string_view role_name(Input input);
+
+/// The error, with the files that it is about before its message.
+InputError name_files(const InputError& error, const ProblemFiles& files);
+
+}  // namespace sknr::store
