@@ -1,16 +1,4 @@
-# Lets Open MPI start as root and with more ranks than cores, and keeps waiting ranks from spinning.
-# Shared memory is the only transport that one machine needs, and the quickest to start.
-set(SKNR_TEST_ENVIRONMENT
-  OMPI_ALLOW_RUN_AS_ROOT=1
-  OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
-  OMPI_MCA_rmaps_base_oversubscribe=1
-  PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
-  OMPI_MCA_hwloc_base_binding_policy=none
-  OMPI_MCA_mpi_yield_when_idle=1
-  OMPI_MCA_pml=ob1
-  OMPI_MCA_btl=self,vader
-  OMPI_MCA_btl_vader_single_copy_mechanism=none
-  OPENBLAS_NUM_THREADS=1)
+file(STRINGS ${CMAKE_CURRENT_LIST_DIR}/mpirun.env SKNR_TEST_ENVIRONMENT REGEX "^[A-Z]")
 
 # sknr_add_mpi_test(NAME [RANKS 1 2 3] COMMAND program arguments...)
 # Adds the tests NAME.1, NAME.2 and so on, each under mpirun.

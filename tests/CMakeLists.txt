@@ -17,6 +17,6 @@ foreach(folder IN LISTS core_folders)
   endif()
 endforeach()
 
-if(SKNR_BUILD_COMMAND)
+if(SKNR_COMMAND)
   sknr_add_folders(io store timecourse cli fuzz benchmarks)
 endif()
