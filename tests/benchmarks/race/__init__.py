@@ -1,0 +1,1 @@
+"""The race against other solvers. Start it with tests/benchmarks/race.sh."""
