@@ -11,7 +11,7 @@
 
 namespace sknr::store {
 
-/// The checkpoint of one problem in one folder. Every method but path() is collective.
+/// The checkpoint of one problem in one folder. save() and load() are collective.
 class Checkpoint {
  public:
   static constexpr const char* file_name = "checkpoint.sknr";

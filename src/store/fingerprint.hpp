@@ -22,7 +22,9 @@ class Fingerprint {
 
   /// Of what this rank added.
   [[nodiscard]] std::uint64_t value() const { return sum_; }
-  /// Of what all ranks added, and of the array's width, in hexadecimal. Collective.
+  /// Of what all ranks added. Collective.
+  [[nodiscard]] std::uint64_t total(const Communicator& comm) const;
+  /// The same with the array's width, in hexadecimal. Collective.
   [[nodiscard]] std::string finish(const Communicator& comm, Index columns) const;
 
  private:

@@ -24,6 +24,7 @@ struct LoadedProblem {
   Provenance provenance{};
   ProblemNames names{};
   std::vector<std::string> accounts{};  ///< A line on how each file was understood.
+  double cost_seconds = 0;              ///< Spent on making the Cost, rather than on reading.
 };
 
 /// Gives `settings`, which holds epsilon and the like, its cost and weights. Rows are split evenly.

@@ -1,6 +1,7 @@
 // Where a problem's arrays come from.
 #pragma once
 
+#include <array>
 #include <map>
 #include <string>
 #include <string_view>
@@ -16,6 +17,10 @@ using ReadFlags = std::map<std::string, std::string>;
 
 /// Throws InputError for a bad flag or value.
 io::ReadOptions read_options(const ReadFlags& flags);
+
+/// The parts of a problem that a file can hold.
+inline constexpr std::array file_roles{Input::source, Input::target, Input::cost,
+                                       Input::source_weights, Input::target_weights};
 
 /// The files of a problem: a source and a target, or a cost, and any weights.
 struct ProblemFiles {

@@ -24,6 +24,7 @@ struct ResultDetails {
   std::map<Input, RowsView> kept_inputs{};
   std::optional<Spectrum> spectrum{};
   double read_seconds = 0;
+  double solve_seconds = 0;  ///< Spent on the cost and the spectrum; the summary's are added.
   double write_seconds = 0;  ///< Spent on other files; the folder's own time is added.
 };
 

@@ -1,0 +1,84 @@
+#include "store/descriptor.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdlib>
+#include <cstring>
+#include <utility>
+
+#include "io/text.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr::store {
+
+Descriptor::Descriptor(int number, std::string label) : label_(std::move(label)), number_(number) {
+  if (number_ < 0) fail("open");
+}
+
+Descriptor::Descriptor(const std::filesystem::path& path, int flags, std::string label)
+    : Descriptor(open(path.c_str(), flags | O_CLOEXEC, 0666), std::move(label)) {}
+
+Descriptor Descriptor::scratch() {
+  const char* const chosen = std::getenv("TMPDIR");
+  const std::filesystem::path folder = chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
+  std::string label = message("a scratch file in ", folder.string(), " (set TMPDIR to move it)");
+  std::string name = folder / "sknr-XXXXXX";
+  Descriptor file(mkostemp(name.data(), O_CLOEXEC), std::move(label));
+  unlink(name.c_str());
+  return file;
+}
+
+Descriptor::Descriptor(Descriptor&& other) noexcept
+    : label_(std::move(other.label_)), number_(std::exchange(other.number_, -1)) {}
+
+Descriptor::~Descriptor() {
+  if (number_ >= 0) close(number_);
+}
+
+Index Descriptor::size() const {
+  struct stat status {};
+  if (fstat(number_, &status) != 0) fail("read");
+  return status.st_size;
+}
+
+void Descriptor::read_at(Index offset, std::span<std::byte> bytes) const {
+  while (!bytes.empty()) {
+    const ssize_t count = pread(number_, bytes.data(), bytes.size(), offset);
+    if (count < 0 && errno == EINTR) continue;
+    if (count < 0) fail("read");
+    if (count == 0) throw Error(message(io::printable(label_), " ends at byte ", offset));
+    bytes = bytes.subspan(count);
+    offset += count;
+  }
+}
+
+void Descriptor::write_at(Index offset, std::span<const std::byte> bytes) const {
+  while (!bytes.empty()) {
+    const ssize_t count = pwrite(number_, bytes.data(), bytes.size(), offset);
+    if (count < 0 && errno == EINTR) continue;
+    if (count < 0) fail("write");
+    bytes = bytes.subspan(count);
+    offset += count;
+  }
+}
+
+void Descriptor::sync() const {
+  if (fsync(number_) != 0 && errno != EINVAL) fail("write");
+}
+
+void Descriptor::lock(bool exclusive) const {
+  while (flock(number_, exclusive ? LOCK_EX : LOCK_SH) != 0 && errno == EINTR) {
+  }
+}
+
+void Descriptor::fail(const char* action) const {
+  const char* const reason = std::strerror(errno);
+  throw Error(message("cannot ", action, ' ', io::printable(label_), ": ", reason));
+}
+
+}  // namespace sknr::store

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <span>
+#include <string>
+
+#include "sknr/rows.hpp"
+
+namespace sknr::store {
+
+/// An open file or folder. A failure is an Error that names it and gives the system's reason.
+class Descriptor {
+ public:
+  /// `flags` are those of open(2). Errors call the file `label`.
+  Descriptor(const std::filesystem::path& path, int flags, std::string label);
+  /// A file with no name in the system's temporary folder. It goes when the process does.
+  static Descriptor scratch();
+
+  Descriptor(const Descriptor&) = delete;
+  Descriptor(Descriptor&& other) noexcept;
+  Descriptor& operator=(const Descriptor&) = delete;
+  Descriptor& operator=(Descriptor&&) = delete;
+  ~Descriptor();
+
+  [[nodiscard]] Index size() const;
+  void read_at(Index offset, std::span<std::byte> bytes) const;
+  void write_at(Index offset, std::span<const std::byte> bytes) const;
+  void sync() const;
+  /// Waits for a lock that lasts until the file is closed. Where the file system has no locks, it
+  /// does nothing.
+  void lock(bool exclusive) const;
+
+ private:
+  Descriptor(int number, std::string label);
+  [[noreturn]] void fail(const char* action) const;
+
+  std::string label_;
+  int number_;
+};
+
+}  // namespace sknr::store

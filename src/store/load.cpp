@@ -1,0 +1,198 @@
+#include "store/load.hpp"
+
+#include <algorithm>
+#include <utility>
+#include <variant>
+
+#include "io/read.hpp"
+#include "io/text.hpp"
+#include "parallel/message.hpp"
+#include "sknr/runtime.hpp"
+#include "store/fingerprint.hpp"
+#include "store/folder.hpp"
+#include "store/stopwatch.hpp"
+#include "store/stream.hpp"
+
+namespace sknr::store {
+namespace {
+
+void check_roles(const ProblemFiles& files) {
+  const bool source = files.has(Input::source);
+  const bool target = files.has(Input::target);
+  if (files.has(Input::cost) && (source || target)) {
+    throw InputError("give either --cost or --source and --target, not both");
+  }
+  if (!files.has(Input::cost) && !(source && target)) {
+    throw InputError("give points by --source and --target, or a matrix by --cost");
+  }
+}
+
+void drop_column(io::Loaded<Rows>& table, Index column) {
+  Rows& rows = table.values;
+  Index kept = 0;
+  for (Index at = 0; at < std::ssize(rows.values); ++at) {
+    if (at % rows.columns != column) rows.values[kept++] = rows.values[at];
+  }
+  rows.values.resize(kept);
+  --rows.columns;
+  table.column_names.erase(table.column_names.begin() + column);
+}
+
+/// Coordinates are matched by position, which is wrong if one name is at two positions.
+void check_column_order(const io::Names& source, const io::Names& target) {
+  if (source.size() != target.size()) return;
+  for (std::size_t k = 0; k < source.size(); ++k) {
+    if (source[k] == target[k] || std::ranges::count(target, source[k]) == 0) continue;
+    throw InputError(message("the columns are in different orders, ", io::quote_list(source),
+                             " and ", io::quote_list(target), "; name them with --columns"),
+                     Input::cost);
+  }
+}
+
+class Loader {
+ public:
+  Loader(Communicator comm, const ProblemFiles& files, Problem settings)
+      : comm_(std::move(comm)), files_(files), options_(read_options(files.read_flags)) {
+    loaded_.provenance = {.files = files, .normalize = settings.normalize};
+    loaded_.problem = std::move(settings);
+  }
+
+  LoadedProblem load(std::optional<Index> memory) && {
+    if (files_.has(Input::cost)) {
+      load_matrix(memory);
+    } else {
+      load_points();
+    }
+    Problem& problem = loaded_.problem;
+    problem.source_weights =
+        read_weights(Input::source_weights, problem.cost.sources(), loaded_.names.sources);
+    problem.target_weights =
+        read_weights(Input::target_weights, problem.cost.targets(), loaded_.names.targets);
+    return std::move(loaded_);
+  }
+
+ private:
+  void record(Input input, const std::string& account, std::string print) {
+    loaded_.accounts.push_back(message(role_name(input), ' ', account));
+    loaded_.provenance.fingerprints[input] = std::move(print);
+  }
+
+  template <class Make>
+  void make_cost(Make make) {
+    const Stopwatch watch;
+    loaded_.problem.cost = make();
+    loaded_.cost_seconds = watch.seconds();
+  }
+
+  void load_points() {
+    io::Loaded<Rows> source = read_points(Input::source);
+    io::Loaded<Rows> target = read_points(Input::target);
+    check_column_order(source.column_names, target.column_names);
+    make_cost([&] {
+      return Cost::from_points(comm_.get(), source.values, target.values, files_.metric);
+    });
+    loaded_.names = {std::move(source.row_names), std::move(target.row_names),
+                     std::move(target.column_names)};
+  }
+
+  io::Loaded<Rows> read_points(Input input) {
+    const io::Location& location = files_.locations.at(input);
+    io::Loaded<Rows> points = io::read_table(comm_, location, options_);
+    if (location.part.empty() && options_.columns.empty()) leave_out_weights(location, points);
+    record(input, points.account, fingerprint(comm_, points.values));
+    return points;
+  }
+
+  /// A column that holds weights, as in table.csv:mass, is no coordinate of table.csv.
+  void leave_out_weights(const io::Location& location, io::Loaded<Rows>& points) const {
+    for (const Input input : {Input::source_weights, Input::target_weights}) {
+      if (!files_.has(input)) continue;
+      const io::Location& weights = files_.locations.at(input);
+      if (weights.part.empty() || !same_file(weights.path, location.path)) continue;
+      const auto found = std::ranges::find(points.column_names, weights.part);
+      if (found == points.column_names.end()) continue;
+      drop_column(points, found - points.column_names.begin());
+      points.account += message("; ", io::quote(weights.part), " is left out, as it holds weights");
+    }
+  }
+
+  void load_matrix(std::optional<Index> memory) {
+    io::ReadOptions options = options_;
+    options.columns.clear();
+    const io::MatrixFile file = io::open_matrix(comm_, files_.locations.at(Input::cost), options);
+    if (file.sparse() || leaves_room_for_the_kernel(file, memory)) {
+      hold_matrix(file);
+    } else {
+      StreamedCost streamed = stream_cost(comm_, file);
+      loaded_.problem.cost = std::move(streamed.cost);
+      record(Input::cost, file.account() + "; streamed, to save memory", streamed.fingerprint);
+      comm_.together([&] { loaded_.names.sources = file.row_names(comm_.share(file.rows())); });
+    }
+    const io::Names columns = file.column_names();
+    if (columns.empty()) return;
+    const auto own = slice(columns, loaded_.problem.cost.local_targets());
+    loaded_.names.targets.assign(own.begin(), own.end());
+  }
+
+  /// The kernel is as large as the cost, and is read far more often.
+  [[nodiscard]] bool leaves_room_for_the_kernel(const io::MatrixFile& file,
+                                                std::optional<Index> memory) const {
+    const double bytes = 8.0 * comm_.share(file.rows(), 0).size() * file.columns();
+    return bytes <= std::max(0.0, 0.5 * available_memory(comm_.get(), memory));
+  }
+
+  void hold_matrix(const io::MatrixFile& file) {
+    auto matrix = io::read_cost(comm_, file);
+    std::visit(
+        [&](auto& rows) {
+          record(Input::cost, matrix.account, fingerprint(comm_, rows));
+          make_cost([&] { return Cost::from_matrix(comm_.get(), std::move(rows)); });
+        },
+        matrix.values);
+    loaded_.names.sources = std::move(matrix.row_names);
+  }
+
+  std::vector<double> read_weights(Input input, Index count, const io::Names& names) {
+    if (!files_.has(input)) return {};
+    auto weights = io::read_vector(comm_, files_.locations.at(input), options_);
+    if (weights.total_rows != count) {
+      const char* const point = input == Input::source_weights ? "source" : "target";
+      throw InputError(
+          message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
+          input);
+    }
+    comm_.together([&] { check_names(input, weights.row_names, names, comm_.share(count).begin); });
+    record(input, weights.account, fingerprint(comm_, as_column(weights.values)));
+    return std::move(weights.values);
+  }
+
+  static void check_names(Input input, const io::Names& weights, const io::Names& points,
+                          Index first) {
+    if (weights.empty() || points.empty()) return;
+    const auto [weight, point] = std::ranges::mismatch(weights, points);
+    if (weight == weights.end()) return;
+    throw InputError(message("row ", first + (weight - weights.begin()), " is named ",
+                             io::quote(*weight), ", but its point is named ", io::quote(*point),
+                             "; the weights must be in the points' order"),
+                     input);
+  }
+
+  Communicator comm_;
+  ProblemFiles files_;
+  io::ReadOptions options_;
+  LoadedProblem loaded_;
+};
+
+}  // namespace
+
+LoadedProblem load_problem(const Communicator& comm, const ProblemFiles& files, Problem settings,
+                           std::optional<Index> memory) {
+  check_roles(files);
+  try {
+    return Loader(comm, files, std::move(settings)).load(memory);
+  } catch (const InputError& error) {
+    throw name_files(error, files);
+  }
+}
+
+}  // namespace sknr::store

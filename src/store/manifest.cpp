@@ -1,0 +1,213 @@
+#include "store/manifest.hpp"
+
+#include <cmath>
+#include <limits>
+#include <nlohmann/json.hpp>
+#include <type_traits>
+
+#include "io/matrix_file.hpp"
+#include "io/text.hpp"
+#include "parallel/message.hpp"
+#include "sknr/settings.hpp"
+
+namespace sknr::store {
+namespace {
+
+namespace fs = std::filesystem;
+using Json = nlohmann::ordered_json;
+
+/// Rises only when an older reader would misread a result. Keys may be added without it.
+constexpr Index format_version = 1;
+
+constexpr std::string_view history_header =
+    "stage,epsilon,iteration,passes,seconds,marginal_error,objective\n";
+
+// Each list of keys serves both for writing and for reading. A key is a JSON pointer.
+
+constexpr auto stage_keys = [](auto& stage, auto visit) {
+  visit("/epsilon", stage.epsilon);
+  visit("/n", stage.sources);
+  visit("/m", stage.targets);
+  visit("/iterations", stage.iterations);
+  visit("/passes", stage.passes);
+  visit("/eigen_passes", stage.eigen_passes);
+  visit("/newton_accepted", stage.newton_accepted);
+  visit("/newton_rejected", stage.newton_rejected);
+  visit("/marginal_error", stage.marginal_error);
+};
+
+constexpr auto manifest_keys = [](auto& manifest, auto visit) {
+  auto& summary = manifest.summary;
+  visit("/reason", summary.reason);
+  visit("/message", summary.message);
+  visit("/n", summary.sources);
+  visit("/m", summary.targets);
+  visit("/epsilon", summary.epsilon);
+  visit("/rho/source", manifest.rho.source);
+  visit("/rho/target", manifest.rho.target);
+  visit("/normalize", manifest.provenance.normalize);
+  visit("/ranks", summary.ranks);
+  visit("/method", summary.method);
+  visit("/storage", summary.storage);
+  visit("/marginal_error", summary.marginal_error);
+  visit("/transport_cost", summary.transport_cost);
+  visit("/objective", summary.objective);
+  visit("/iterations", summary.iterations);
+  visit("/passes", summary.passes);
+  visit("/peak_memory_bytes", summary.peak_memory_bytes);
+  visit("/seconds/read", manifest.read_seconds);
+  visit("/seconds/solve", summary.seconds);
+  visit("/seconds/write", manifest.write_seconds);
+};
+
+/// JSON has no infinity, so a number that is not finite is a string, such as "inf".
+template <class Value>
+Json encode(const Value& value) {
+  if constexpr (std::is_enum_v<Value>) {
+    return std::string(name_of(value));
+  } else if constexpr (std::is_same_v<Value, double>) {
+    return std::isfinite(value) ? Json(value)
+                                : Json(std::isnan(value) ? "nan" : show_number(value));
+  } else {
+    return value;
+  }
+}
+
+template <class Value>
+Value decode(const Json& json) {
+  if constexpr (std::is_enum_v<Value>) {
+    return parse_name<Value>(json.get<std::string>());
+  } else if constexpr (std::is_same_v<Value, double>) {
+    if (json == "nan") return std::numeric_limits<double>::quiet_NaN();
+    return json.is_string() ? parse_number(json.get<std::string>()) : json.get<double>();
+  } else {
+    return json.get<Value>();
+  }
+}
+
+void write_keys(auto each_key, const auto& object, Json& json) {
+  each_key(object, [&](const char* key, const auto& value) {
+    json[Json::json_pointer(key)] = encode(value);
+  });
+}
+
+void read_keys(auto each_key, const Json& json, auto& object) {
+  each_key(object, [&]<class Value>(const char* key, Value& value) {
+    value = decode<Value>(json.at(Json::json_pointer(key)));
+  });
+}
+
+/// Links among the folders are followed, so that ".." means what it does to the system.
+fs::path settled(const fs::path& file) {
+  return fs::weakly_canonical(fs::absolute(file).parent_path()) / file.filename();
+}
+
+void write_inputs(const Provenance& provenance, const fs::path& folder, Json& json) {
+  const ProblemFiles& files = provenance.files;
+  json["metric"] = files.has(Input::source) ? encode(files.metric) : Json();
+  json["read_options"] = files.read_flags;
+  json["inputs"] = Json::object();
+  for (const auto& [input, location] : files.locations) {
+    const fs::path path = settled(location.path);
+    Json& record = json["inputs"][std::string(role_name(input))];
+    record["path"] = path.string();
+    record["relative_path"] = path.lexically_relative(fs::canonical(folder)).string();
+    record["part"] = location.part;
+    record["fingerprint"] = provenance.fingerprints.at(input);
+  }
+}
+
+/// An input inside the folder moves with it. One outside has stayed, or has moved along.
+fs::path find_input(const Json& record, const fs::path& folder) {
+  const fs::path absolute = record.at("path").get<std::string>();
+  const auto relative = record.at("relative_path").get<std::string>();
+  std::error_code ignored;
+  const bool has_stayed = relative.starts_with("../") && fs::exists(absolute, ignored);
+  return !has_stayed && fs::exists(folder / relative, ignored) ? folder / relative : absolute;
+}
+
+void read_inputs(const Json& json, const fs::path& folder, Provenance& provenance) {
+  ProblemFiles& files = provenance.files;
+  if (!json.at("metric").is_null()) files.metric = decode<Metric>(json.at("metric"));
+  files.read_flags = json.at("read_options").get<ReadFlags>();
+  for (const Input input : file_roles) {
+    const auto record = json.at("inputs").find(role_name(input));
+    if (record == json.at("inputs").end()) continue;
+    files.locations[input] = {find_input(*record, folder), record->at("part").get<std::string>()};
+    provenance.fingerprints[input] = record->at("fingerprint").get<std::string>();
+  }
+}
+
+Manifest read_manifest(const Json& json, const fs::path& folder) {
+  const auto version = json.at("format_version").get<Index>();
+  if (version > format_version) {
+    throw InputError(message("its format is version ", version, ", and this sknr reads up to ",
+                             format_version, "; use a newer sknr"));
+  }
+  Manifest manifest;
+  read_keys(manifest_keys, json, manifest);
+  for (const Json& stage : json.at("stages")) {
+    read_keys(stage_keys, stage, manifest.summary.stages.emplace_back());
+  }
+  read_inputs(json, folder, manifest.provenance);
+  json.at("arrays").get_to(manifest.arrays);
+  return manifest;
+}
+
+}  // namespace
+
+std::string to_json(const Manifest& manifest, const fs::path& folder) {
+  Json json;
+  json["format_version"] = format_version;
+  json["converged"] = manifest.summary.converged();
+  write_keys(manifest_keys, manifest, json);
+  json["stages"] = Json::array();
+  for (const Stage& stage : manifest.summary.stages) {
+    write_keys(stage_keys, stage, json["stages"].emplace_back());
+  }
+  write_inputs(manifest.provenance, folder, json);
+  json["arrays"] = manifest.arrays;
+  return json.dump(2, ' ', true, Json::error_handler_t::replace) + '\n';
+}
+
+Manifest parse_manifest(const std::string& json, const fs::path& folder) {
+  try {
+    return read_manifest(Json::parse(json), folder);
+  } catch (const Json::exception& error) {
+    // The library's messages begin with its own code in brackets.
+    const std::string_view what = error.what();
+    throw InputError("it is damaged, or is no summary of a result: " +
+                     io::printable(what.substr(what.find(' ') + 1)));
+  }
+}
+
+std::string to_csv(const std::vector<Progress>& history) {
+  std::string text(history_header);
+  for (const Progress& row : history) {
+    text += message(row.stage, ',', show_number(row.epsilon), ',', row.iteration, ',', row.passes,
+                    ',', row.seconds, ',', show_number(row.marginal_error), ',',
+                    show_number(row.objective), '\n');
+  }
+  return text;
+}
+
+std::vector<Progress> read_history(const fs::path& path) {
+  std::error_code failed;
+  if (fs::file_size(path, failed) == history_header.size()) return {};
+  const io::MatrixFile file({path}, {.columns = "stage..objective",
+                                     .header = true,
+                                     .row_names = false,
+                                     .delimiter = ',',
+                                     .decimal = '.'});
+  if (file.columns() != 7) throw InputError(file.account() + ", which is no history");
+  const Rows table = file.read({0, file.rows()});
+  std::vector<Progress> history;
+  for (Index i = 0; i < table.rows; ++i) {
+    const std::span<const double> row = table.row(i);
+    history.push_back({std::llround(row[0]), row[1], std::llround(row[2]), std::llround(row[3]),
+                       row[4], row[5], row[6]});
+  }
+  return history;
+}
+
+}  // namespace sknr::store

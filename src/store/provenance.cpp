@@ -1,0 +1,58 @@
+#include "store/provenance.hpp"
+
+#include <vector>
+
+#include "parallel/message.hpp"
+
+namespace sknr::store {
+namespace {
+
+/// A cost from points has two files, and so has the error that they do not go together.
+std::vector<Input> culprits(Input input, const ProblemFiles& files) {
+  if (files.has(input)) return {input};
+  if (input == Input::cost && files.has(Input::source) && files.has(Input::target)) {
+    return {Input::source, Input::target};
+  }
+  if ((input == Input::source || input == Input::target) && files.has(Input::cost)) {
+    return {Input::cost};
+  }
+  return {};
+}
+
+}  // namespace
+
+io::ReadOptions read_options(const ReadFlags& flags) {
+  io::ReadOptions options;
+  for (const auto& [flag, value] : flags) options.set(flag, value);
+  return options;
+}
+
+std::string_view role_name(Input input) {
+  switch (input) {
+    case Input::source:
+      return "source";
+    case Input::target:
+      return "target";
+    case Input::cost:
+      return "cost";
+    case Input::source_weights:
+      return "source_weights";
+    case Input::target_weights:
+      return "target_weights";
+    case Input::start:
+      return "start";
+    case Input::other:
+      break;
+  }
+  return "other";
+}
+
+InputError name_files(const InputError& error, const ProblemFiles& files) {
+  std::string names;
+  for (const Input input : culprits(error.input(), files)) {
+    names += (names.empty() ? "" : " and ") + files.locations.at(input).label();
+  }
+  return names.empty() ? error : InputError(message(names, ": ", error.what()));
+}
+
+}  // namespace sknr::store

@@ -1,0 +1,159 @@
+#include <algorithm>
+#include <fstream>
+#include <sstream>
+#include <utility>
+
+#include "io/read.hpp"
+#include "io/text.hpp"
+#include "parallel/message.hpp"
+#include "store/fingerprint.hpp"
+#include "store/folder.hpp"
+#include "store/result.hpp"
+#include "store/result_files.hpp"
+
+namespace sknr::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string shown(const fs::path& path) { return io::printable(path.string()); }
+
+class ResultReader {
+ public:
+  ResultReader(Communicator comm, const fs::path& folder)
+      : comm_(std::move(comm)), files_(comm_, folder) {
+    comm_.together([&] { manifest_ = load_manifest(files_.find(summary_file), folder); });
+  }
+
+  [[nodiscard]] const Manifest& manifest() const { return manifest_; }
+  [[nodiscard]] bool has(const std::string& name) const { return manifest_.arrays.contains(name); }
+
+  /// This rank's part, `own`, of an array that must have `count` rows.
+  [[nodiscard]] Rows read(const std::string& name, Index count, Range own) const {
+    const io::MatrixFile file = io::open_matrix(comm_, {files_.find(name)});
+    if (file.rows() != count) refuse_change(name);
+    Rows rows;
+    comm_.together([&] { rows = file.read(own); });
+    return rows;
+  }
+
+  /// The same split evenly, and only if it is the array that the summary describes.
+  [[nodiscard]] Rows read_checked(const std::string& name, Index count) const {
+    Rows rows = read(name, count, comm_.share(count));
+    if (!has(name) || fingerprint(comm_, rows) != manifest_.arrays.at(name)) refuse_change(name);
+    return rows;
+  }
+
+  /// A problem with one source or one target has no modes, and its arrays are empty.
+  [[nodiscard]] bool has_modes_in_spectrum() const {
+    return has(rho_file) && std::min(manifest_.summary.sources, manifest_.summary.targets) > 1;
+  }
+
+  [[nodiscard]] Spectrum read_spectrum() const {
+    const Index n = manifest_.summary.sources;
+    const Index m = manifest_.summary.targets;
+    if (!has_modes_in_spectrum()) {
+      return {{}, Rows::zeros(comm_.share(n).size(), 0), Rows::zeros(comm_.share(m).size(), 0)};
+    }
+    Spectrum spectrum{{}, read_checked(source_modes_file, n), read_checked(target_modes_file, m)};
+    spectrum.rho = comm_.concatenate(read_checked(rho_file, spectrum.source_modes.columns).values);
+    return spectrum;
+  }
+
+  [[nodiscard]] Summary read_summary() const {
+    Summary summary = manifest_.summary;
+    comm_.together([&] { summary.history = read_history(files_.find(history_file)); });
+    return summary;
+  }
+
+ private:
+  [[noreturn]] void refuse_change(const std::string& name) const {
+    throw InputError(shown(files_.find(name)) + " has changed since the result was written");
+  }
+
+  Communicator comm_;
+  FolderReader files_;
+  Manifest manifest_;
+};
+
+LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
+                          const StoredResult& stored, std::optional<Index> memory) {
+  const Provenance& recorded = stored.provenance;
+  const Problem settings{
+      .normalize = recorded.normalize, .epsilon = stored.summary.epsilon, .rho = stored.rho};
+  try {
+    LoadedProblem loaded = load_problem(comm, recorded.files, settings, memory);
+    for (const auto& [input, print] : recorded.fingerprints) {
+      if (loaded.provenance.fingerprints.at(input) == print) continue;
+      throw InputError(recorded.files.locations.at(input).label() +
+                       " has changed since the result was written; solve again");
+    }
+    return loaded;
+  } catch (const InputError& error) {
+    throw InputError(message("the inputs of ", shown(folder), ": ", error.what()));
+  }
+}
+
+}  // namespace
+
+Manifest load_manifest(const fs::path& path, const fs::path& folder) {
+  std::error_code ignored;
+  std::ifstream file;
+  if (fs::is_regular_file(path, ignored)) file.open(path);
+  if (!file.is_open()) {
+    throw InputError(message(shown(folder), " holds no result: cannot read its ", summary_file));
+  }
+  std::ostringstream text;
+  text << file.rdbuf();
+  try {
+    return parse_manifest(text.str(), folder);
+  } catch (const InputError& error) {
+    throw InputError(message(shown(path), ": ", error.what()));
+  }
+}
+
+StoredResult read_result(const Communicator& comm, const fs::path& folder) {
+  const ResultReader reader(comm, folder);
+  StoredResult result{reader.read_summary(), reader.manifest().rho, reader.manifest().provenance};
+  result.source_potential =
+      reader.read_checked(source_potential_file, result.summary.sources).values;
+  result.target_potential =
+      reader.read_checked(target_potential_file, result.summary.targets).values;
+  if (reader.has(rho_file)) result.spectrum = reader.read_spectrum();
+  return result;
+}
+
+Start read_start(const fs::path& folder, const Cost& cost) {
+  const ResultReader reader(Communicator(cost.comm()), folder);
+  const Summary& summary = reader.manifest().summary;
+  if (summary.targets != cost.targets()) {
+    throw InputError(message(shown(folder), " is a result for ",
+                             io::counted(summary.targets, "target"), ", and this problem has ",
+                             cost.targets()));
+  }
+  // Any guess is a valid start, so these arrays may have been edited.
+  const auto read = [&](const char* name) {
+    return reader.read(name, cost.targets(), cost.local_targets());
+  };
+  Start start{summary.epsilon, read(target_potential_file).values};
+  if (reader.has(start_modes_file)) {
+    start.target_modes = read(start_modes_file);
+  } else if (reader.has_modes_in_spectrum()) {
+    start.target_modes = read(target_modes_file);
+  }
+  return start;
+}
+
+OpenedResult open_result(const Communicator& comm, const fs::path& folder,
+                         std::optional<Index> memory) {
+  StoredResult stored = read_result(comm, folder);
+  if (!stored.has_inputs()) {
+    throw InputError(shown(folder) + " records no inputs, so only its potentials can be read");
+  }
+  LoadedProblem inputs = load_inputs(comm, folder, stored, memory);
+  Coupling coupling = Coupling::from_potentials(inputs.problem, stored.source_potential,
+                                                stored.target_potential, std::move(stored.summary));
+  return {std::move(coupling), std::move(inputs)};
+}
+
+}  // namespace sknr::store

@@ -1,0 +1,130 @@
+#include <algorithm>
+#include <set>
+#include <utility>
+
+#include "io/atomic_file.hpp"
+#include "io/write.hpp"
+#include "parallel/memory.hpp"
+#include "store/fingerprint.hpp"
+#include "store/folder.hpp"
+#include "store/result.hpp"
+#include "store/result_files.hpp"
+#include "store/stopwatch.hpp"
+
+namespace sknr::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+class ResultWriter {
+ public:
+  ResultWriter(const fs::path& folder, const Coupling& coupling, const ResultDetails& details)
+      : comm_(coupling.cost().comm()),
+        folder_(folder),
+        files_(comm_, folder),
+        manifest_{coupling.summary(), coupling.rho(), details.read_seconds, details.write_seconds,
+                  details.provenance} {
+    Summary& summary = manifest_.summary;
+    summary.sources = coupling.cost().sources();
+    summary.targets = coupling.cost().targets();
+    summary.epsilon = coupling.epsilon();
+    summary.seconds += details.solve_seconds;
+  }
+
+  void add(const std::string& name, std::span<const double> values) {
+    io::write_npy(comm_, files_.draft(name), values);
+    manifest_.arrays[name] = fingerprint(comm_, as_column(values));
+  }
+
+  void add(const std::string& name, RowsView rows) {
+    io::write_npy(comm_, files_.draft(name), rows);
+    manifest_.arrays[name] = fingerprint(comm_, rows);
+  }
+
+  void add_spectrum(const Spectrum& spectrum) {
+    add(rho_file, slice(spectrum.rho, comm_.share(std::ssize(spectrum.rho))));
+    add(source_modes_file, spectrum.source_modes);
+    add(target_modes_file, spectrum.target_modes);
+  }
+
+  void keep_input(Input input, RowsView rows) {
+    const std::string name = kept_input_file(input);
+    if (input == Input::source_weights || input == Input::target_weights) {
+      add(name, rows.flat());
+    } else {
+      add(name, rows);
+    }
+    manifest_.provenance.files.locations[input] = {folder_ / name};
+    manifest_.provenance.fingerprints[input] = manifest_.arrays[name];
+  }
+
+  std::vector<std::string> commit() {
+    Summary& summary = manifest_.summary;
+    summary.peak_memory_bytes =
+        std::max(summary.peak_memory_bytes, comm_.max(peak_resident_bytes()));
+    std::set<std::string> replaced;
+    comm_.together([&] {
+      if (!comm_.is_root()) return;
+      io::write_file(files_.draft(history_file), to_csv(summary.history));
+      manifest_.write_seconds += watch_.seconds();
+      io::write_file(files_.draft(summary_file), to_json(manifest_, folder_));
+      replaced = earlier_files();
+    });
+    return files_.commit(replaced);
+  }
+
+ private:
+  /// Those of the result that is there now, but for any that the new one needs as an input.
+  [[nodiscard]] std::set<std::string> earlier_files() const {
+    Manifest earlier;
+    try {
+      earlier = load_manifest(folder_ / summary_file, folder_);
+    } catch (const InputError&) {
+      return {};  // Then nothing is known to be a result's, and so nothing is lost.
+    }
+    std::set<std::string> names{summary_file, history_file};
+    for (const auto& array : earlier.arrays) {
+      const std::string& name = array.first;
+      if (is_result_file(name) && (manifest_.arrays.contains(name) || !is_input(name))) {
+        names.insert(name);
+      }
+    }
+    return names;
+  }
+
+  [[nodiscard]] bool is_input(const std::string& name) const {
+    return std::ranges::any_of(manifest_.provenance.files.locations, [&](const auto& input) {
+      return same_file(input.second.path, folder_ / name);
+    });
+  }
+
+  Stopwatch watch_;
+  Communicator comm_;
+  fs::path folder_;
+  FolderWriter files_;
+  Manifest manifest_;
+};
+
+}  // namespace
+
+bool is_result_file(const fs::path& name) {
+  for (const char* file : {summary_file, history_file, source_potential_file, target_potential_file,
+                           start_modes_file, rho_file, source_modes_file, target_modes_file}) {
+    if (name == file) return true;
+  }
+  return std::ranges::any_of(file_roles, [&](Input role) { return name == kept_input_file(role); });
+}
+
+std::vector<std::string> write_result(const fs::path& folder, const Coupling& coupling,
+                                      const ResultDetails& details) {
+  ResultWriter result(folder, coupling, details);
+  result.add(source_potential_file, coupling.source_potential());
+  result.add(target_potential_file, coupling.target_potential());
+  const Rows modes = coupling.as_start().target_modes;
+  if (modes.columns > 0) result.add(start_modes_file, modes);
+  if (details.spectrum) result.add_spectrum(*details.spectrum);
+  for (const auto& [input, rows] : details.kept_inputs) result.keep_input(input, rows);
+  return result.commit();
+}
+
+}  // namespace sknr::store
