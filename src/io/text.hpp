@@ -25,6 +25,8 @@ std::string json_string(std::string_view text);
 
 /// Appends the shortest digits that read back as `value`.
 void append_number(std::string& text, double value);
+/// A number as a label: an integer without decimals, and NaN as "". `single` is for a float32.
+std::string label_of(double value, bool single = false);
 /// Such as "1.5 GiB".
 std::string byte_size(double bytes);
 /// Such as "1 row" or "3 rows".

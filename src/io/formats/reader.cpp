@@ -1,0 +1,75 @@
+#include "io/formats/reader.hpp"
+
+#include <cmath>
+
+#include "io/refuse.hpp"
+#include "io/text.hpp"
+
+namespace sknr::io {
+namespace {
+
+class NamedReader final : public ReaderWrapper {
+ public:
+  NamedReader(const ReaderPtr& inner, Names names)
+      : ReaderWrapper(inner), names_(std::move(names)) {}
+
+  Names row_names(Range rows) override {
+    return {names_.begin() + rows.begin, names_.begin() + rows.end};
+  }
+
+ private:
+  Names names_;
+};
+
+}  // namespace
+
+std::string Description::account() const {
+  std::string line = message(counted(rows, "row"), ", ", counted(columns, "column"), "; ", format);
+  for (const std::string& note : notes) line.append("; ").append(note);
+  return line;
+}
+
+SparseRows Reader::read_sparse(Range /*rows*/) { throw Error("the matrix is not sparse"); }
+
+std::vector<Index> Reader::read_indices(Range rows, Index end, std::string_view what) {
+  std::vector<Index> indices;
+  std::vector<double> values;
+  for_each_block(rows, block_values, [&](Range block) {
+    values.resize(block.size());
+    read(block, {0, 1}, values);
+    for (const double value : values) {
+      if (!(value >= 0 && value < static_cast<double>(end)) || value != std::floor(value)) {
+        std::string shown;
+        append_number(shown, value);
+        refuse(what, " ", rows.begin + std::ssize(indices), " is ", shown, ", outside 0 to ",
+               end - 1);
+      }
+      indices.push_back(static_cast<Index>(value));
+    }
+  });
+  return indices;
+}
+
+ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names) {
+  const auto check = [](const Names& names, Index count, std::string_view noun) {
+    if (names.empty() || std::ssize(names) == count) return;
+    refuse("has ", counted(std::ssize(names), "name"), " for ", counted(count, noun));
+  };
+  check(row_names, reader->about.rows, "row");
+  check(column_names, reader->about.columns, "column");
+  if (!column_names.empty()) reader->about.column_names = std::move(column_names);
+  if (row_names.empty()) return reader;
+  reader->about.notes.emplace_back("with row names");
+  return std::make_shared<NamedReader>(reader, std::move(row_names));
+}
+
+void require_one_column(const Description& about) {
+  if (about.columns == 1) return;
+  refuse("has ", counted(about.rows, "row"), " and ", counted(about.columns, "column"),
+         ", where one column is expected",
+         about.column_names.empty()
+             ? ""
+             : "; choose one as FILE:NAME from " + quote_list(about.column_names));
+}
+
+}  // namespace sknr::io

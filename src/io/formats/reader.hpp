@@ -1,0 +1,79 @@
+// What every format implements, and MatrixFile presents.
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string>
+
+#include "io/matrix_file.hpp"
+
+namespace sknr::io {
+
+struct Description {
+  Index rows = 0;
+  Index columns = 0;
+  bool sparse = false;
+  bool random_access = true;
+  std::string format{};
+  Names notes{};  ///< Whatever else the account should say.
+  Names column_names{};
+
+  /// Such as "4 rows, 2 columns; comma-separated text; header on line 1".
+  [[nodiscard]] std::string account() const;
+};
+
+/// The ranges that a reader is given lie within its shape.
+class Reader {
+ public:
+  Reader() = default;
+  Reader(const Reader&) = delete;
+  Reader& operator=(const Reader&) = delete;
+  virtual ~Reader() = default;
+
+  virtual void read(Range rows, Range columns, std::span<double> values) = 0;
+  /// Only for a sparse matrix.
+  virtual SparseRows read_sparse(Range rows);
+  virtual Names row_names(Range /*rows*/) { return {}; }
+
+  /// Of an array of one dimension, whose values must be integers from 0 up to, but without, `end`.
+  std::vector<Index> read_indices(Range rows, Index end, std::string_view what);
+
+  Description about;
+};
+
+using ReaderPtr = std::shared_ptr<Reader>;
+
+/// A reader that passes everything on to another.
+class ReaderWrapper : public Reader {
+ public:
+  explicit ReaderWrapper(ReaderPtr inner) : inner_(std::move(inner)) { about = inner_->about; }
+
+  void read(Range rows, Range columns, std::span<double> values) override {
+    inner_->read(rows, columns, values);
+  }
+  SparseRows read_sparse(Range rows) override { return inner_->read_sparse(rows); }
+  Names row_names(Range rows) override { return inner_->row_names(rows); }
+
+ private:
+  ReaderPtr inner_;
+};
+
+/// The same matrix with names. Either kind may be empty; a wrong number of them is refused.
+ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names);
+
+/// Calls `visit` with consecutive parts of `range`, each of at most `size` indices.
+template <class Visitor>
+void for_each_block(Range range, Index size, Visitor visit) {
+  size = size < 1 ? 1 : size;
+  for (Index begin = range.begin; begin < range.end; begin += size) {
+    visit(Range{begin, range.end - begin > size ? begin + size : range.end});
+  }
+}
+
+/// The values that a reader holds at a time, besides its result.
+constexpr Index block_values = Index{1} << 16;
+
+/// Refuses a matrix of several columns, and lists them.
+void require_one_column(const Description& about);
+
+}  // namespace sknr::io

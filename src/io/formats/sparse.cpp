@@ -1,0 +1,174 @@
+#include "io/formats/sparse.hpp"
+
+#include <algorithm>
+
+#include "io/limits.hpp"
+#include "io/refuse.hpp"
+#include "io/text.hpp"
+
+namespace sknr::io {
+namespace {
+
+void require_length(const Reader& array, Index length, std::string_view what) {
+  if (array.about.rows != length || array.about.columns != 1) {
+    refuse("the sparse matrix has ", array.about.rows, " x ", array.about.columns, " ", what,
+           ", where ", length, " are expected");
+  }
+}
+
+std::vector<double> read_values(Reader& array, Range range) {
+  std::vector<double> values(range.size());
+  array.read(range, {0, 1}, values);
+  return values;
+}
+
+class CompressedReader final : public SparseReader {
+ public:
+  explicit CompressedReader(Compressed matrix)
+      : SparseReader(matrix.rows, matrix.columns, matrix.starts.back()), m_(std::move(matrix)) {
+    about.random_access = !m_.by_columns && m_.values->about.random_access;
+  }
+
+ private:
+  void collect(Range rows, std::vector<Entry>& entries) override {
+    const Range lines = m_.by_columns ? Range{0, m_.columns} : rows;
+    Index line = lines.begin;
+    for_each_block({m_.starts[lines.begin], m_.starts[lines.end]}, block_values, [&](Range block) {
+      const std::vector<Index> indices = m_.indices->read_indices(
+          block, m_.by_columns ? m_.rows : m_.columns, "the index of entry");
+      const std::vector<double> values = read_values(*m_.values, block);
+      for (Index k = 0; k < block.size(); ++k) {
+        while (m_.starts[line + 1] <= block.begin + k) ++line;
+        const Entry entry =
+            m_.by_columns ? Entry{indices[k], line, values[k]} : Entry{line, indices[k], values[k]};
+        if (rows.contains(entry.row)) entries.push_back(entry);
+      }
+    });
+  }
+
+  Compressed m_;
+};
+
+class CoordinateReader final : public SparseReader {
+ public:
+  CoordinateReader(Index rows, Index columns, ReaderPtr row_indices, ReaderPtr column_indices,
+                   ReaderPtr values)
+      : SparseReader(rows, columns, values->about.rows),
+        rows_(std::move(row_indices)),
+        columns_(std::move(column_indices)),
+        values_(std::move(values)) {
+    about.random_access = false;
+  }
+
+ private:
+  void collect(Range rows, std::vector<Entry>& entries) override {
+    for_each_block({0, values_->about.rows}, block_values, [&](Range block) {
+      const auto i = rows_->read_indices(block, about.rows, "the row of entry");
+      const auto j = columns_->read_indices(block, about.columns, "the column of entry");
+      const std::vector<double> values = read_values(*values_, block);
+      for (Index k = 0; k < block.size(); ++k) {
+        if (rows.contains(i[k])) entries.push_back({i[k], j[k], values[k]});
+      }
+    });
+  }
+
+  ReaderPtr rows_;
+  ReaderPtr columns_;
+  ReaderPtr values_;
+};
+
+/// Adds the rows to `matrix`, each by rising column and with repeated entries summed.
+void append_rows(SparseRows& matrix, Range rows, std::vector<Entry>& entries) {
+  const auto before = [](const Entry& a, const Entry& b) {
+    return a.row != b.row ? a.row < b.row : a.column < b.column;
+  };
+  if (!std::is_sorted(entries.begin(), entries.end(), before)) {
+    std::stable_sort(entries.begin(), entries.end(), before);
+  }
+  auto entry = entries.begin();
+  for (Index row = rows.begin; row < rows.end; ++row) {
+    for (; entry != entries.end() && entry->row == row; ++entry) {
+      if (std::ssize(matrix.indices) > matrix.starts.back() &&
+          matrix.indices.back() == entry->column) {
+        matrix.values.back() += entry->value;
+      } else {
+        matrix.indices.push_back(entry->column);
+        matrix.values.push_back(entry->value);
+      }
+    }
+    matrix.starts.push_back(std::ssize(matrix.indices));
+  }
+}
+
+/// Where any rows can be had cheaply, a few at a time keep the list of entries short.
+Index rows_at_a_time(const Description& about, Range rows) {
+  return about.random_access ? 1024 : rows.size();
+}
+
+}  // namespace
+
+SparseReader::SparseReader(Index rows, Index columns, Index entries) {
+  // Each row and column costs a solver some bytes, whether or not it has entries.
+  if (expands_too_far(8.0 * entries, 8.0 * std::max(rows, columns))) {
+    refuse("its header promises ", rows, " x ", columns,
+           ", which is past the limit for a matrix of ", counted(entries, "stored value"));
+  }
+  about.rows = rows;
+  about.columns = columns;
+  about.sparse = true;
+  about.notes.push_back(counted(entries, "stored value"));
+}
+
+void SparseReader::read(Range rows, Range columns, std::span<double> values) {
+  std::fill(values.begin(), values.end(), 0.0);
+  for_each_block(rows, rows_at_a_time(about, rows), [&](Range block) {
+    std::vector<Entry> entries;
+    collect(block, entries);
+    for (const auto& [i, j, value] : entries) {
+      if (columns.contains(j))
+        values[(i - rows.begin) * columns.size() + j - columns.begin] += value;
+    }
+  });
+}
+
+SparseRows SparseReader::read_sparse(Range rows) {
+  SparseRows matrix{.columns = about.columns};
+  for_each_block(rows, rows_at_a_time(about, rows), [&](Range block) {
+    std::vector<Entry> entries;
+    collect(block, entries);
+    append_rows(matrix, block, entries);
+  });
+  return matrix;
+}
+
+ReaderPtr open_compressed(Compressed matrix) {
+  const std::vector<Index>& starts = matrix.starts;
+  const auto fall = std::is_sorted_until(starts.begin(), starts.end());
+  if (starts.front() != 0 || fall != starts.end()) {
+    refuse("the sparse matrix's index pointer is out of order at item ",
+           starts.front() != 0 ? 0 : fall - starts.begin());
+  }
+  require_length(*matrix.values, starts.back(), "values");
+  require_length(*matrix.indices, starts.back(), "indices");
+  return std::make_shared<CompressedReader>(std::move(matrix));
+}
+
+ReaderPtr open_compressed(Compressed matrix, Reader& starts) {
+  const Index lines = matrix.by_columns ? matrix.columns : matrix.rows;
+  require_length(starts, lines + 1, "index pointers");
+  matrix.starts =
+      starts.read_indices({0, lines + 1}, matrix.values->about.rows + 1, "index pointer");
+  return open_compressed(std::move(matrix));
+}
+
+ReaderPtr open_coordinates(Index rows, Index columns, ReaderPtr row_indices,
+                           ReaderPtr column_indices, ReaderPtr values) {
+  const Index entries = values->about.rows;
+  require_length(*values, entries, "values");
+  require_length(*row_indices, entries, "row indices");
+  require_length(*column_indices, entries, "column indices");
+  return std::make_shared<CoordinateReader>(rows, columns, std::move(row_indices),
+                                            std::move(column_indices), std::move(values));
+}
+
+}  // namespace sknr::io

@@ -1,0 +1,41 @@
+#pragma once
+
+#include "io/formats/reader.hpp"
+#include "io/hdf5/node.hpp"
+
+namespace sknr::io::hdf5 {
+
+/// A dataset, or one field of a dataset of records.
+class Array {
+ public:
+  /// Refuses a dataset that promises far more than it stores, or needs a filter that is missing.
+  explicit Array(const Node& dataset, std::string field = "");
+
+  [[nodiscard]] bool has_numbers() const;
+  [[nodiscard]] bool has_text() const;
+  /// As a matrix, read by hyperslabs.
+  [[nodiscard]] ReaderPtr numbers() const;
+  /// Strings or numbers of one dimension, as text; "" for NaN.
+  [[nodiscard]] Names text() const;
+
+  /// The names of a dataset's fields; empty if it does not hold records of real values.
+  static Names fields(const Node& dataset);
+
+ private:
+  class Numbers;
+
+  /// `item` as the only field of a record, if this is a field.
+  [[nodiscard]] Id as_stored(const Id& item) const;
+  [[nodiscard]] std::string type_name() const;
+
+  Node dataset_;
+  std::string field_;
+  Id type_;                   // Of one value.
+  std::vector<Index> shape_;  // The dataset's, and then that of an array in each item.
+  Index outer_dimensions_ = 0;
+};
+
+/// The selection of a block in a dataset of one or two dimensions.
+Id select_block(const Id& dataset, Range rows, Range columns);
+
+}  // namespace sknr::io::hdf5

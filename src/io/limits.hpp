@@ -1,0 +1,23 @@
+// Limits far above real use, past which a file is refused rather than left to exhaust the machine.
+#pragma once
+
+#include <algorithm>
+
+#include "sknr/rows.hpp"
+
+namespace sknr::io {
+
+constexpr Index max_line_bytes = Index{128} << 20;
+constexpr Index max_table_columns = 4'000'000;
+constexpr Index max_lines_in_field = 100;
+constexpr Index max_npy_header_bytes = Index{1} << 20;
+
+/// Compressed data may always grow to `free_expansion_bytes`, and beyond that by `max_expansion`.
+constexpr Index free_expansion_bytes = Index{1} << 30;
+constexpr Index max_expansion = 250;
+
+inline bool expands_too_far(double stored_bytes, double expanded_bytes) {
+  return expanded_bytes > std::max<double>(free_expansion_bytes, max_expansion * stored_bytes);
+}
+
+}  // namespace sknr::io

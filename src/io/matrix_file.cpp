@@ -1,0 +1,153 @@
+#include "io/matrix_file.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "io/formats/columns.hpp"
+#include "io/formats/detect.hpp"
+#include "io/formats/matrix_market.hpp"
+#include "io/formats/npy.hpp"
+#include "io/formats/npz.hpp"
+#include "io/formats/petsc_binary.hpp"
+#include "io/hdf5/container.hpp"
+#include "io/refuse.hpp"
+#include "io/table/table.hpp"
+#include "io/text.hpp"
+
+namespace sknr::io {
+namespace {
+
+/// Outside a container, a part is a list of columns.
+ReadOptions with_part(ReadOptions options, const Location& location) {
+  if (!location.part.empty()) options.columns = location.part;
+  return options;
+}
+
+ReaderPtr open_reader(const Detected& file, const Location& location, const ReadOptions& options,
+                      bool vector) {
+  const ReadOptions merged = with_part(options, location);
+  switch (file.format) {
+    case Format::npz:
+      return select_columns(open_npz(location), options.columns);
+    case Format::hdf5:
+      return select_columns(open_hdf5(location), options.columns);
+    case Format::npy:
+      return select_columns(open_npy(file.source), merged.columns);
+    case Format::matrix_market:
+      return select_columns(open_matrix_market(file.source), merged.columns);
+    case Format::petsc:
+      return select_columns(open_petsc_binary(file.source), merged.columns);
+    case Format::table:
+      break;
+  }
+  return open_table(file.source, merged, vector);
+}
+
+void check_within(Range range, Index count) {
+  if (range.begin < 0 || range.begin > range.end || range.end > count) {
+    throw Error(message("the range ", range.begin, " to ", range.end, " is outside 0 to ", count));
+  }
+}
+
+/// A sparse or compressed file can stand for far more than any machine holds.
+Rows allocate(Index rows, Index columns) {
+  const double bytes = 8.0 * rows * columns;
+  const double memory = 1.0 * ::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE);
+  if (bytes > memory) {
+    refuse(rows, " x ", columns, " values take ", byte_size(bytes), ", but this machine has ",
+           byte_size(memory), "; use more nodes, or choose fewer columns with --columns");
+  }
+  return Rows::zeros(rows, columns);
+}
+
+}  // namespace
+
+MatrixFile::MatrixFile(const Location& location, const ReadOptions& options, bool vector)
+    : label_(location.label()) {
+  about_file(label_, [&] {
+    const Detected file = detect_format(location.path);
+    reader_ = open_reader(file, location, options, vector);
+    if (file.gzipped) reader_->about.format += ", gzipped";
+    if (rows() == 0 || columns() == 0) refuse("is empty: its shape is ", rows(), " x ", columns());
+    if (vector && rows() > 1) require_one_column(reader_->about);
+  });
+}
+
+Index MatrixFile::rows() const { return reader_->about.rows; }
+Index MatrixFile::columns() const { return reader_->about.columns; }
+bool MatrixFile::sparse() const { return reader_->about.sparse; }
+bool MatrixFile::random_access() const { return reader_->about.random_access; }
+std::string MatrixFile::account() const { return label_ + ": " + reader_->about.account(); }
+Names MatrixFile::column_names() const { return reader_->about.column_names; }
+
+Names MatrixFile::row_names(Range rows) const {
+  check_within(rows, this->rows());
+  return about_file(label_, [&] { return reader_->row_names(rows); });
+}
+
+void MatrixFile::read(Range rows, Range columns, std::span<double> values) const {
+  check_within(rows, this->rows());
+  check_within(columns, this->columns());
+  check_within({0, rows.size() * columns.size()}, std::ssize(values));
+  about_file(label_,
+             [&] { reader_->read(rows, columns, values.first(rows.size() * columns.size())); });
+}
+
+Rows MatrixFile::read(Range rows) const {
+  check_within(rows, this->rows());
+  Rows block = about_file(label_, [&] { return allocate(rows.size(), columns()); });
+  read(rows, {0, columns()}, block.values);
+  return block;
+}
+
+Rows MatrixFile::gather(std::span<const Index> rows) const {
+  if (!std::is_sorted(rows.begin(), rows.end())) throw Error("the rows to gather must rise");
+  Rows gathered = about_file(label_, [&] { return allocate(std::ssize(rows), columns()); });
+  const Index reach = std::max<Index>(64 * block_values / columns(), 1);
+  for (auto next = rows.begin(); next != rows.end();) {
+    const auto end = std::lower_bound(next, rows.end(), *next + reach);
+    const Index first = *next;
+    const Rows block = read({first, *(end - 1) + 1});
+    for (; next != end; ++next) {
+      std::copy_n(block.row(*next - first).begin(), columns(),
+                  gathered.row(next - rows.begin()).begin());
+    }
+  }
+  return gathered;
+}
+
+SparseRows MatrixFile::read_sparse(Range rows) const {
+  check_within(rows, this->rows());
+  return about_file(label_, [&] { return reader_->read_sparse(rows); });
+}
+
+Labels read_labels(const Location& location, const ReadOptions& options) {
+  ReadOptions whole = options;
+  whole.columns.clear();
+  Labels labels = about_file(location.label(), [&] {
+    const Detected file = detect_format(location.path);
+    if (file.format == Format::hdf5) return read_hdf5_labels(location);
+    if (file.format == Format::table)
+      return read_table_labels(file.source, with_part(whole, location));
+    const ReaderPtr reader = open_reader(file, location, whole, true);
+    require_one_column(reader->about);
+    Rows numbers = allocate(reader->about.rows, 1);
+    reader->read({0, numbers.rows}, {0, 1}, numbers.values);
+    Labels spelled{.account = reader->about.account()};
+    for (const double number : numbers.values) spelled.values.push_back(label_of(number));
+    return spelled;
+  });
+  labels.account.insert(0, location.label() + ": ");
+  return labels;
+}
+
+Names label_parts(const std::filesystem::path& path, const ReadOptions& options) {
+  return about_file(printable(path.string()), [&] {
+    const Detected file = detect_format(path);
+    if (file.format == Format::hdf5) return hdf5_label_parts(path);
+    return file.format == Format::table ? table_column_names(file.source, options) : Names{};
+  });
+}
+
+}  // namespace sknr::io

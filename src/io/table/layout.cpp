@@ -1,0 +1,359 @@
+#include "io/table/layout.hpp"
+
+#include <algorithm>
+#include <array>
+#include <map>
+
+#include "io/refuse.hpp"
+#include "io/table/number.hpp"
+#include "io/table/records.hpp"
+#include "io/text.hpp"
+
+namespace sknr::io {
+namespace {
+
+struct Cell {
+  std::string text;
+  bool quoted = false;
+  bool number = false;
+};
+
+struct Row {
+  std::vector<Cell> cells;
+  Index line = 0;
+  Index filled = 0;  ///< The cells up to the last that is not empty.
+  Index numbers = 0;
+
+  [[nodiscard]] Index size() const { return std::ssize(cells); }
+  [[nodiscard]] const Cell& at(Index column) const {
+    static const Cell none;
+    return column < size() ? cells[column] : none;
+  }
+};
+
+Row make_row(const Fields& fields, Index line) {
+  Row row{.cells = {}, .line = line, .filled = filled_width(fields)};
+  for (const Field& field : fields) {
+    row.cells.push_back({field.unescaped(), field.quoted, is_number(field.text)});
+    row.numbers += row.cells.back().number;
+  }
+  return row;
+}
+
+/// The names that pandas, R and people give to a column of row names.
+bool names_an_index(std::string_view name) {
+  constexpr std::array<std::string_view, 15> known{
+      "id",        "ids",      "index",      "idx",     "row",  "rowid", "rowname", "rownames",
+      "row.names", "row_name", "unnamed: 0", "level_0", "...1", "name",  "barcode"};
+  const std::string lower = lower_case(name);
+  return std::find(known.begin(), known.end(), lower) != known.end() || lower.ends_with("_id") ||
+         lower.ends_with(" id") || lower.ends_with(".id");
+}
+
+/// Whether the cells from `begin` on are 0, 1, 2, …, as pandas names columns by default.
+bool counts_columns(const Row& row, Index begin) {
+  for (Index j = begin; j < row.filled; ++j) {
+    if (parse_count(row.at(j).text) != j - begin) return false;
+  }
+  return row.filled > begin;
+}
+
+class Survey {
+ public:
+  Survey(const SourcePtr& text, Dialect dialect, const ReadOptions& options)
+      : dialect_(dialect), options_(options) {
+    take_sample(text);
+    find_width();
+    find_numeric_columns();
+  }
+
+  Layout conclude(std::string_view wanted) {
+    find_header(wanted);
+    if (data_ == std::ssize(rows_)) refuse("has no rows of numbers below line ", rows_.back().line);
+    Layout layout;
+    layout.dialect = {dialect_.delimiter, rows_[data_].line - 1};
+    layout.names = column_names();
+    width_ = std::max(width_, std::ssize(layout.names));
+    for (Index j = 0; j < width_; ++j) layout.kinds.push_back(kind_of(j, layout.names));
+    layout.first = first_column(layout);
+    layout.whole_numbers =
+        !any_cell(data_, [](const Cell& cell) { return cell.number && !is_integer(cell.text); });
+    layout.notes = notes(layout);
+    return layout;
+  }
+
+ private:
+  void take_sample(const SourcePtr& text) {
+    Records records(text, dialect_.delimiter, dialect_.skip_lines);
+    Index bytes = 0;
+    while (std::ssize(rows_) < sample_rows &&
+           (std::ssize(rows_) < sample_rows_at_least || bytes < sample_bytes) && records.next()) {
+      if (rows_.empty()) comment_ = records.comment();
+      rows_.push_back(make_row(records.fields(), records.line()));
+      skipped_above_.push_back(records.comments());
+      for (const Field& field : records.fields()) bytes += std::ssize(field.text) + 1;
+    }
+    if (rows_.empty()) refuse("is empty, apart from any comments and blank rows");
+  }
+
+  /// The commonest width among the rows with numbers, without columns that are empty throughout.
+  void find_width() {
+    const bool any_numbers =
+        std::any_of(rows_.begin(), rows_.end(), [](const Row& row) { return row.numbers > 0; });
+    std::map<Index, Index> votes;
+    for (const Row& row : rows_) votes[row.size()] += row.numbers > 0 || !any_numbers;
+    fields_ = rows_.back().size();
+    for (auto row = rows_.rbegin(); row != rows_.rend(); ++row) {
+      const bool earlier_tie = votes[row->size()] == votes[fields_] && row->numbers == row->size();
+      if (votes[row->size()] > votes[fields_] || earlier_tie) fields_ = row->size();
+    }
+    for (const Row& row : rows_) {
+      if (row.size() == fields_) width_ = std::max(width_, row.filled);
+    }
+  }
+
+  /// Judged by the lower half, which is clear of titles and the header.
+  void find_numeric_columns() {
+    numeric_.assign(width_, false);
+    for (const Row& row : std::span(rows_).subspan(rows_.size() / 2)) {
+      for (Index j = 0; j < std::min(width_, row.size()); ++j) {
+        if (row.at(j).number) numeric_[j] = true;
+      }
+    }
+  }
+
+  template <class Test>
+  [[nodiscard]] bool any_cell(Index from, Test test) const {
+    return std::any_of(rows_.begin() + from, rows_.end(), [&](const Row& row) {
+      return std::any_of(row.cells.begin(), row.cells.end(), test);
+    });
+  }
+
+  template <class Test>
+  [[nodiscard]] bool all_in_column(Index column, Index from, Test test) const {
+    return std::all_of(rows_.begin() + from, rows_.end(),
+                       [&](const Row& row) { return test(row.at(column)); });
+  }
+
+  [[nodiscard]] bool first_column_counts(Index from) const {
+    const std::optional<Index> start = parse_count(rows_[from].at(0).text);
+    Index next = start.value_or(2);
+    return next <= 1 && all_in_column(0, from, [&](const Cell& cell) {
+             return parse_count(cell.text) == next++;
+           });
+  }
+
+  /// Has a number wherever one belongs.
+  [[nodiscard]] bool is_complete(const Row& row) const {
+    if (row.size() < width_ || row.filled > width_) return false;
+    for (Index j = 0; j < width_; ++j) {
+      if (numeric_[j] && !row.at(j).number) return false;
+    }
+    return true;
+  }
+
+  /// Has a number, or the mark of a missing one, where a number belongs.
+  [[nodiscard]] bool has_data(const Row& row) const {
+    for (Index j = 0; j < std::min(width_, row.size()); ++j) {
+      const Cell& cell = row.at(j);
+      if (!numeric_[j]) continue;
+      if (cell.number || (cell.text.size() > 1 && is_missing(cell.text))) return true;
+      if (width_ == 1 && (resembles_number(cell.text) || cell.text.empty())) return true;
+    }
+    return false;
+  }
+
+  /// R's write.table gives the column of row names no cell in the header.
+  [[nodiscard]] bool is_short_header(Index k) const {
+    const Row& row = rows_[k];
+    if (row.filled != width_ - 1 || row.size() >= fields_ || k + 1 == std::ssize(rows_)) {
+      return false;
+    }
+    return options_.row_names.value_or(!numeric_[0] || row.at(0).quoted ||
+                                       rows_[k + 1].at(0).quoted || first_column_counts(k + 1));
+  }
+
+  [[nodiscard]] bool fits_as_header(Index k) const {
+    const Row& row = rows_[k];
+    if (is_short_header(k)) return true;
+    if (row.size() < width_ || row.filled > std::max(width_, fields_)) return false;
+    // A spreadsheet pads a title with empty cells.
+    return width_ == 1 || row.filled > 1;
+  }
+
+  /// Whether row k, which has numbers as the data has, names the columns all the same.
+  [[nodiscard]] bool is_numeric_header(Index k) const {
+    const Row& row = rows_[k];
+    if (k + 1 == std::ssize(rows_) || !fits_as_header(k)) return false;
+    if (is_short_header(k)) return row.at(0).quoted || counts_columns(row, 0);
+    const Cell& corner = row.at(0);
+    const auto is_label = [](const Cell& cell) { return !cell.number || is_integer(cell.text); };
+    if (width_ > 1 && (corner.text.empty() || names_an_index(corner.text))) {
+      return counts_columns(row, 1) || all_in_column(0, k + 1, is_label);
+    }
+    if (row.cells.back().quoted && !rows_[k + 1].cells.back().quoted) return true;
+
+    // Integers in a row, above numbers that all have decimals.
+    const Index begin = numeric_[0] && corner.number ? 0 : 1;
+    if (!counts_columns(row, begin)) return false;
+    for (Index j = begin; j < width_; ++j) {
+      if (!all_in_column(j, k + 1, [](const Cell& c) { return !is_integer(c.text); })) return false;
+    }
+    if (width_ - begin > 2 || (width_ > 1 && std::ssize(rows_) - k > sample_rows_at_least)) {
+      return true;
+    }
+    refuse("line ", row.line, " is ambiguous: it may be data, or the column numbers that pandas ",
+           "writes; say which with --header yes|no");
+  }
+
+  /// The first row that names the first wanted column.
+  [[nodiscard]] std::optional<Index> row_naming(std::string_view wanted) const {
+    const std::string_view name = trim(wanted.substr(0, wanted.find(',')));
+    if (name.empty() || is_number(name)) return {};
+    for (Index k = 0; k < std::ssize(rows_); ++k) {
+      const auto is_name = [&](const Cell& cell) { return cell.text == name; };
+      const std::vector<Cell>& cells = rows_[k].cells;
+      if (std::any_of(cells.begin(), cells.end(), is_name) && fits_as_header(k)) return k;
+      if (rows_[k].numbers > 0 && is_complete(rows_[k])) break;
+    }
+    return {};
+  }
+
+  /// With no numbers to go by, a table has a header, and a single column only if it looks so.
+  [[nodiscard]] std::optional<Index> header_of_text() const {
+    if (width_ == 1 && !names_an_index(rows_[0].at(0).text)) return {};
+    for (Index k = 0; k < std::ssize(rows_); ++k) {
+      if (fits_as_header(k)) return k;
+    }
+    return {};
+  }
+
+  /// The last row without data above the first row that is surely data.
+  [[nodiscard]] std::optional<Index> header_of_numbers() const {
+    std::optional<Index> header;
+    for (Index k = 0; k < std::ssize(rows_); ++k) {
+      const Row& row = rows_[k];
+      if (!has_data(row)) {
+        if (fits_as_header(k)) header = k;
+      } else if (!header && is_numeric_header(k)) {
+        return k;
+      } else if (header || is_complete(row) || row.numbers == row.filled) {
+        break;
+      }
+    }
+    return header;
+  }
+
+  /// Text above the data that is no header. Anything doubtful is left to be refused as data.
+  [[nodiscard]] bool is_title(const Row& row) const {
+    if (row.numbers == row.filled || is_missing(row.at(0).text)) return false;
+    if (dialect_.delimiter == ' ') return !row.at(0).number && row.size() != width_;
+    return width_ > 1 && row.filled == 1 && (numeric_[0] || row.size() == 1);
+  }
+
+  void find_header(std::string_view wanted) {
+    const bool any_numeric = std::find(numeric_.begin(), numeric_.end(), true) != numeric_.end();
+    if (options_.header != false) {
+      header_ = row_naming(wanted);
+      if (!header_ && !options_.header) {
+        header_ = any_numeric ? header_of_numbers() : header_of_text();
+      }
+    }
+    if (!header_) {
+      const auto stops = [&](Index k) { return options_.header == true && fits_as_header(k); };
+      while (data_ + 1 < std::ssize(rows_) && is_title(rows_[data_]) && !stops(data_)) ++data_;
+      if (options_.header == true) header_ = data_;
+    }
+    if (header_) data_ = *header_ + 1;
+  }
+
+  /// NumPy's savetxt writes its header as a comment.
+  [[nodiscard]] Names commented_names() const {
+    Fields fields;
+    if (options_.header == false || data_ > 0 || comment_.empty()) return {};
+    if (split(comment_, dialect_.delimiter, fields) != Split::done) return {};
+    const Row row = make_row(fields, 0);
+    if (row.filled != width_ || row.numbers > 0) return {};
+    Names names;
+    for (Index j = 0; j < width_; ++j) names.push_back(row.at(j).text);
+    return names;
+  }
+
+  [[nodiscard]] Names column_names() const {
+    if (!header_) return commented_names();
+    const Row& row = rows_[*header_];
+    Names names(is_short_header(*header_) ? 1 : 0);
+    if (std::ssize(names) + row.size() < width_ || row.filled > fields_) {
+      refuse("line ", row.line, ": the header has ", counted(row.size(), "field"),
+             ", but the rows have ", fields_, "; if the first column names the rows, give ",
+             "--row-names yes");
+    }
+    for (Index j = 0; j < row.filled; ++j) names.push_back(row.at(j).text);
+    names.resize(std::max(width_, std::ssize(names)));
+    return names;
+  }
+
+  [[nodiscard]] Kind kind_of(Index column, const Names& names) const {
+    const auto all = [&](auto test) { return all_in_column(column, data_, test); };
+    if (all([](const Cell& cell) { return cell.text.empty(); })) {
+      return names.empty() || names[column].empty() ? Kind::empty : Kind::numbers;
+    }
+    const bool text = all([](const Cell& c) { return !c.number && !resembles_number(c.text); }) &&
+                      !all([](const Cell& cell) { return is_missing(cell.text); });
+    return text ? Kind::text : Kind::numbers;
+  }
+
+  [[nodiscard]] FirstColumn first_column(const Layout& layout) const {
+    if (options_.row_names)
+      return *options_.row_names ? FirstColumn::row_names : FirstColumn::values;
+    if (width_ == 1 || layout.kinds[0] == Kind::empty) return FirstColumn::values;
+    const Row& row = rows_[data_];
+    const bool quoted_alone = row.at(0).quoted && is_integer(row.at(0).text) &&
+                              row.cells.back().number && !row.cells.back().quoted;
+    const std::string name = layout.names.empty() ? "" : layout.names[0];
+    // R's read.csv calls an unnamed first column X.
+    const bool named_so = (header_ && (name.empty() || names_an_index(name))) ||
+                          ((names_an_index(name) ||
+                            (name == "X" && row.at(0).text == "1" && layout.names[1] != "Y")) &&
+                           first_column_counts(data_));
+    if (layout.kinds[0] == Kind::text || quoted_alone || named_so) return FirstColumn::row_names;
+    return first_column_counts(data_) ? FirstColumn::integers : FirstColumn::values;
+  }
+
+  [[nodiscard]] Names notes(const Layout& layout) const {
+    Names notes;
+    if (header_) {
+      notes.push_back(message("header on line ", rows_[*header_].line));
+    } else if (!layout.names.empty()) {
+      notes.emplace_back("header in a comment");
+    } else {
+      const bool doubt = !options_.header && counts_columns(rows_[data_], 0) && width_ > 1;
+      notes.emplace_back(doubt
+                             ? "no header (if the first row numbers the columns, give --header yes)"
+                             : "no header");
+    }
+    const Index above = header_.value_or(data_) + skipped_above_[data_] + dialect_.skip_lines;
+    if (above > 0) notes.push_back(message("skipped ", counted(above, "line"), " at the top"));
+    return notes;
+  }
+
+  Dialect dialect_;
+  const ReadOptions& options_;
+  std::vector<Row> rows_;
+  std::vector<Index> skipped_above_;  // The comments above each row.
+  std::string comment_;               // The last one above the first row.
+  Index fields_ = 0;                  // In a typical row, with any empty ones at its end.
+  Index width_ = 1;
+  std::vector<bool> numeric_;
+  std::optional<Index> header_;
+  Index data_ = 0;  // The first row of data.
+};
+
+}  // namespace
+
+Layout find_layout(const SourcePtr& text, Dialect dialect, const ReadOptions& options,
+                   std::string_view wanted) {
+  return Survey(text, dialect, options).conclude(wanted);
+}
+
+}  // namespace sknr::io

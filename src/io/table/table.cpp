@@ -1,0 +1,275 @@
+#include "io/table/table.hpp"
+
+#include <algorithm>
+
+#include "io/bytes/encoding.hpp"
+#include "io/formats/columns.hpp"
+#include "io/refuse.hpp"
+#include "io/table/layout.hpp"
+#include "io/table/number.hpp"
+#include "io/table/records.hpp"
+#include "io/text.hpp"
+
+namespace sknr::io {
+namespace {
+
+enum class Purpose { matrix, vector, labels };
+
+/// What the first pass learns.
+struct Census {
+  Index rows = 0;
+  Index comments = 0;
+  Index blank_rows = 0;
+  bool first_column_counts = true;
+  DecimalEvidence decimals;
+  std::string last_name;  ///< The last row's first field.
+  Index last_line = 0;
+};
+
+/// As x, X1, t and time do.
+bool names_a_coordinate(std::string_view name) {
+  const std::string stem = lower_case(name.substr(0, name.find_first_of("_0123456789")));
+  return stem == "x" || stem == "y" || stem == "t" || stem == "time" || stem == "day";
+}
+
+class TableReader final : public Reader {
+ public:
+  TableReader(const SourcePtr& source, const ReadOptions& options, Purpose purpose)
+      : text_(decode(source, options.encoding)),
+        layout_(find_layout(text_.utf8,
+                            find_dialect(text_.utf8, options, purpose == Purpose::vector), options,
+                            options.columns)) {
+    named_rows_ = layout_.first == FirstColumn::row_names;
+    choose_columns(options.columns, purpose);
+    const Census census = take_census();
+    style_ = options.decimal ? NumberStyle{*options.decimal, true}
+                             : census.decimals.style(layout_.dialect.delimiter);
+    if (options.columns.empty()) settle_first_column(census, purpose);
+    if (!options.row_names && purpose != Purpose::labels) check_for_totals(census);
+    describe(census, options.columns.empty());
+  }
+
+  void read(Range rows, Range columns, std::span<double> values) override {
+    auto value = values.begin();
+    const auto wanted = std::span(chosen_).subspan(columns.begin, columns.size());
+    visit(rows, [&](const Fields& fields) {
+      for (const Index column : wanted) {
+        const std::optional<double> number = parse_number(fields[column].text, style_);
+        if (!number) refuse_field(column, fields[column].text);
+        *value++ = *number;
+      }
+    });
+  }
+
+  Names row_names(Range rows) override {
+    Names names;
+    if (named_rows_) visit(rows, [&](const Fields& row) { names.push_back(row[0].unescaped()); });
+    return names;
+  }
+
+  Names labels() {
+    Names labels;
+    visit({0, about.rows}, [&](const Fields& fields) {
+      const Field& field = fields[chosen_.front()];
+      std::string& label = labels.emplace_back();
+      const bool respell = field.text.find(',') != std::string_view::npos;
+      if (const auto number = respell ? parse_number(field.text, style_) : std::nullopt) {
+        append_number(label, *number);
+      } else if (field.quoted || !is_missing(field.text)) {
+        label = field.unescaped();
+      }
+    });
+    return labels;
+  }
+
+ private:
+  [[nodiscard]] Records start() const {
+    return {text_.utf8, layout_.dialect.delimiter, layout_.dialect.skip_lines};
+  }
+
+  [[nodiscard]] std::string label(Index column) const {
+    const bool named = !layout_.names.empty() && !layout_.names[column].empty();
+    return named ? "column " + quote(layout_.names[column]) : message("field ", column + 1);
+  }
+
+  void choose_columns(const std::string& list, Purpose purpose) {
+    const Index first = named_rows_ ? 1 : 0;
+    if (!list.empty()) {
+      chosen_ = find_columns(list, layout_.names, layout_.width(), first);
+      return;
+    }
+    for (Index column = first; column < layout_.width(); ++column) {
+      const Kind kind = layout_.kinds[column];
+      if (kind == Kind::numbers || (kind == Kind::text && purpose == Purpose::labels)) {
+        chosen_.push_back(column);
+      }
+    }
+    if (!chosen_.empty()) return;
+    Records records = start();
+    records.next();
+    const Fields& fields = records.fields();
+    refuse("has no column of numbers: line ", records.line(), " ends in ",
+           quote(fields.empty() ? "" : fields.back().text));
+  }
+
+  void check_width(const Records& records) const {
+    const Fields& fields = records.fields();
+    const Index width = layout_.width();
+    if (std::ssize(fields) >= width && filled_width(fields) <= width) return;
+    const bool first = records.line() == layout_.dialect.skip_lines + 1;
+    refuse("line ", records.line(), " has ", counted(std::ssize(fields), "field"),
+           ", but the table has ", counted(width, "column"),
+           first ? "; if the line is no part of it, give --skip-lines" : "");
+  }
+
+  [[nodiscard]] Census take_census() const {
+    Census census;
+    std::vector<Index> empty_columns;
+    for (Index column = 0; column < layout_.width(); ++column) {
+      if (layout_.kinds[column] == Kind::empty) empty_columns.push_back(column);
+    }
+    census.first_column_counts = layout_.first == FirstColumn::integers;
+    Index first_count = 0;
+    Records records = start();
+    for (; records.next(); ++census.rows) {
+      check_width(records);
+      const Fields& fields = records.fields();
+      for (const Index column : empty_columns) {
+        if (fields[column].text.empty()) continue;
+        refuse("line ", records.line(), ": ", label(column), " has a value, but none above");
+      }
+      if (census.rows < sample_rows || !census.decimals.settled()) {
+        for (const Index column : chosen_) census.decimals.add(fields[column].text, records.line());
+      }
+      if (census.first_column_counts) {
+        const std::optional<Index> count = parse_count(fields[0].text);
+        if (census.rows == 0) first_count = count.value_or(0);
+        census.first_column_counts = count == first_count + census.rows;
+      }
+      if (named_rows_) census.last_name = fields[0].text;
+      census.last_line = records.line();
+    }
+    census.comments = records.comments();
+    census.blank_rows = records.blank_rows();
+    return census;
+  }
+
+  /// A first column that counts the rows is an index or a coordinate.
+  void settle_first_column(const Census& census, Purpose purpose) {
+    if (!census.first_column_counts || chosen_.size() < 2 || census.rows < 2) return;
+    if (purpose != Purpose::matrix && chosen_.size() == 2) {
+      named_rows_ = true;
+      chosen_.erase(chosen_.begin());
+      return;
+    }
+    const bool coordinate = !layout_.names.empty() && names_a_coordinate(layout_.names[0]);
+    if (!coordinate && !layout_.whole_numbers && census.rows > 2) {
+      refuse(label(0), " is ambiguous: it counts the rows, so it may be an index; give ",
+             "--row-names yes if it is, or --row-names no if it is data");
+    }
+    layout_.notes.push_back(
+        message(label(0), " counts the rows, and is taken as data (see --row-names)"));
+  }
+
+  static void check_for_totals(const Census& census) {
+    const std::string name = lower_case(census.last_name);
+    if (name == "total" || name == "totals" || name == "grand total" || name == "sum") {
+      refuse("line ", census.last_line, ": ", quote(census.last_name),
+             " looks like a row of totals; remove it, or give --row-names yes if it is data");
+    }
+  }
+
+  void describe(const Census& census, bool all_columns) {
+    about.rows = census.rows;
+    about.columns = std::ssize(chosen_);
+    about.random_access = false;
+    about.format = describe_delimiter(layout_.dialect.delimiter);
+    Names& notes = about.notes;
+    if (!text_.note.empty()) notes.push_back(text_.note);
+    if (style_.decimal == ',') notes.emplace_back("decimal commas");
+    notes.insert(notes.end(), layout_.notes.begin(), layout_.notes.end());
+    if (named_rows_) notes.emplace_back("row names in the first column");
+    if (!layout_.names.empty()) {
+      for (const Index column : chosen_) about.column_names.push_back(layout_.names[column]);
+    }
+    const Index left_out = layout_.width() - about.columns - (named_rows_ ? 1 : 0);
+    if (all_columns) {
+      note_skipped_columns();
+    } else if (left_out > 0) {
+      notes.push_back(message("left out ", counted(left_out, "column")));
+    }
+    if (census.comments > 0) notes.push_back("skipped " + counted(census.comments, "comment"));
+    if (census.blank_rows > 0)
+      notes.push_back("skipped " + counted(census.blank_rows, "blank row"));
+  }
+
+  void note_skipped_columns() {
+    Index skipped = 0;
+    constexpr Index most_named = 5;
+    for (Index column = named_rows_ ? 1 : 0; column < layout_.width(); ++column) {
+      if (std::binary_search(chosen_.begin(), chosen_.end(), column)) continue;
+      if (++skipped > most_named) continue;
+      const bool text = layout_.kinds[column] == Kind::text;
+      about.notes.push_back(message("skipped ", label(column), text ? " (text)" : " (empty)"));
+    }
+    if (skipped > most_named) {
+      about.notes.push_back("skipped " + counted(skipped - most_named, "more column"));
+    }
+  }
+
+  /// Goes on from the last row visited, so that reading from top to bottom is one pass.
+  template <class Visitor>
+  void visit(Range rows, Visitor visitor) {
+    if (rows.size() == 0) return;
+    if (!cursor_ || rows.begin < next_row_) {
+      cursor_ = std::make_unique<Records>(start());
+      next_row_ = 0;
+    }
+    while (next_row_ < rows.end) {
+      if (!cursor_->next()) refuse("changed while it was being read");
+      if (next_row_++ < rows.begin) continue;
+      check_width(*cursor_);
+      visitor(cursor_->fields());
+    }
+  }
+
+  [[noreturn]] void refuse_field(Index column, std::string_view text) const {
+    const bool word = !is_missing(text) && !is_number(text) && !resembles_number(text);
+    std::string_view hint;
+    if (word && next_row_ == 1 && layout_.names.empty()) {
+      hint = "; if this line is a header, give --header yes";
+    } else if (word && column == 0 && layout_.width() > 1) {
+      hint = "; if this column names the rows, give --row-names yes";
+    }
+    refuse("line ", cursor_->line(), ", ", label(column), ": ", why_not_a_number(text), hint);
+  }
+
+  Text text_;
+  Layout layout_;
+  NumberStyle style_;
+  bool named_rows_ = false;
+  std::vector<Index> chosen_;
+  std::unique_ptr<Records> cursor_;
+  Index next_row_ = 0;
+};
+
+}  // namespace
+
+ReaderPtr open_table(const SourcePtr& source, const ReadOptions& options, bool vector) {
+  return std::make_shared<TableReader>(source, options, vector ? Purpose::vector : Purpose::matrix);
+}
+
+Labels read_table_labels(const SourcePtr& source, const ReadOptions& options) {
+  TableReader table(source, options, Purpose::labels);
+  require_one_column(table.about);
+  return {table.labels(), table.row_names({0, table.about.rows}), table.about.account()};
+}
+
+Names table_column_names(const SourcePtr& source, const ReadOptions& options) {
+  const SourcePtr text = decode(source, options.encoding).utf8;
+  Names names = find_layout(text, find_dialect(text, options, false), options, "").names;
+  std::erase(names, "");
+  return names;
+}
+
+}  // namespace sknr::io

@@ -1,0 +1,12 @@
+option(SKNR_BUILD_FUZZERS "Build the parsers' libFuzzer targets; needs Clang and SKNR_SANITIZE" OFF)
+if(NOT SKNR_BUILD_FUZZERS)
+  return()
+endif()
+
+target_compile_options(sknr_parsers PRIVATE -fsanitize=fuzzer-no-link)
+foreach(parser table npy matrix_market petsc_binary)
+  add_executable(fuzz_${parser} fuzzer.cpp)
+  target_compile_definitions(fuzz_${parser} PRIVATE SKNR_FUZZ_PARSER=${parser})
+  target_link_libraries(fuzz_${parser} PRIVATE sknr_parsers)
+  target_link_options(fuzz_${parser} PRIVATE -fsanitize=fuzzer)
+endforeach()

@@ -1,0 +1,119 @@
+// Reads files for the Python tests and the benchmark, many in one start of MPI.
+//
+//   io_driver JOBS
+//
+// JOBS has a job on each line, with tabs between a verb, FILE[:PART], and flags with their values.
+// For each it prints a line of JSON, and it writes the values of job k to JOBS.k.npy.
+//   table, vector, cost   as the command reads them; an absent cost is written as inf
+//   labels                a column as text
+//   time                  the seconds and the memory that reading a table takes
+#include <sys/resource.h>
+
+#include <chrono>
+#include <cmath>
+#include <fstream>
+#include <iostream>
+
+#include "io/read.hpp"
+#include "io/text.hpp"
+#include "io/write.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+#include "sknr/runtime.hpp"
+
+namespace sknr::io {
+namespace {
+
+std::string json_list(const Names& names) {
+  std::string list;
+  for (const std::string& name : names) list += (list.empty() ? "" : ",") + json_string(name);
+  return '[' + list + ']';
+}
+
+template <class Values>
+std::string describe(const Communicator& comm, const Loaded<Values>& loaded) {
+  return message("\"account\":", json_string(loaded.account),
+                 ",\"row_names\":", json_list(concatenate_names(comm, loaded.row_names)),
+                 ",\"column_names\":", json_list(loaded.column_names));
+}
+
+Rows with_infinities(const std::variant<Rows, SparseRows>& cost) {
+  if (const Rows* dense = std::get_if<Rows>(&cost)) return *dense;
+  const auto& sparse = std::get<SparseRows>(cost);
+  Rows rows{sparse.rows(), sparse.columns, std::vector(sparse.rows() * sparse.columns, HUGE_VAL)};
+  for (Index i = 0; i < rows.rows; ++i) {
+    for (Index k = sparse.starts[i]; k < sparse.starts[i + 1]; ++k) {
+      rows.row(i)[sparse.indices[k]] = sparse.values[k];
+    }
+  }
+  return rows;
+}
+
+Index peak_bytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return usage.ru_maxrss * 1024;
+}
+
+std::string time_table(const Communicator& comm, const Location& location) {
+  const Index before = peak_bytes();
+  const auto start = std::chrono::steady_clock::now();
+  const Index rows = read_table(comm, location).total_rows;
+  const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
+  return message("\"rows\":", rows, ",\"seconds\":", taken.count(),
+                 ",\"bytes\":", peak_bytes() - before);
+}
+
+std::string run(const Communicator& comm, const Names& words, const std::string& output) {
+  const std::string& verb = words.at(0);
+  const Location location = Location::parse(words.at(1));
+  ReadOptions options;
+  for (std::size_t k = 2; k < words.size(); k += 2) options.set(words[k], words.at(k + 1));
+  if (verb == "time") return time_table(comm, location);
+  if (verb == "labels") {
+    const Labels labels = read_labels(location, options);
+    return message("\"labels\":", json_list(labels.values),
+                   ",\"row_names\":", json_list(labels.row_names),
+                   ",\"parts\":", json_list(label_parts(location.path, options)));
+  }
+  if (verb == "vector") {
+    const auto vector = read_vector(comm, location, options);
+    write_npy(comm, output, vector.values);
+    return describe(comm, vector);
+  }
+  if (verb == "cost") {
+    const auto cost = read_cost(comm, open_matrix(comm, location, options));
+    write_npy(comm, output, with_infinities(cost.values));
+    return describe(comm, cost);
+  }
+  const auto table = read_table(comm, location, options);
+  write_npy(comm, output, table.values);
+  return describe(comm, table);
+}
+
+void run_all(const std::string& jobs) {
+  const Communicator comm(MPI_COMM_WORLD);
+  std::ifstream lines(jobs);
+  Index job = 0;
+  for (std::string line; std::getline(lines, line); ++job) {
+    Names words;
+    std::istringstream stream(line);
+    for (std::string word; std::getline(stream, word, '\t');) words.push_back(word);
+    std::string result;
+    try {
+      result = run(comm, words, message(jobs, '.', job, ".npy"));
+    } catch (const InputError& error) {
+      result = "\"error\":" + json_string(error.what());
+    }
+    if (comm.is_root()) std::cout << '{' << result << '}' << std::endl;
+  }
+}
+
+}  // namespace
+}  // namespace sknr::io
+
+int main(int argc, char** argv) {
+  if (argc != 2) return 2;
+  const sknr::Runtime runtime;
+  sknr::io::run_all(argv[1]);
+}
