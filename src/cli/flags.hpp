@@ -42,5 +42,7 @@ FlagGroup table_flags(store::ReadFlags& flags);
 Flag path_flag(std::string name, std::string value, std::string help, std::filesystem::path& path);
 /// A flag for a whole number of at least 1.
 Flag count_flag(std::string name, std::string help, Index& count);
+/// Throws InputError for anything but a number from 0 to "inf".
+double parse_non_negative(const std::string& text);
 
 }  // namespace sknr::cli

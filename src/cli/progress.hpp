@@ -1,8 +1,9 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 
-#include "cli/console.hpp"
+#include "cli/command.hpp"
 #include "sknr/summary.hpp"
 
 namespace sknr::cli {
@@ -26,7 +27,14 @@ class ProgressDisplay {
 /// A number to that many significant digits, such as "0.0625" or "1.2e-09".
 std::string rounded(double value, int digits = 3);
 
+/// Such as "0.125 s".
+std::string duration(double seconds);
+
+/// Prints a result, with its value in the column where a summary's are.
+void print_field(Console& console, std::string_view name, const std::string& value);
 /// Prints how a solve went, as results.
 void print_summary(Console& console, const Summary& summary);
+/// The exit status that a solve has earned, after a warning if it has not converged.
+Exit report_convergence(Console& console, const Summary& summary);
 
 }  // namespace sknr::cli
