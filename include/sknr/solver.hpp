@@ -27,6 +27,12 @@ using Monitor = std::function<Request(const Progress&)>;
 /// Called on every rank at once, with a state that a later solve can start from.
 using CheckpointHandler = std::function<void(const Start&)>;
 
+/// Watches a solve on every rank, beside the monitor. The -sknr_monitor options set one.
+struct Observer {
+  std::function<void(const Progress&)> iteration{};
+  std::function<void(const Summary&)> finish{};
+};
+
 /// The singular triplets of diag(r)^-½ P diag(c)^-½ after the first, where r = P1 and c = Pᵀ1.
 struct Spectrum {
   std::vector<double> rho{};  ///< ρ₁ ≥ ρ₂ ≥ …, without ρ₀ = 1.
@@ -59,6 +65,7 @@ class SKNR_EXPORT Solver {
   void set_from_options(Problem& problem);
 
   void set_monitor(Monitor monitor);
+  void set_observer(Observer observer);
   void set_checkpoint_handler(CheckpointHandler handler);
 
   /// The eigensolver that finds the modes, with the prefix `sknr_`. The solver owns it. Collective.

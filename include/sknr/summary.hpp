@@ -13,6 +13,7 @@ enum class Reason {
   max_iterations,
   precision_limit,  ///< Doubles cannot reach the tolerance on this problem.
   infeasible,       ///< The forbidden pairs leave no plan with these marginals.
+  stalled,          ///< The error stopped falling for no reason that the solver knows.
   interrupted,      ///< The monitor asked to stop.
 };
 

@@ -139,7 +139,7 @@ class Communicator {
 
 /// The part of a contiguous container that `range` names.
 template <class Container>
-auto slice(Container& items, Range range) {
+auto slice(Container&& items, Range range) {
   return std::span(items).subspan(range.begin, range.size());
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <sstream>
 #include <string>
 
@@ -13,5 +14,8 @@ std::string message(const Parts&... parts) {
   (text << ... << parts);
   return text.str();
 }
+
+/// A number for a message, with one spelling of NaN.
+inline std::string describe(double value) { return std::isnan(value) ? "NaN" : message(value); }
 
 }  // namespace sknr

@@ -1,5 +1,6 @@
 #include "parallel/petsc.hpp"
 
+#include <algorithm>
 #include <limits>
 
 #include "parallel/message.hpp"
@@ -20,6 +21,23 @@ PetscInt petsc_int(Index value) {
     throw InputError(message("a size of ", value, " needs a PETSc with 64-bit indices"));
   }
   return static_cast<PetscInt>(value);
+}
+
+std::vector<double> read_vector(Vec vector) {
+  PetscInt size = 0;
+  const PetscScalar* array = nullptr;
+  check(VecGetLocalSize(vector, &size));
+  check(VecGetArrayRead(vector, &array));
+  std::vector<double> values(array, array + size);
+  check(VecRestoreArrayRead(vector, &array));
+  return values;
+}
+
+void write_vector(std::span<const double> values, Vec vector) {
+  PetscScalar* array = nullptr;
+  check(VecGetArrayWrite(vector, &array));
+  std::copy(values.begin(), values.end(), array);
+  check(VecRestoreArrayWrite(vector, &array));
 }
 
 }  // namespace sknr

@@ -1,7 +1,10 @@
 // PETSc's error codes become exceptions here, and its versions' differences are kept here.
 #pragma once
 
-#include <petscsys.h>
+#include <petscvec.h>
+
+#include <span>
+#include <vector>
 
 #include "sknr/error.hpp"
 #include "sknr/handle.hpp"
@@ -22,5 +25,9 @@ inline void check(PetscErrorCode code) {
 
 /// Throws InputError if this PETSc's indices are too narrow for `value`.
 PetscInt petsc_int(Index value);
+
+/// Copy this rank's part of a Vec.
+std::vector<double> read_vector(Vec vector);
+void write_vector(std::span<const double> values, Vec vector);
 
 }  // namespace sknr

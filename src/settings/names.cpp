@@ -37,11 +37,12 @@ constexpr Names<Scale, 4> names(Scale /*kind*/) {
            {Scale::max, "max"}}};
 }
 
-constexpr Names<Reason, 5> names(Reason /*kind*/) {
+constexpr Names<Reason, 6> names(Reason /*kind*/) {
   return {{{Reason::converged, "converged"},
            {Reason::max_iterations, "max_iterations"},
            {Reason::precision_limit, "precision_limit"},
            {Reason::infeasible, "infeasible"},
+           {Reason::stalled, "stalled"},
            {Reason::interrupted, "interrupted"}}};
 }
 

@@ -1,0 +1,144 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "parallel/communicator.hpp"
+#include "simd/routines.hpp"
+
+namespace sknr {
+
+using simd::Block;
+using simd::Blocks;
+using simd::PerRow;
+using simd::tile_entries;
+using simd::tile_width;
+
+/// Up to eight rows that are computed together. The places beyond `count` repeat the last row.
+struct Panel {
+  std::array<Index, tile_width> rows{};
+  Index count = 0;
+
+  /// The first rows of a range or a list, which must not be empty.
+  static Panel of(Range range);
+  static Panel of(std::span<const Index> list);
+};
+
+/// The order in which the solver sees one side: position p holds the input's item order[p].
+class Ordering {
+ public:
+  Ordering() = default;  ///< The input's own.
+  explicit Ordering(std::vector<Index> order);
+
+  [[nodiscard]] Index input_index(Index position) const {
+    return order_.empty() ? position : order_[position];
+  }
+  [[nodiscard]] Index position(Index input_index) const {
+    return order_.empty() ? input_index : positions_[input_index];
+  }
+
+  /// A whole vector in the solver's order, from one in the input's.
+  [[nodiscard]] std::vector<double> from_input(std::span<const double> values) const;
+  /// A range of the input's order, from a whole vector in the solver's.
+  [[nodiscard]] std::vector<double> to_input(std::span<const double> values, Range range) const;
+
+ private:
+  std::vector<Index> order_;
+  std::vector<Index> positions_;
+};
+
+/// The sources or the targets.
+struct Side {
+  Index size = 0;
+  Range local{};  ///< This rank's part of the input.
+  Ordering ordering{};
+
+  /// The side of which this rank has `count` items. Collective.
+  static Side from_local(const Communicator& comm, Index count);
+};
+
+/// What a Screen looks for: the entries with
+/// potential[j] - C[i, j] > max_k (scores[k] - C[i, k]) - window.
+struct Reach {
+  std::span<const double> potential;
+  std::span<const double> scores;
+  double window = 0;
+};
+
+/// Lists the blocks of columns that a panel may need.
+class Screen {
+ public:
+  virtual ~Screen() = default;
+  virtual void select(const Panel& panel, std::vector<Block>& blocks) = 0;
+};
+
+class PointCost;
+
+/// A cost as the kernel sees it: tiles on demand, with rows and columns in the solver's order.
+class CostData {
+ public:
+  CostData(Communicator comm, Side sources, Side targets);
+  CostData(const CostData&) = delete;
+  CostData& operator=(const CostData&) = delete;
+  virtual ~CostData() = default;
+
+  [[nodiscard]] const Communicator& comm() const { return comm_; }
+  [[nodiscard]] const Side& sources() const { return sources_; }
+  [[nodiscard]] const Side& targets() const { return targets_; }
+  [[nodiscard]] Index rows() const { return sources_.size; }
+  [[nodiscard]] Index columns() const { return targets_.size; }
+
+  /// Null unless the cost is from points, which lets any rank compute any row.
+  [[nodiscard]] virtual const PointCost* points() const { return nullptr; }
+  /// The rows that this rank works on, unless the kernel has found a better split.
+  [[nodiscard]] virtual Range own_rows() const { return sources_.local; }
+
+  /// Writes the panel's tiles, each entry within `slack` of its value. Padding is never NaN.
+  virtual void fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const = 0;
+
+  /// Selects every block that holds an allowed pair.
+  [[nodiscard]] virtual std::unique_ptr<Screen> pattern() const;
+  /// Also leaves out blocks that a bound puts beyond reach. The spans must outlive it.
+  [[nodiscard]] virtual std::unique_ptr<Screen> screen(const Reach& /*reach*/) const {
+    return pattern();
+  }
+
+  /// Whether fill() has failed on this rank since the last raise_failure(). It then wrote zeros.
+  [[nodiscard]] virtual bool failed() const { return false; }
+  /// Throws on every rank if fill() has failed on any. Collective.
+  virtual void raise_failure() const {}
+
+ private:
+  Communicator comm_;
+  Side sources_;
+  Side targets_;
+};
+
+/// Calls visit(panel) for the rows of a range, eight at a time.
+template <class Visit>
+void for_each_panel(Range rows, Visit visit) {
+  for (; rows.size() > 0; rows.begin += tile_width) visit(Panel::of(rows));
+}
+
+/// The same for a list of rows.
+template <class Visit>
+void for_each_panel(std::span<const Index> rows, Visit visit) {
+  for (Index at = 0; at < std::ssize(rows); at += tile_width) visit(Panel::of(rows.subspan(at)));
+}
+
+/// Calls visit(column, value) for one row of a panel's tiles, without the padding.
+template <class Real, class Visit>
+void for_each_in_row(const Real* tiles, Blocks blocks, Index row, Index columns, Visit visit) {
+  tiles += row * tile_width;
+  for (const Block block : blocks) {
+    const Index first = block * tile_width;
+    const Index count = std::min(tile_width, columns - first);
+    for (Index c = 0; c < count; ++c) visit(first + c, tiles[c]);
+    tiles += tile_entries;
+  }
+}
+
+}  // namespace sknr

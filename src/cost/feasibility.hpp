@@ -1,0 +1,29 @@
+// Whether the forbidden pairs leave room for a plan. These take one pass and are collective.
+#pragma once
+
+#include <span>
+
+#include "cost/cost_data.hpp"
+#include "parallel/meter.hpp"
+
+namespace sknr {
+
+/// Throws InputError if a point with mass may reach no other point with mass. Returns whether any
+/// pair is forbidden.
+bool check_support(const CostData& cost, std::span<const double> source_weights,
+                   std::span<const double> target_weights, Meter& meter);
+
+/// Some targets, and how much more they need than all the sources that reach them have.
+struct Shortfall {
+  Index targets = 0;
+  double mass = 0;
+};
+
+/// The largest shortfall among the sets of the k targets of highest potential. A positive one
+/// proves that no plan exists (Hall's condition), and the potential of such a set grows without
+/// bound, so this finds it.
+Shortfall largest_shortfall(const CostData& cost, std::span<const double> source_weights,
+                            std::span<const double> target_weights,
+                            std::span<const double> target_potential, Meter& meter);
+
+}  // namespace sknr

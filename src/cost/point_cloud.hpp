@@ -1,0 +1,36 @@
+#pragma once
+
+#include <span>
+
+#include "cost/cost_data.hpp"
+#include "parallel/memory.hpp"
+
+namespace sknr {
+
+/// All the points of one side, in the order of their cluster tree, packed for the vector loops.
+class PointCloud {
+ public:
+  PointCloud(RowsView points, const Ordering& ordering);
+
+  [[nodiscard]] Index size() const { return size_; }
+  [[nodiscard]] Index dimension() const { return dimension_; }
+  [[nodiscard]] simd::PackedPoints packed() const { return {values_.data(), dimension_}; }
+
+  /// Coordinate `dimension()` is the squared norm.
+  [[nodiscard]] double coordinate(Index point, Index axis) const {
+    return packed().block(point / tile_width)[axis * tile_width + point % tile_width];
+  }
+
+  /// A panel's points as one block, copied to `scratch` unless they already form one.
+  [[nodiscard]] simd::PackedPoints pack(const Panel& panel, AlignedVector& scratch) const;
+
+  /// The weighted centres of the clusters of `stride` points.
+  [[nodiscard]] PointCloud coarsened(Index stride, std::span<const double> weights) const;
+
+ private:
+  Index size_;
+  Index dimension_;
+  AlignedVector values_;
+};
+
+}  // namespace sknr

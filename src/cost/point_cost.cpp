@@ -1,0 +1,148 @@
+#include "cost/point_cost.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <numbers>
+#include <utility>
+
+#include "cost/box_screen.hpp"
+#include "cost/cluster_tree.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr {
+namespace {
+
+/// Every rank's points, once they are known to be usable.
+Rows gather_points(const Communicator& comm, RowsView local, Metric metric, Input input) {
+  constexpr double largest = 1e100;  // Sums of squared costs must not overflow.
+  const char* name = input == Input::source ? "source" : "target";
+  const Index dimension = comm.max(local.rows > 0 ? local.columns : 0);
+  if (comm.any(local.rows > 0 && local.columns != dimension)) {
+    throw InputError(message("ranks disagree on the dimension of the ", name, " points"), input);
+  }
+  Rows all{comm.sum(local.rows), dimension, comm.concatenate(local.flat())};
+  if (all.values.empty()) throw InputError(message("there are no ", name, " points"), input);
+
+  for (Index i = 0; i < all.rows; ++i) {
+    for (Index axis = 0; axis < dimension; ++axis) {
+      const double value = all.row(i)[axis];
+      if (std::abs(value) <= largest) continue;
+      throw InputError(
+          message("the ", name, " points hold ", describe(value), " at row ", i, ", column ", axis,
+                  std::isfinite(value) ? "; the limit is 1e100" : ""),
+          input);
+    }
+    if (metric == Metric::cosine && std::ranges::count(all.row(i), 0.0) == dimension) {
+      throw InputError(
+          message("the ", name, " point at row ", i, " is zero, so it has no cosine distance"),
+          input);
+    }
+  }
+  return all;
+}
+
+/// 1 - cos(x, y) is the squared distance between x and y scaled to norm 1/√2.
+void scale_for_cosine(Rows& points) {
+  for (Index i = 0; i < points.rows; ++i) {
+    double norm = 0;
+    for (const double value : points.row(i)) norm = std::hypot(norm, value);
+    for (double& value : points.row(i)) value = value / norm / std::numbers::sqrt2;
+  }
+}
+
+/// Moves far-off clouds to the origin, along the axes where the subtraction is exact.
+void move_to_origin(Rows& source, Rows& target) {
+  for (Index axis = 0; axis < source.columns; ++axis) {
+    double lowest = std::numeric_limits<double>::infinity();
+    double highest = -lowest;
+    for (const Rows* points : {&source, &target}) {
+      for (Index i = 0; i < points->rows; ++i) {
+        lowest = std::min(lowest, points->row(i)[axis]);
+        highest = std::max(highest, points->row(i)[axis]);
+      }
+    }
+    const double nearest = lowest > 0 ? lowest : highest;
+    if (lowest * highest <= 0 || highest - lowest > std::abs(nearest)) continue;
+    for (Rows* points : {&source, &target}) {
+      for (Index i = 0; i < points->rows; ++i) points->row(i)[axis] -= nearest;
+    }
+  }
+}
+
+Rows copy_of(RowsView points, Index dimension) {
+  return {points.rows, dimension, {points.flat().begin(), points.flat().end()}};
+}
+
+}  // namespace
+
+std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsView source,
+                                                 RowsView target, Metric metric) {
+  Side sources = Side::from_local(comm, source.rows);
+  Side targets = Side::from_local(comm, target.rows);
+  Rows x = gather_points(comm, source, metric, Input::source);
+  Rows y = gather_points(comm, target, metric, Input::target);
+  if (x.columns != y.columns) {
+    throw InputError(message("the source points have ", x.columns,
+                             " coordinates, but the target points have ", y.columns),
+                     Input::target);
+  }
+  if (metric == Metric::cosine) {
+    scale_for_cosine(x);
+    scale_for_cosine(y);
+  }
+  move_to_origin(x, y);
+  sources.ordering = Ordering(cluster_order(comm, x));
+  targets.ordering = Ordering(cluster_order(comm, y));
+  auto source_cloud = std::make_shared<const PointCloud>(x, sources.ordering);
+  auto target_cloud = std::make_shared<const PointCloud>(y, targets.ordering);
+  auto cost = std::make_shared<PointCost>(comm, std::move(sources), std::move(targets),
+                                          std::move(source_cloud), std::move(target_cloud), metric);
+  cost->source_input_ = copy_of(source, x.columns);
+  cost->target_input_ = copy_of(target, y.columns);
+  return cost;
+}
+
+PointCost::PointCost(const Communicator& comm, Side sources, Side targets, Cloud source,
+                     Cloud target, Metric metric)
+    : CostData(comm, std::move(sources), std::move(targets)),
+      source_(std::move(source)),
+      target_(std::move(target)),
+      metric_(metric) {}
+
+std::shared_ptr<const PointCost> PointCost::between(Cloud source, Cloud target) const {
+  Side rows{source->size(), comm().share(source->size())};
+  Side columns{target->size(), comm().share(target->size())};
+  return std::make_shared<const PointCost>(comm(), std::move(rows), std::move(columns),
+                                           std::move(source), std::move(target), metric_);
+}
+
+Range PointCost::own_rows() const {
+  const Range panels = comm().share(simd::block_count(rows()));
+  return {std::min(rows(), panels.begin * tile_width), std::min(rows(), panels.end * tile_width)};
+}
+
+void PointCost::fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const {
+  AlignedVector scratch;
+  const simd::PackedPoints x = source_->pack(panel, scratch);
+  simd::Distance kind = distance();
+  if (kind == simd::Distance::squared && x.dimension > 3) {
+    const double* norms = x.values + x.dimension * tile_width;
+    const double cancellation = 0x1p-49 * *std::max_element(norms, norms + tile_width);
+    if (cancellation < slack) kind = simd::Distance::squared_by_product;
+  }
+  simd::tuned().distances(kind, x, target_->packed(), blocks, tiles);
+}
+
+std::unique_ptr<Screen> PointCost::screen(const Reach& reach) const {
+  if (!BoxScreen::pays(*target_)) return pattern();
+  return std::make_unique<BoxScreen>(*source_, *target_, distance(), reach);
+}
+
+simd::Distance PointCost::distance() const {
+  if (metric_ == Metric::euclidean) return simd::Distance::euclidean;
+  return metric_ == Metric::cityblock ? simd::Distance::cityblock : simd::Distance::squared;
+}
+
+}  // namespace sknr

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cmath>
+#include <limits>
+
+#include "cost/cost_data.hpp"
+#include "parallel/memory.hpp"
+#include "parallel/meter.hpp"
+
+namespace sknr {
+
+/// One pass that calls visit(row, columns, costs) with the allowed pairs of each of this rank's
+/// rows whose index is stride / 2 more than a multiple of `stride`. Collective.
+template <class Visit>
+void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
+  const auto timer = meter.pass(Phase::build);
+  std::vector<Index> rows;
+  for (Index row = stride / 2; row < cost.own_rows().end; row += stride) {
+    if (row >= cost.own_rows().begin) rows.push_back(row);
+  }
+  const std::unique_ptr<Screen> pattern = cost.pattern();
+  std::vector<Block> blocks;
+  AlignedVector tiles;
+  std::vector<Index> columns(cost.columns() + 1);
+  std::vector<double> costs(cost.columns() + 1);
+  for_each_panel(rows, [&](const Panel& panel) {
+    pattern->select(panel, blocks);
+    tiles.resize(std::max(tiles.size(), blocks.size() * tile_entries));
+    cost.fill(panel, blocks, 0, tiles.data());
+    for (Index i = 0; i < panel.count; ++i) {
+      std::size_t count = 0;
+      for_each_in_row(tiles.data(), blocks, i, cost.columns(), [&](Index column, double value) {
+        columns[count] = column;
+        costs[count] = value;
+        count += value < std::numeric_limits<double>::infinity() ? 1 : 0;
+      });
+      visit(panel.rows[i], std::span<const Index>(columns).first(count),
+            std::span(costs).first(count));
+    }
+  });
+  cost.raise_failure();
+}
+
+}  // namespace sknr

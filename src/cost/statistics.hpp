@@ -1,0 +1,31 @@
+// Statistics of the finite costs. Each is collective, and the same on any number of ranks. Between
+// points they are exact up to 2^30 pairs, and beyond that come from evenly spread rows.
+#pragma once
+
+#include <vector>
+
+#include "cost/cost_data.hpp"
+#include "parallel/meter.hpp"
+
+namespace sknr {
+
+struct Moments {
+  double count = 0;
+  double mean = 0;
+  double deviation = 0;  ///< The standard deviation.
+  double lowest = 0;
+  double highest = 0;
+};
+
+Moments cost_moments(const CostData& cost, Meter& meter);
+
+/// As NumPy defines it: the mean of the middle two of an even number.
+double cost_median(const CostData& cost, Meter& meter);
+
+/// How far a row's costs typically lie above its cheapest, from a few rows; 0 if all are equal.
+double typical_spread(const CostData& cost, Meter& meter);
+
+/// An order of the columns in which neighbours have like costs to a few rows. Points need none.
+Ordering similar_columns(const CostData& cost, Meter& meter);
+
+}  // namespace sknr

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cmath>
+#include <span>
+
+#include "kernel/gibbs.hpp"
+#include "solver/solution.hpp"
+
+namespace sknr {
+
+/// Computes an answer's plan from the cost, in doubles, a panel at a time and in the solver's
+/// order: P[i, j] = factors[i] e[i, j] weights()[j]. It does not communicate.
+class PlanRows {
+ public:
+  struct Rows {
+    const GibbsPanel& kernel;  ///< e. Row i's shares of its mass are e weights() / totals.sum[i].
+    PerRow factors;
+  };
+
+  /// Entries below exp(-cutoff) of both their row's and their column's mass are left out.
+  explicit PlanRows(const Solution& solution, double cutoff = 40)
+      : solution_(solution),
+        gibbs_(*solution.level.cost, solution.epsilon, solution.target_potential,
+               solution.level.target_weights, {.cutoff = cutoff, .slack = 1e-13},
+               solution.level.rho.target) {}
+
+  [[nodiscard]] std::span<const double> weights() const { return gibbs_.weights(); }
+
+  /// Valid until the next call.
+  Rows evaluate(const Panel& panel) {
+    Rows rows{gibbs_.evaluate(panel), {}};
+    for (Index i = 0; i < panel.count; ++i) {
+      const Index row = panel.rows[i];
+      const double mass = std::exp(solution_.level.source_weights.logs()[row] +
+                                   gibbs_.log_row_factor(i, solution_.source_potential[row]));
+      if (mass > 0) rows.factors[i] = mass / rows.kernel.totals.sum[i];
+    }
+    return rows;
+  }
+
+ private:
+  const Solution& solution_;
+  Gibbs gibbs_;
+};
+
+}  // namespace sknr

@@ -1,0 +1,78 @@
+#include "kernel/gibbs.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace sknr {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+}  // namespace
+
+Gibbs::Gibbs(const CostData& cost, double epsilon, std::span<const double> target_potential,
+             const Weights& target_weights, const Accuracy& accuracy, double rho)
+    : cost_(cost),
+      epsilon_(epsilon),
+      accuracy_(accuracy),
+      log_total_(std::log(target_weights.total())),
+      wanted_(cost.columns()),
+      weights_(simd::padded(cost.columns()), lightest),
+      potential_(weights_.size(), -infinity),
+      scores_(weights_.size(), -infinity) {
+  const std::span<const double> log_b = target_weights.logs();
+  const auto log_wanted = [&](Index j) { return log_b[j] - target_potential[j] / rho; };
+  double total = target_weights.total();
+  if (std::isinf(rho)) {
+    std::ranges::copy(target_weights.values(), wanted_.begin());
+  } else {
+    double largest = -infinity;
+    for (Index j = 0; j < cost.columns(); ++j) largest = std::max(largest, log_wanted(j));
+    for (Index j = 0; j < cost.columns(); ++j) wanted_[j] = std::exp(log_wanted(j) - largest);
+    total = accurate_sum(wanted_);
+    log_total_ = largest + std::log(total);
+  }
+
+  const double log_lightest = log_total_ + std::log(lightest);
+  for (Index j = 0; j < cost.columns(); ++j) {
+    wanted_[j] /= total;
+    weights_[j] = std::max(wanted_[j], lightest);
+    const double g = target_potential[j];
+    potential_[j] = g + epsilon * std::min(g / rho, log_b[j] - log_lightest);
+    scores_[j] = std::min(g + epsilon * (log_b[j] - log_total_), potential_[j]);
+  }
+  screen_ = accuracy.dense ? cost.pattern()
+                           : cost.screen({potential_, scores_, accuracy.cutoff * epsilon});
+}
+
+const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
+  const simd::Routines& routines = simd::tuned();
+  screen_->select(panel, blocks_);
+  if (tiles_.size() < blocks_.size() * tile_entries) {
+    tiles_ =
+        AlignedVector(std::min(2 * blocks_.size() * tile_entries, weights_.size() * tile_width));
+  }
+  cost_.fill(panel, blocks_, accuracy_.slack * epsilon_, tiles_.data());
+
+  panel_.peak = routines.peaks(tiles_.data(), blocks_, scores_.data());
+  std::replace(panel_.peak.begin(), panel_.peak.end(), -infinity, 0.0);
+  const Index kept =
+      routines.exponentiate({potential_.data(), weights_.data(), panel_.peak, epsilon_,
+                             accuracy_.cutoff, accuracy_.precise, accuracy_.dense},
+                            tiles_.data(), blocks_, panel_.totals);
+  panel_.tiles = tiles_.data();
+  panel_.blocks = Blocks(blocks_).first(kept);
+  panel_.computed = std::ssize(blocks_);
+  return panel_;
+}
+
+double Gibbs::softmin(Index row) const {
+  const double sum = panel_.totals.sum[row];
+  return sum > 0 ? -panel_.peak[row] - epsilon_ * (std::log(sum) + log_total_) : 0;
+}
+
+double Gibbs::log_row_factor(Index row, double f) const {
+  return (f + panel_.peak[row]) / epsilon_ + std::log(panel_.totals.sum[row]) + log_total_;
+}
+
+}  // namespace sknr

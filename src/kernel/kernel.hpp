@@ -1,0 +1,113 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "kernel/gibbs.hpp"
+#include "kernel/panels.hpp"
+#include "parallel/column_layout.hpp"
+#include "parallel/meter.hpp"
+#include "sknr/options.hpp"
+
+namespace sknr {
+
+/// A few entries from each of this rank's rows of diag(1 / K x) K diag(x), by priority sampling
+/// (Duffield, Lund and Thorup, 2007): every entry above the row's threshold, and a smaller one with
+/// the chance value / threshold. So max(value, threshold) estimates any sum without bias.
+struct Sketch {
+  static constexpr Index per_row = 16;
+
+  std::vector<Entry> entries{};  ///< Falling within a row.
+  std::vector<Index> starts{0};
+  std::vector<double> thresholds{};
+
+  [[nodiscard]] Index rows() const { return std::ssize(thresholds); }
+  [[nodiscard]] std::span<const Entry> row(Index i) const {
+    return slice(entries, {starts[i], starts[i + 1]});
+  }
+};
+
+/// The size of a kernel, over all ranks.
+struct Census {
+  Index entries = 0;   ///< Those above the cutoff.
+  Index computed = 0;  ///< Those that building it looked at.
+  Index work = 0;      ///< Of a pass, in entries of a tile.
+  double imbalance = 1;
+  /// How many entries share a typical row's mass: the geometric mean of 1 / its largest share.
+  double support = 1;
+  Storage storage = Storage::dense;
+};
+
+/// The matrix K of a Gibbs, split by rows. Each panel is stored as tiles, stored as entries, or
+/// computed online; no caller can tell which. Vectors over columns are those that layout() holds,
+/// and vectors over rows cover rows(). Everything but the accessors is collective, and one pass.
+class Kernel {
+ public:
+  /// Turns the sums K x of a panel's rows, from local row `first` on, into their weights.
+  using RowRule = std::function<void(Index first, std::span<double> sums)>;
+
+  /// Sparse kernels with fewer columns keep them replicated: an allreduce is then as cheap as an
+  /// exchange, and the preconditioner sees the whole graph.
+  static constexpr Index distribute_from = Index{1} << 15;
+
+  /// Stores at most `budget` bytes on this rank.
+  Kernel(Index budget, Meter& meter, Index distributed_columns = distribute_from);
+
+  /// Replaces the kernel. The Gibbs's cost must outlive its use.
+  void build(std::unique_ptr<Gibbs> gibbs);
+
+  /// y = Kᵀ rule(K x), fused: a row is still in cache when its sum is known. The `scalars`, which
+  /// the rule may add to, are summed over ranks in the same exchange.
+  void sweep(std::span<const double> x, const RowRule& rule, std::span<double> y,
+             std::span<double> scalars = {});
+
+  /// K x for each of several x: a row of the result for each row of K.
+  [[nodiscard]] Rows multiply(std::span<const std::vector<double>> vectors);
+
+  /// `sums` is K x.
+  [[nodiscard]] Sketch sketch(std::span<const double> x, std::span<const double> sums);
+
+  [[nodiscard]] const Gibbs& gibbs() const { return *gibbs_; }
+  [[nodiscard]] const ColumnLayout& layout() const { return *layout_; }
+  [[nodiscard]] const Communicator& comm() const { return layout_->comm(); }
+  [[nodiscard]] Meter& meter() const { return meter_; }
+  [[nodiscard]] Range rows() const { return rows_; }
+  [[nodiscard]] const Census& census() const { return census_; }
+  [[nodiscard]] Index bytes() const { return arena_.used(); }
+
+  /// Gibbs::softmin of each row, and the sum of weights[j] K[i, j] that went into it.
+  [[nodiscard]] std::span<const double> softmins() const { return softmins_; }
+  [[nodiscard]] std::span<const double> row_sums() const { return row_sums_; }
+
+ private:
+  static constexpr Index most_scalars = 8;
+
+  [[nodiscard]] Range choose_rows() const;
+  void rebalance(std::span<const Index> work_by_panel);
+  void choose_layout(const std::vector<bool>& touched);
+  void take_census(const Census& local, Index online_panels);
+
+  /// Calls visit(first local row, number of rows, panel), computing the online panels.
+  template <class Visit>
+  void for_each_stored(Visit visit);
+
+  Meter& meter_;
+  Arena arena_;
+  Index distributed_columns_;
+  std::vector<double> splits_;  ///< Where each rank's rows should end, as a fraction of them all.
+
+  std::unique_ptr<Gibbs> gibbs_;
+  std::unique_ptr<ColumnLayout> layout_;
+  Range rows_;
+  std::vector<StoredPanel> panels_;
+  std::vector<double> softmins_;
+  std::vector<double> row_sums_;
+  Census census_;
+  AlignedVector input_;
+  AlignedVector output_;
+};
+
+}  // namespace sknr

@@ -1,0 +1,134 @@
+// The two ways to store eight rows of the kernel. They offer the same operations.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <variant>
+#include <vector>
+
+#include "kernel/gibbs.hpp"
+#include "parallel/memory.hpp"
+
+namespace sknr {
+
+struct Entry {
+  Index column = 0;
+  double value = 0;
+};
+
+/// What select() looks for: the entries of a row with K[row, j] x[j] noise[j] > threshold.
+struct Selection {
+  const double* x = nullptr;
+  const double* noise = nullptr;
+  double threshold = 0;
+  std::int32_t* scratch = nullptr;  ///< Room for a position of every column.
+};
+
+/// Tiles, which vectorise, and so pay even when most of their entries are negligible.
+template <class Real>
+struct TilePanel {
+  const Real* tiles = nullptr;
+  Blocks blocks{};
+
+  [[nodiscard]] PerRow multiply(const double* x) const {
+    return simd::tuned().of<Real>().multiply(tiles, blocks, x, beyond(0));
+  }
+
+  void add_transposed(const PerRow& weights, double* y) const {
+    simd::tuned().of<Real>().add_transposed(tiles, blocks, weights, y, beyond(tile_entries / 2));
+  }
+
+  /// Appends the columns that are selected, each with K[row, j] x[j].
+  void select(Index row, const Selection& rule, std::vector<Entry>& found) const {
+    const Index count = simd::tuned().of<Real>().select(tiles, blocks, row, rule.x, rule.noise,
+                                                        rule.threshold, rule.scratch);
+    for (const Index position : std::span(rule.scratch, count)) {
+      const Index k = position / tile_width;
+      const Index c = position % tile_width;
+      const Index column = blocks[k] * tile_width + c;
+      found.push_back({column, tiles[k * tile_entries + row * tile_width + c] * rule.x[column]});
+    }
+  }
+
+ private:
+  /// A place in the next panel, which the arena puts right after this one.
+  [[nodiscard]] const char* beyond(Index entries_per_tile) const {
+    return reinterpret_cast<const char*>(tiles +
+                                         std::ssize(blocks) * (tile_entries + entries_per_tile));
+  }
+};
+
+/// Compressed rows, for entries too scattered to fill tiles.
+template <class Real>
+struct EntryPanel {
+  const Real* values = nullptr;
+  const std::int32_t* columns = nullptr;
+  std::array<Index, tile_width + 1> starts{};
+
+  [[nodiscard]] PerRow multiply(const double* x) const {
+    PerRow sums{};
+    for (Index i = 0; i < tile_width; ++i) {
+      std::array<double, 4> parts{};  // Independent sums hide the latency of an addition.
+      Index at = starts[i];
+      for (; at + 4 <= starts[i + 1]; at += 4) {
+#pragma GCC unroll 4
+        for (Index k = 0; k < 4; ++k) parts[k] += values[at + k] * x[columns[at + k]];
+      }
+      for (; at < starts[i + 1]; ++at) parts[0] += values[at] * x[columns[at]];
+      sums[i] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+    }
+    return sums;
+  }
+
+  void add_transposed(const PerRow& weights, double* y) const {
+    for (Index i = 0; i < tile_width; ++i) {
+      const double weight = weights[i];
+      const Index end = starts[i + 1];
+#pragma GCC unroll 4
+      for (Index at = starts[i]; at < end; ++at) y[columns[at]] += weight * values[at];
+    }
+  }
+
+  void select(Index row, const Selection& rule, std::vector<Entry>& found) const {
+    for (Index at = starts[row]; at < starts[row + 1]; ++at) {
+      const double value = values[at] * rule.x[columns[at]];
+      if (value * rule.noise[columns[at]] > rule.threshold) found.push_back({columns[at], value});
+    }
+  }
+};
+
+/// A panel that is computed again in every pass.
+struct OnlinePanel {};
+
+using StoredPanel = std::variant<OnlinePanel, TilePanel<float>, TilePanel<double>,
+                                 EntryPanel<float>, EntryPanel<double>>;
+
+/// Puts panels in an arena, each in the form whose passes are faster.
+class PanelWriter {
+ public:
+  /// The time of a pass over a compressed entry, over that for an entry of a tile.
+  static constexpr Index entry_cost = 3;
+
+  struct Written {
+    StoredPanel panel;  ///< Online if the arena is full.
+    Index entries = 0;  ///< Those above the cutoff.
+    Index work = 0;     ///< Of a pass, in entries of a tile.
+  };
+
+  PanelWriter(Arena& arena, const Accuracy& accuracy) : arena_(arena), accuracy_(accuracy) {}
+
+  /// Keeps the first `rows` rows.
+  Written write(const GibbsPanel& panel, Index rows);
+
+ private:
+  template <class Real>
+  StoredPanel as_tiles(const GibbsPanel& panel, Index count);
+  template <class Real>
+  StoredPanel as_entries(const GibbsPanel& panel, Index count);
+
+  Arena& arena_;
+  Accuracy accuracy_;
+  std::vector<std::uint64_t> masks_;
+};
+
+}  // namespace sknr

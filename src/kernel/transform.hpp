@@ -1,0 +1,20 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "cost/cost_data.hpp"
+#include "kernel/weights.hpp"
+#include "parallel/meter.hpp"
+
+namespace sknr {
+
+/// -ε log Σ_i a[i] exp((f[i] - C[i, j]) / ε) for each listed column j, in the log domain; 0 for a
+/// column that no source with mass may reach. Every rank gives all of f and the same list, in
+/// rising order, and gets all the results. One pass.
+std::vector<double> column_softmin(const CostData& cost, double epsilon,
+                                   std::span<const double> source_potential,
+                                   const Weights& source_weights, std::span<const Index> columns,
+                                   Meter& meter);
+
+}  // namespace sknr

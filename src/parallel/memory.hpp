@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <new>
+#include <vector>
+
+#include "sknr/rows.hpp"
+
+namespace sknr {
+
+/// This process's resident size now, and at its peak, in bytes.
+Index resident_bytes();
+Index peak_resident_bytes();
+
+/// Puts vectors at the start of a cache line, so that no vector load straddles two.
+template <class Item>
+struct LineAllocator {
+  using value_type = Item;
+  static constexpr std::align_val_t line{64};
+
+  LineAllocator() = default;
+  template <class Other>
+  LineAllocator(const LineAllocator<Other>& /*other*/) {}
+
+  Item* allocate(std::size_t count) {
+    return static_cast<Item*>(::operator new(count * sizeof(Item), line));
+  }
+  void deallocate(Item* items, std::size_t /*count*/) { ::operator delete(items, line); }
+  bool operator==(const LineAllocator&) const = default;
+};
+
+using AlignedVector = std::vector<double, LineAllocator<double>>;
+
+/// Hands out memory in order from huge pages, up to a budget. Clearing it keeps the pages, since
+/// faulting them in again costs as much as filling them.
+class Arena {
+ public:
+  explicit Arena(Index budget) : budget_(budget) {}
+
+  /// Room that starts on a cache line; null if it is beyond the budget.
+  [[nodiscard]] std::byte* allocate(Index bytes);
+  void clear();
+
+  [[nodiscard]] Index budget() const { return budget_; }
+  [[nodiscard]] Index used() const { return used_; }
+
+ private:
+  struct Unmap {
+    Index bytes;
+    void operator()(std::byte* pages) const;
+  };
+  using Chunk = std::unique_ptr<std::byte, Unmap>;
+
+  bool grow(Index bytes);
+
+  Index budget_;
+  Index mapped_ = 0;
+  Index used_ = 0;
+  std::vector<Chunk> chunks_;
+  std::size_t current_ = 0;
+  Index offset_ = 0;
+};
+
+}  // namespace sknr

@@ -1,0 +1,120 @@
+// The inner loops. They work on a panel: eight rows, as a list of row-major 8 × 8 tiles. Tile k
+// covers the eight columns of block blocks[k]. Vectors over columns are padded to whole blocks.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "sknr/rows.hpp"
+
+namespace sknr::simd {
+
+inline constexpr Index tile_width = 8;
+inline constexpr Index tile_entries = tile_width * tile_width;
+
+using Block = std::int32_t;
+using Blocks = std::span<const Block>;
+using PerRow = std::array<double, tile_width>;
+
+constexpr Index block_count(Index columns) { return (columns + tile_width - 1) / tile_width; }
+constexpr Index padded(Index columns) { return block_count(columns) * tile_width; }
+
+enum class Distance {
+  squared,
+  squared_by_product,  ///< |x|² + |y|² - 2 x·y: half the work, but it cancels.
+  euclidean,
+  cityblock,
+};
+
+/// Eight points a block, coordinate by coordinate, and then their eight squared norms.
+struct PackedPoints {
+  const double* values = nullptr;
+  Index dimension = 0;
+
+  [[nodiscard]] const double* block(Index index) const {
+    return values + index * (dimension + 1) * tile_width;
+  }
+};
+
+/// The points y with lower ≤ y ≤ upper, and a score of at most offset + slope·y on them.
+/// Only Distance::squared reads the slope.
+struct Box {
+  const double* lower = nullptr;
+  const double* upper = nullptr;
+  const double* slope = nullptr;
+  double offset = 0;
+};
+
+/// Only rounding in costs that dwarf epsilon gives a larger exponent, which is cut to this.
+inline constexpr double largest_power = 64;
+
+/// e[i, j] = exp((potential[j] - C[i, j] - peak[i]) / epsilon), or 0 below exp(-cutoff).
+struct Exponent {
+  const double* potential = nullptr;
+  const double* weights = nullptr;
+  PerRow peak{};
+  double epsilon = 1;
+  double cutoff = 0;    ///< At most 700.
+  bool precise = true;  ///< To the last digits of a double, and not only of a float.
+  bool keep_empty = false;
+};
+
+struct RowTotals {
+  PerRow sum{};   ///< Σ_j weights[j] e[i, j]
+  PerRow cost{};  ///< Σ_j weights[j] e[i, j] C[i, j], if precise.
+};
+
+/// The loops over stored tiles of floats or of doubles. Arithmetic is in doubles.
+template <class Real>
+struct TileRoutines {
+  /// Returns K x. Each product prefetches half as many bytes as it reads, from `ahead` on.
+  PerRow (*multiply)(const Real* tiles, Blocks blocks, const double* x, const char* ahead);
+  /// y += Kᵀ weights.
+  void (*add_transposed)(const Real* tiles, Blocks blocks, const PerRow& weights, double* y,
+                         const char* ahead);
+  /// Lists 8 k + c for the entries of `row` with K[row, j] x[j] noise[j] > threshold, where j is
+  /// column c of tile k. Returns how many.
+  Index (*select)(const Real* tiles, Blocks blocks, Index row, const double* x, const double* noise,
+                  double threshold, std::int32_t* positions);
+  /// Copies tiles, rounding them to Real.
+  void (*store)(const double* tiles, Index count, Real* out);
+};
+
+struct Routines {
+  const char* target;
+
+  /// The distances from the eight points of `rows` to the given blocks of `columns`.
+  void (*distances)(Distance kind, PackedPoints rows, PackedPoints columns, Blocks blocks,
+                    double* tiles);
+  /// For each of eight points, the largest score less distance over a box.
+  PerRow (*box_bound)(Distance kind, PackedPoints rows, const Box& box);
+  /// max_j (scores[j] - C[i, j])
+  PerRow (*peaks)(const double* tiles, Blocks blocks, const double* scores);
+  /// Turns costs into e in place. Empty tiles leave the list; returns how many stay.
+  Index (*exponentiate)(const Exponent& exponent, double* tiles, std::span<Block> blocks,
+                        RowTotals& totals);
+  /// Sets bit 8 i + c of masks[k] where entry (i, c) of tile k exceeds thresholds[i], and
+  /// returns how many are set.
+  Index (*mark)(const double* tiles, const PerRow& thresholds, std::span<std::uint64_t> masks);
+
+  TileRoutines<float> floats;
+  TileRoutines<double> doubles;
+
+  template <class Real>
+  [[nodiscard]] const TileRoutines<Real>& of() const {
+    if constexpr (sizeof(Real) == sizeof(float)) {
+      return floats;
+    } else {
+      return doubles;
+    }
+  }
+};
+
+/// Scalar loops that say what each routine means.
+const Routines& plain();
+
+/// The same for the best vector instructions of this processor; plain() without Highway.
+const Routines& tuned();
+
+}  // namespace sknr::simd

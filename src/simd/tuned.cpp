@@ -1,0 +1,337 @@
+// Highway compiles this file once for each instruction set, and picks one at run time.
+#include "simd/routines.hpp"
+
+#ifndef SKNR_HAVE_HIGHWAY
+
+const sknr::simd::Routines& sknr::simd::tuned() { return plain(); }
+
+#else
+
+#include <bit>
+#include <limits>
+#include <numbers>
+
+// Vectors whose size is unknown at compile time cannot be kept in arrays.
+#define HWY_DISABLED_TARGETS \
+  (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3 | HWY_SSE4)
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "simd/tuned.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+// Unrolled, so that a value for each row stays in a register.
+#define SKNR_EACH_ROW(row) _Pragma("GCC unroll 8") for (Index row = 0; (row) < tile_width; ++(row))
+
+HWY_BEFORE_NAMESPACE();
+namespace sknr::simd {
+namespace HWY_NAMESPACE {
+namespace {
+
+namespace hn = hwy::HWY_NAMESPACE;
+constexpr hn::CappedTag<double, tile_width> tag;
+constexpr hn::Rebind<float, decltype(tag)> float_tag;
+constexpr auto lanes = static_cast<Index>(hn::MaxLanes(tag));
+using Vector = hn::Vec<decltype(tag)>;
+
+/// A vector for each row of a panel.
+struct Stack {
+  explicit Stack(double value) { SKNR_EACH_ROW(i) rows[i] = hn::Set(tag, value); }
+  explicit Stack(const PerRow& values) { SKNR_EACH_ROW(i) rows[i] = hn::Set(tag, values[i]); }
+  Vector& operator[](Index row) { return rows[row]; }
+
+  PerRow sums() {
+    PerRow result;
+    SKNR_EACH_ROW(i) result[i] = hn::GetLane(hn::SumOfLanes(tag, rows[i]));
+    return result;
+  }
+
+  Vector rows[tile_width];  // NOLINT(*-avoid-c-arrays): std::array drops the target's attributes.
+};
+
+HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
+HWY_INLINE Vector load(const float* from) { return hn::PromoteTo(tag, hn::LoadU(float_tag, from)); }
+HWY_INLINE void save(Vector values, double* to) { hn::StoreU(values, tag, to); }
+HWY_INLINE void save(Vector values, float* to) {
+  hn::StoreU(hn::DemoteTo(float_tag, values), float_tag, to);
+}
+
+HWY_INLINE std::uint64_t bits(hn::Mask<decltype(tag)> mask) {
+  std::array<std::uint8_t, 8> bytes{};
+  hn::StoreMaskBits(tag, mask, bytes.data());
+  return bytes[0];
+}
+
+/// 2^x for |x| < 1022: 2^round(x) from the exponent bits, and the rest by its Taylor series.
+template <int degree>
+HWY_INLINE Vector exp2(Vector x) {
+  static constexpr auto taylor = [] {
+    std::array<double, degree + 1> terms{1};
+    for (int k = 1; k <= degree; ++k) terms[k] = terms[k - 1] * std::numbers::ln2 / k;
+    return terms;
+  }();
+  const Vector shifter = hn::Set(tag, 0x1.8p52);  // Adding it leaves round(x) in the low bits.
+  const Vector shifted = hn::Add(x, shifter);
+  const Vector rest = hn::Sub(x, hn::Sub(shifted, shifter));
+  Vector series = hn::Set(tag, taylor[degree]);
+#pragma GCC unroll 12
+  for (int k = degree - 1; k >= 0; --k) series = hn::MulAdd(series, rest, hn::Set(tag, taylor[k]));
+  const hn::RebindToUnsigned<decltype(tag)> integers;
+  const auto power = hn::ShiftLeft<52>(hn::BitCast(integers, shifted));
+  return hn::BitCast(tag, hn::Add(hn::BitCast(integers, series), power));
+}
+
+template <Distance kind>
+HWY_INLINE Vector add_coordinate(Vector sum, Vector x, Vector y) {
+  if constexpr (kind == Distance::squared_by_product) return hn::MulAdd(x, y, sum);
+  const Vector gap = hn::Sub(y, x);
+  return kind == Distance::cityblock ? hn::Add(sum, hn::Abs(gap)) : hn::MulAdd(gap, gap, sum);
+}
+
+template <Distance kind>
+void distances_of(PackedPoints rows, PackedPoints columns, Blocks blocks, double* tiles) {
+  const Index norms = rows.dimension * tile_width;
+  const Index next_block = 2 * (norms + tile_width);
+  for (const Block block : blocks) {
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const double* y = columns.block(block) + c;
+      Stack sums(0.0);
+      for (Index k = 0; k < norms; k += tile_width) {
+        const Vector coordinate = load(y + k);
+        __builtin_prefetch(y + k + next_block);
+        SKNR_EACH_ROW(i) {
+          sums[i] = add_coordinate<kind>(sums[i], hn::Set(tag, rows.values[k + i]), coordinate);
+        }
+      }
+      SKNR_EACH_ROW(i) {
+        if constexpr (kind == Distance::euclidean) sums[i] = hn::Sqrt(sums[i]);
+        if constexpr (kind == Distance::squared_by_product) {
+          const Vector both = hn::Add(load(y + norms), hn::Set(tag, rows.values[norms + i]));
+          sums[i] = hn::MulAdd(sums[i], hn::Set(tag, -2), both);
+        }
+        save(sums[i], tiles + i * tile_width + c);
+      }
+    }
+    tiles += tile_entries;
+  }
+}
+
+void distances(Distance kind, PackedPoints rows, PackedPoints columns, Blocks blocks,
+               double* tiles) {
+  switch (kind) {
+    case Distance::squared:
+      return distances_of<Distance::squared>(rows, columns, blocks, tiles);
+    case Distance::squared_by_product:
+      return distances_of<Distance::squared_by_product>(rows, columns, blocks, tiles);
+    case Distance::euclidean:
+      return distances_of<Distance::euclidean>(rows, columns, blocks, tiles);
+    case Distance::cityblock:
+      return distances_of<Distance::cityblock>(rows, columns, blocks, tiles);
+  }
+}
+
+PerRow box_bound(Distance kind, PackedPoints rows, const Box& box) {
+  PerRow bound;
+  for (Index i = 0; i < tile_width; i += lanes) {
+    Vector sum = hn::Zero(tag);
+    for (Index k = 0; k < rows.dimension; ++k) {
+      const Vector x = load(rows.values + k * tile_width + i);
+      const Vector slope = hn::Set(tag, kind == Distance::squared ? box.slope[k] : 0);
+      const Vector y = hn::Clamp(hn::MulAdd(slope, hn::Set(tag, 0.5), x),
+                                 hn::Set(tag, box.lower[k]), hn::Set(tag, box.upper[k]));
+      sum = kind == Distance::cityblock
+                ? add_coordinate<Distance::cityblock>(sum, x, y)
+                : hn::NegMulAdd(slope, y, add_coordinate<Distance::squared>(sum, x, y));
+    }
+    if (kind == Distance::euclidean) sum = hn::Sqrt(sum);
+    save(hn::Sub(hn::Set(tag, box.offset), sum), &bound[i]);
+  }
+  return bound;
+}
+
+PerRow peaks(const double* tiles, Blocks blocks, const double* scores) {
+  Stack best(-std::numeric_limits<double>::infinity());
+  for (const Block block : blocks) {
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const Vector score = load(scores + block * tile_width + c);
+      SKNR_EACH_ROW(i) best[i] = hn::Max(best[i], hn::Sub(score, load(tiles + i * tile_width + c)));
+    }
+    tiles += tile_entries;
+  }
+  PerRow peak;
+  SKNR_EACH_ROW(i) peak[i] = hn::GetLane(hn::MaxOfLanes(tag, best[i]));
+  return peak;
+}
+
+HWY_INLINE bool reaches(const double* tile, const double* potential, const PerRow& peak,
+                        double lowest) {
+  Vector highest = hn::Set(tag, lowest);
+  for (Index c = 0; c < tile_width; c += lanes) {
+    Vector cheapest = hn::Add(load(tile + c), hn::Set(tag, peak[0]));
+    SKNR_EACH_ROW(i) {
+      cheapest = hn::Min(cheapest, hn::Add(load(tile + i * tile_width + c), hn::Set(tag, peak[i])));
+    }
+    highest = hn::Max(highest, hn::Sub(load(potential + c), cheapest));
+  }
+  return !hn::AllFalse(tag, hn::Gt(highest, hn::Set(tag, lowest)));
+}
+
+template <bool precise>
+Index exponentiate_to(const Exponent& exponent, double* tiles, std::span<Block> blocks,
+                      RowTotals& totals) {
+  constexpr int degree = precise ? 12 : 7;  // Relative errors of 2e-16 and 5e-9.
+  const PerRow peak = exponent.peak;
+  const Vector rate = hn::Set(tag, std::numbers::log2e / exponent.epsilon);
+  const Vector floor = hn::Set(tag, -exponent.cutoff * std::numbers::log2e);
+  const Vector ceiling = hn::Set(tag, largest_power * std::numbers::log2e);
+  // The test for an empty tile rounds in another order; the margin keeps it on the safe side.
+  double lowest = -exponent.cutoff * exponent.epsilon;
+  SKNR_EACH_ROW(i) lowest -= 0x1p-50 * __builtin_fabs(peak[i]);
+
+  Stack sums(0.0);
+  Stack costs(0.0);
+  Index kept = 0;
+  for (Index k = 0; k < std::ssize(blocks); ++k) {
+    const double* tile = tiles + k * tile_entries;
+    const Index column = blocks[k] * tile_width;
+    if (!exponent.keep_empty && !reaches(tile, exponent.potential + column, peak, lowest)) continue;
+    double* out = tiles + kept * tile_entries;
+    blocks[kept++] = blocks[k];
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const Vector potential = load(exponent.potential + column + c);
+      const Vector weight = load(exponent.weights + column + c);
+      SKNR_EACH_ROW(i) {
+        const Vector cost = load(tile + i * tile_width + c);
+        const Vector x = hn::Mul(hn::Sub(hn::Sub(potential, cost), hn::Set(tag, peak[i])), rate);
+        const auto alive = hn::Gt(x, floor);
+        const Vector value = hn::IfThenElseZero(alive, exp2<degree>(hn::Min(x, ceiling)));
+        save(value, out + i * tile_width + c);
+        sums[i] = hn::MulAdd(value, weight, sums[i]);
+        if constexpr (precise) {
+          costs[i] = hn::MulAdd(hn::Mul(value, weight), hn::IfThenElseZero(alive, cost), costs[i]);
+        }
+      }
+    }
+  }
+  totals = {sums.sums(), costs.sums()};
+  return kept;
+}
+
+Index exponentiate(const Exponent& exponent, double* tiles, std::span<Block> blocks,
+                   RowTotals& totals) {
+  return exponent.precise ? exponentiate_to<true>(exponent, tiles, blocks, totals)
+                          : exponentiate_to<false>(exponent, tiles, blocks, totals);
+}
+
+Index mark(const double* tiles, const PerRow& thresholds, std::span<std::uint64_t> masks) {
+  Index count = 0;
+  Stack limits(thresholds);
+  for (std::uint64_t& mask : masks) {
+    std::uint64_t found = 0;
+    for (Index c = 0; c < tile_width; c += lanes) {
+      SKNR_EACH_ROW(i) {
+        const Index entry = i * tile_width + c;
+        found |= bits(hn::Gt(load(tiles + entry), limits[i])) << entry;
+      }
+    }
+    mask = found;
+    count += __builtin_popcountll(found);
+    tiles += tile_entries;
+  }
+  return count;
+}
+
+/// Fetches half a tile's bytes into the second-level cache. The second product of a fused pass
+/// reads from cache, so without this the memory bus would idle for half of the time.
+template <class Real>
+HWY_INLINE void prefetch_half_tile(const char*& ahead) {
+  constexpr Index line = 64;
+  constexpr Index half = tile_entries * sizeof(Real) / 2;
+#pragma GCC unroll 4
+  for (Index at = 0; at < half; at += line) __builtin_prefetch(ahead + at, 0, 2);
+  ahead += half;
+}
+
+template <class Real>
+PerRow multiply(const Real* tiles, Blocks blocks, const double* x, const char* ahead) {
+  Stack sums(0.0);
+  for (const Block block : blocks) {
+    prefetch_half_tile<Real>(ahead);
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const Vector values = load(x + block * tile_width + c);
+      SKNR_EACH_ROW(i) sums[i] = hn::MulAdd(load(tiles + i * tile_width + c), values, sums[i]);
+    }
+    tiles += tile_entries;
+  }
+  return sums.sums();
+}
+
+template <class Real>
+void add_transposed(const Real* tiles, Blocks blocks, const PerRow& weights, double* y,
+                    const char* ahead) {
+  Stack factors(weights);
+  for (const Block block : blocks) {
+    prefetch_half_tile<Real>(ahead);
+    for (Index c = 0; c < tile_width; c += lanes) {
+      Vector sum = load(y + block * tile_width + c);
+      SKNR_EACH_ROW(i) sum = hn::MulAdd(load(tiles + i * tile_width + c), factors[i], sum);
+      save(sum, y + block * tile_width + c);
+    }
+    tiles += tile_entries;
+  }
+}
+
+template <class Real>
+Index select(const Real* tiles, Blocks blocks, Index row, const double* x, const double* noise,
+             double threshold, std::int32_t* positions) {
+  const Vector limit = hn::Set(tag, threshold);
+  Index count = 0;
+  for (Index k = 0; k < std::ssize(blocks); ++k) {
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const Index column = blocks[k] * tile_width + c;
+      const Vector value = load(tiles + k * tile_entries + row * tile_width + c);
+      const Vector priority = hn::Mul(hn::Mul(value, load(x + column)), load(noise + column));
+      for (auto found = bits(hn::Gt(priority, limit)); found != 0; found &= found - 1) {
+        positions[count++] =
+            static_cast<std::int32_t>(k * tile_width + c + std::countr_zero(found));
+      }
+    }
+  }
+  return count;
+}
+
+template <class Real>
+void store(const double* tiles, Index count, Real* out) {
+  for (Index at = 0; at < count * tile_entries; at += lanes) save(load(tiles + at), out + at);
+}
+
+template <class Real>
+constexpr TileRoutines<Real> tile_routines{multiply<Real>, add_transposed<Real>, select<Real>,
+                                           store<Real>};
+
+const Routines* routines() {
+  static const Routines table{hwy::TargetName(HWY_TARGET),
+                              distances,
+                              box_bound,
+                              peaks,
+                              exponentiate,
+                              mark,
+                              tile_routines<float>,
+                              tile_routines<double>};
+  return &table;
+}
+
+}  // namespace
+}  // namespace HWY_NAMESPACE
+}  // namespace sknr::simd
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace sknr::simd {
+
+HWY_EXPORT(routines);
+
+const Routines& tuned() { return *HWY_DYNAMIC_DISPATCH(routines)(); }
+
+}  // namespace sknr::simd
+#endif
+#endif

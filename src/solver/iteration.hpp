@@ -1,0 +1,21 @@
+#pragma once
+
+#include "sknr/summary.hpp"
+#include "solver/semi_dual.hpp"
+
+namespace sknr {
+
+/// One of the methods: how an iterate gives the next. It lives for a whole solve.
+class Iteration {
+ public:
+  virtual ~Iteration() = default;
+
+  /// The kernel is new, and so is the stage if `stage` has no iterations yet.
+  virtual void restart(SemiDual& dual, const Stage& stage) = 0;
+
+  /// Raises Q. There is no need to get the error below `goal`.
+  [[nodiscard]] virtual Iterate step(SemiDual& dual, const Iterate& x, double goal,
+                                     Stage& stage) = 0;
+};
+
+}  // namespace sknr

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "sknr/options.hpp"
+#include "solver/setup.hpp"
+
+namespace sknr {
+
+/// One stage to solve.
+struct Rung {
+  double epsilon = 0;
+  double tolerance = 0;
+  Index stride = 1;  ///< Of its level.
+  bool last = false;
+  bool loose = false;        ///< Its error need not be checked against the cost itself.
+  bool may_retreat = false;  ///< If it stalls, the ladder has a better idea than going on.
+};
+
+/// Chooses the epsilons, and for each the level. Unless the user gave a schedule, each is a few
+/// times smaller than the last, solved loosely, on as few points as still resolve the kernel.
+class Ladder {
+ public:
+  /// `warm` is the epsilon of the starting potential, if there is one. Collective.
+  Ladder(const Setup& setup, const Options& options, std::optional<double> warm, Meter& meter);
+
+  [[nodiscard]] const Rung& rung() const { return rung_; }
+
+  /// After a stage that took `iterations`, on a kernel of the given Census::support.
+  void descend(Index iterations, double support);
+
+  /// After a stage that stalled at `error`. Loose stages have then left a small imbalance between
+  /// distant groups, which takes a move of many epsilons to mend. It is cheap higher up.
+  void retreat(double error);
+
+ private:
+  void move_to(double epsilon, Index stride);
+  [[nodiscard]] double next_below(double epsilon) const;
+
+  double final_epsilon_;
+  double tolerance_;
+  std::optional<std::vector<double>> schedule_;
+  bool adaptive_;
+
+  Rung rung_;
+  double ratio_;
+  double loose_tolerance_;
+  double support_ = 0;  ///< Of the last stage, scaled to all the points.
+  double last_epsilon_ = 0;
+  int retreats_ = 0;
+};
+
+}  // namespace sknr

@@ -1,0 +1,22 @@
+#pragma once
+
+#include "solver/semi_dual.hpp"
+#include "solver/solution.hpp"
+
+namespace sknr {
+
+/// The semi-dual at an answer, with its kernel built again in doubles: for the spectrum, and for
+/// solves with the Hessian. Masses in it are scaled to a total of 1. Collective.
+struct Linearisation {
+  /// Leaves memory for an eigensolve of `modes` vectors. The solution must outlive it.
+  Linearisation(const Solution& solution, const Options& options, Index modes,
+                const Accuracy& accuracy = {.slack = 1e-13});
+
+  Meter meter;
+  Ballot ballot;
+  Kernel kernel;
+  SemiDual dual;
+  Iterate x;
+};
+
+}  // namespace sknr

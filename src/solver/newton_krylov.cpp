@@ -1,0 +1,129 @@
+// SK-NR converges with any step that raises Q in place of its Newton step on the modes. This method
+// takes the whole Newton step, (H + λ diag(c)) d = b - c, by preconditioned conjugate gradients.
+// The damping λ is proportional to the error, so it keeps far steps short where H is nearly
+// singular, and vanishes in time for quadratic convergence.
+#include "solver/newton_krylov.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "cost/statistics.hpp"
+#include "solver/cluster_space.hpp"
+#include "solver/mode_space.hpp"
+#include "solver/tuning.hpp"
+
+namespace sknr {
+namespace {
+
+/// The part of the error in columns whose mass is off by a large factor. Newton's model is poor
+/// there, and Sinkhorn's step is exact.
+double far_fraction(const SemiDual& dual, const Iterate& x) {
+  std::array<double, 1> far{};
+  const double limit = tune("FAR", 0.4);
+  for (std::size_t j = 0; j < x.u.size(); ++j) {
+    const double miss = std::abs(x.gradient[j]);
+    if (miss > limit * std::max(x.wanted[j], x.plan.column_marginal[j])) far[0] += miss;
+  }
+  dual.layout().finish_sums(far);
+  return far[0] / (x.error * x.mass);
+}
+
+}  // namespace
+
+NewtonKrylov::NewtonKrylov(ModeSource& source, std::string options_prefix)
+    : source_(source), options_prefix_(std::move(options_prefix)) {}
+
+void NewtonKrylov::restart(SemiDual& /*dual*/, const Stage& stage) {
+  system_.reset(nullptr);
+  if (stage.iterations > 0) return;
+  sweeps_pay_ = true;
+  caution_ = tune("MU", 0.1);
+}
+
+Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
+  if (sweeps_pay_) return sweep(dual, x);
+  std::optional<Iterate> next = line_search(dual, x, newton_direction(dual, x, goal, stage));
+  if (!next) {
+    ++stage.newton_rejected;
+    return sweep(dual, x);
+  }
+  ++stage.newton_accepted;
+  sweeps_pay_ =
+      next->error > tune("POST", 0.3) * x.error || far_fraction(dual, *next) > tune("FARF", 0.2);
+  return std::move(*next);
+}
+
+Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x) {
+  Iterate next = dual.move(x, dual.sinkhorn_direction(x));
+  const double ratio = next.error / x.error;
+  sweeps_pay_ = ratio < tune("PAY", 0.5) ||
+                (ratio < tune("PAYF", 0.9) && far_fraction(dual, next) > tune("FARF", 0.2));
+  TRACE(dual.kernel().comm(), "    sweep %.2e drift %.1f\n", next.error, next.drift);
+  return next;
+}
+
+std::vector<double> NewtonKrylov::newton_direction(SemiDual& dual, const Iterate& x, double goal,
+                                                   Stage& stage) {
+  const Hessian hessian(dual, x, std::max(caution_ * x.error, 1e-13));
+  const Census& census = dual.kernel().census();
+  const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
+  const double setup_passes =
+      2 + tune("SETUP", 3000) * points / (static_cast<double>(census.work) + 300 * points);
+  const bool fresh = source_.provide(dual, x, stage) || !system_.has_coarse_space();
+  if (fresh) system_.reset(coarse_space(dual));
+  if (fresh || wasted_ > setup_passes) {
+    system_.prepare(hessian);
+    wasted_ = 0;
+    best_rate_ = 0;
+  }
+
+  const double reduction =
+      std::max(std::min(tune("ETA", 0.1), tune("ETAS", 1) * std::sqrt(x.error)),
+               std::min(0.5, tune("ETAG", 0.5) * goal / x.error));
+  NewtonSystem::Result result =
+      system_.solve(hessian, x.gradient, reduction, static_cast<Index>(tune("CGMAX", 30)));
+  const auto iterations = static_cast<double>(result.iterations);
+  const double digits = std::max(0.0, -std::log10(std::max(result.reduction, 1e-16)));
+  wasted_ += std::max(0.0, iterations - tune("IDEAL", 2) * digits);
+  TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e%s\n", result.iterations,
+        result.reduction, reduction, caution_, best_rate_ == 0 ? " fresh" : "");
+  best_rate_ = 1;
+  return std::move(result.solution);
+}
+
+std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& x,
+                                                 std::span<const double> direction) {
+  const double longest_step = tune("CAP", 50);
+  double largest = 0;
+  for (const double value : direction) largest = std::max(largest, std::abs(value));
+  largest = dual.kernel().comm().max(largest);
+  const double slope = dual.layout().dot(x.gradient, direction);
+  double length = std::min(1.0, longest_step / largest);
+  for (int cuts = 0; slope > 0 && cuts < 5; ++cuts) {
+    Iterate trial = dual.move(x, direction, length);
+    const double quality = dual.gain(x, trial) / (length * slope);  // ½ for an exact model.
+    TRACE(dual.kernel().comm(), "    newton len %.2g max %.1f quality %.2f -> %.2e drift %.1f\n",
+          length, largest, quality, trial.error, trial.drift);
+    if (quality > tune("ACCEPT", 0.05)) {
+      if (cuts == 0 && length == 1 && quality > tune("GOOD", 0.4)) caution_ /= tune("DOWN", 4);
+      if (cuts > 0) caution_ = std::min(caution_ * tune("UP", 2) / length, 10.0);
+      caution_ = std::max(caution_, 1e-3);
+      return trial;
+    }
+    length *= std::clamp(0.5 / (1 - quality), tune("CUTMIN", 0.25), 0.5);
+  }
+  caution_ = std::min(caution_ * 10, 1e3);
+  return std::nullopt;
+}
+
+std::unique_ptr<CoarseSpace> NewtonKrylov::coarse_space(SemiDual& dual) {
+  if (source_.count > 0 && source_.modes.size() > 0) {
+    return std::make_unique<ModeSpace>(source_.modes, dual);
+  }
+  if (!similar_) similar_ = similar_columns(*dual.level().cost, dual.kernel().meter());
+  return std::make_unique<ClusterSpace>(dual, *similar_, options_prefix_);
+}
+
+}  // namespace sknr

@@ -1,0 +1,178 @@
+#include "solver/stage.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "cost/feasibility.hpp"
+#include "parallel/message.hpp"
+#include "solver/tuning.hpp"
+
+namespace sknr {
+
+Trust::Trust(const Options& options)
+    : precise_(options.method != Method::automatic), dense_(options.storage == Storage::dense) {}
+
+Accuracy Trust::accuracy(const Rung& rung) const {
+  constexpr double widest = 60;  // Floats end at exp(-87).
+  if (precise_) return {.cutoff = dense_ ? widest : 40, .slack = 1e-13, .dense = dense_};
+  const double needed =
+      std::clamp(-std::log(rung.tolerance) + tune("CUT0", 0), tune("CUTLO", 5), tune("CUTHI", 11));
+  const double cutoff = dense_ ? widest : std::clamp(roomy_cutoff_, needed, widest);
+  return {.cutoff = cutoff, .slack = 1e-8, .precise = false, .dense = dense_};
+}
+
+void Trust::note_size(const Kernel& kernel) {
+  const Census& census = kernel.census();
+  const double cheap =
+      std::max(static_cast<double>(census.computed) / tune("ROOM", 200),
+               tune("ROOMROW", 32) * static_cast<double>(kernel.gibbs().cost().rows()));
+  const double room = cheap / static_cast<double>(std::max<Index>(census.entries, 1));
+  roomy_cutoff_ = kernel.gibbs().accuracy().cutoff * std::min(2 * std::sqrt(room), 3.0);
+}
+
+void Trust::note_outcome(double predicted, double actual) {
+  radius_ = std::clamp(actual < 2 * predicted ? 2 * radius_ : radius_ / 2, 10.0, 100.0);
+}
+
+StageRun::StageRun(SemiDual& dual, Iteration& iteration, Trust& trust, const Rung& rung,
+                   Stage& stage)
+    : dual_(dual), iteration_(iteration), trust_(trust), rung_(rung), stage_(stage) {}
+
+Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report& report) {
+  if (dual_.level().forbids_pairs) probed_g_ = g;
+  best_error_ = milestone_error_ = std::numeric_limits<double>::infinity();
+  anchor(std::move(g));
+  for (;; ++stage_.iterations) {
+    // A start that is as good as this kernel can tell may be the answer already.
+    const bool promising =
+        stage_.iterations == 0 && x_.error < std::exp(-trust_.accuracy(rung_).cutoff) + 1e-7;
+    std::optional<Reason> reason;
+    if (x_.error <= goal() || promising) reason = check();
+    note_progress();
+    if (!report(x_) && !(reason && rung_.last)) reason = Reason::interrupted;
+    if (!reason) reason = diagnose();
+    if (!reason && stage_.iterations >= max_iterations) reason = Reason::max_iterations;
+    if (reason) return finish(*reason);
+
+    x_ = iteration_.step(dual_, x_, goal(), stage_);
+    if (x_.drift > trust_.radius()) rebuild();
+  }
+}
+
+void StageRun::anchor(std::vector<double> g) {
+  if (best_u_) best_g_ = dual_.target_potential(*best_u_);
+  best_u_.reset();
+  x_ = dual_.anchor(std::move(g), trust_.accuracy(rung_));
+  TRACE(dual_.kernel().comm(),
+        "  anchor eps %.3g %ldx%ld cut %.1f entries/row %.0f work/row %.0f computed/row %.0f "
+        "support %.1f err %.2e t %.3f\n",
+        rung_.epsilon, stage_.sources, stage_.targets, dual_.kernel().gibbs().accuracy().cutoff,
+        1.0 * dual_.kernel().census().entries / stage_.sources,
+        1.0 * dual_.kernel().census().work / stage_.sources,
+        1.0 * dual_.kernel().census().computed / stage_.sources, dual_.kernel().census().support,
+        x_.error, dual_.kernel().meter().seconds());
+  trust_.note_size(dual_.kernel());
+  iteration_.restart(dual_, stage_);
+}
+
+void StageRun::rebuild() {
+  const double predicted = x_.error;
+  anchor(dual_.target_potential(x_.u));
+  trust_.note_outcome(std::max(predicted, rung_.tolerance), x_.error);
+}
+
+/// The kernel's own error at which it is worth a look at the true one.
+double StageRun::goal() const {
+  if (rung_.loose) return std::max(rung_.tolerance, dual_.resolution());
+  const bool exact = dual_.kernel().gibbs().accuracy().precise;
+  const double margin = exact && !certified_ ? 0.99 : 0.5;
+  // Floats cannot tell more than seven digits until a check has corrected them.
+  const double blur = exact || certified_ ? 0 : 1e-7;
+  return std::max({margin * rung_.tolerance, blur, dual_.resolution() / 4});
+}
+
+void StageRun::note_progress() {
+  if (x_.error < best_error_) {
+    best_error_ = x_.error;
+    best_u_ = x_.u;
+  }
+  if (x_.error < milestone_error_ / 2) {
+    milestone_error_ = x_.error;
+    milestone_ = stage_.iterations;
+  }
+}
+
+Certificate StageRun::certificate_at(std::vector<double> g) const {
+  return certify(dual_.level(), rung_.epsilon, std::move(g), dual_.kernel().rows(), rung_.tolerance,
+                 dual_.kernel().meter());
+}
+
+/// Measures the true error. If it is too large, mends the kernel so that the iteration can go on.
+std::optional<Reason> StageRun::check() {
+  if (rung_.loose) return x_.error <= goal() ? std::optional(Reason::converged) : std::nullopt;
+  Certificate certificate = certificate_at(dual_.target_potential(x_.u));
+  const double error = certificate.error;
+  TRACE(dual_.kernel().comm(), "  check %.2e (model %.2e) t %.3f\n", error, x_.error,
+        dual_.kernel().meter().seconds());
+  const bool better = !certified_ || error < certified_->error / 2;
+  const bool near_limit = error < 100 * dual_.resolution();
+  if (error <= rung_.tolerance) {
+    x_.error = error;
+  } else if ((better && error < 1e-4) || near_limit) {
+    dual_.correct(x_, certificate.gradient);
+  } else {
+    rebuild();
+  }
+  if (!certified_ || error < certified_->error) certified_ = std::move(certificate);
+  if (error <= rung_.tolerance) return Reason::converged;
+
+  best_error_ = certified_->error;
+  milestone_error_ = std::max(milestone_error_, better ? 2 * error : 0);
+  idle_checks_ = better ? 0 : idle_checks_ + 1;
+  if (near_limit && idle_checks_ >= 2) return Reason::precision_limit;
+  return idle_checks_ >= 20 ? std::optional(Reason::stalled) : std::nullopt;
+}
+
+/// Whether there is a reason to think that more iterations will not help.
+std::optional<Reason> StageRun::diagnose() {
+  const Level& level = dual_.level();
+  const Index idle = stage_.iterations - milestone_;
+  if (level.forbids_pairs && level.rho.balanced() && idle >= 4 &&
+      std::has_single_bit<std::uint64_t>(idle)) {
+    std::vector<double> rise = std::exchange(probed_g_, dual_.target_potential(x_.u));
+    std::ranges::transform(probed_g_, rise, rise.begin(), std::minus());
+    const Shortfall shortfall =
+        largest_shortfall(*level.cost, level.source_weights.values(), level.target_weights.values(),
+                          rise, dual_.kernel().meter());
+    const double fraction = shortfall.mass / level.target_weights.total();
+    if (2 * fraction > std::max(rung_.loose ? 0 : rung_.tolerance, 1e-10)) {
+      detail_ = message(shortfall.targets, " of the targets need ", shortfall.mass,
+                        " more mass than the sources that may reach them have");
+      return Reason::infeasible;
+    }
+  }
+  // Sinkhorn may be slow and still converge, so it is judged against its own pace so far.
+  const bool near_limit = best_error_ < 100 * dual_.resolution();
+  if (near_limit && idle > 10 + milestone_ / 2) return Reason::precision_limit;
+  if (rung_.may_retreat && idle > tune("STALL", 24)) return Reason::stalled;
+  const bool newton = !dual_.kernel().gibbs().accuracy().precise;
+  return newton && idle > 1000 ? std::optional(Reason::stalled) : std::nullopt;
+}
+
+Outcome StageRun::finish(Reason reason) {
+  const bool retreats = reason == Reason::stalled && rung_.may_retreat;
+  if (reason != Reason::converged && !rung_.loose && !retreats) {
+    if (best_u_) best_g_ = dual_.target_potential(*best_u_);
+    if (best_g_.empty()) best_g_ = dual_.target_potential(x_.u);
+    Certificate best = certificate_at(std::move(best_g_));
+    if (!certified_ || best.error < certified_->error) certified_ = std::move(best);
+    if (rung_.last && certified_->error <= rung_.tolerance) reason = Reason::converged;
+  }
+  stage_.marginal_error = certified_ ? certified_->error : x_.error;
+  return {reason, detail_, std::move(x_), std::move(certified_)};
+}
+
+}  // namespace sknr

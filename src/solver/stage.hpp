@@ -1,0 +1,82 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <vector>
+
+#include "solver/certificate.hpp"
+#include "solver/iteration.hpp"
+#include "solver/ladder.hpp"
+
+namespace sknr {
+
+/// How far each kernel reaches, and how long it is trusted. It learns from one stage to the next.
+class Trust {
+ public:
+  explicit Trust(const Options& options);
+
+  [[nodiscard]] Accuracy accuracy(const Rung& rung) const;
+  /// The drift of the potentials at which the kernel is built again.
+  [[nodiscard]] double radius() const { return radius_; }
+
+  /// After a build: a small kernel may reach further at little cost.
+  void note_size(const Kernel& kernel);
+  /// The old kernel had shown the error `predicted` where the new one shows `actual`.
+  void note_outcome(double predicted, double actual);
+
+ private:
+  bool precise_;
+  bool dense_;
+  double roomy_cutoff_ = 0;
+  double radius_ = 30;
+};
+
+/// How a stage ended.
+struct Outcome {
+  Reason reason = Reason::converged;
+  std::string detail{};
+  Iterate last{};
+  std::optional<Certificate> certificate{};  ///< Of the best iterate, unless the stage is loose.
+};
+
+/// Iterates at one epsilon: builds the kernel when it needs to, and decides when to stop.
+class StageRun {
+ public:
+  /// Called after each iteration; false stops the stage.
+  using Report = std::function<bool(const Iterate&)>;
+
+  StageRun(SemiDual& dual, Iteration& iteration, Trust& trust, const Rung& rung, Stage& stage);
+
+  /// From the whole potential g. Collective.
+  Outcome run(std::vector<double> g, Index max_iterations, const Report& report);
+
+ private:
+  void anchor(std::vector<double> g);
+  void rebuild();
+  [[nodiscard]] double goal() const;
+  void note_progress();
+  [[nodiscard]] std::optional<Reason> check();
+  [[nodiscard]] std::optional<Reason> diagnose();
+  [[nodiscard]] Certificate certificate_at(std::vector<double> g) const;
+  [[nodiscard]] Outcome finish(Reason reason);
+
+  SemiDual& dual_;
+  Iteration& iteration_;
+  Trust& trust_;
+  Rung rung_;
+  Stage& stage_;
+
+  Iterate x_;
+  std::optional<Certificate> certified_;  ///< The best of those checked.
+  int idle_checks_ = 0;
+  std::string detail_;
+
+  double best_error_ = 0;
+  std::optional<std::vector<double>> best_u_;  ///< Or, once the anchor has moved:
+  std::vector<double> best_g_;
+  double milestone_error_ = 0;    ///< The error when it last halved,
+  Index milestone_ = 0;           ///< and the iteration.
+  std::vector<double> probed_g_;  ///< At the last test of feasibility.
+};
+
+}  // namespace sknr
