@@ -4,7 +4,9 @@
 
 #include "sknr/cost.hpp"
 #include "sknr/coupling.hpp"
+#include "sknr/divergence.hpp"
 #include "sknr/error.hpp"
+#include "sknr/gradient.hpp"
 #include "sknr/problem.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/solver.hpp"
