@@ -154,7 +154,9 @@ def multiscale(case: Case, tolerance: float) -> Work:
         cost = library.THierarchicalCostFunctionProvider_SquaredEuclidean(x, y)
         ladder = library.TEpsScalingHandler()
         ladder.setupGeometricMultiLayerB(depth + 1, case.epsilon, 4.0, 2, 0)
-        settings = library.TSinkhornSolverParameters(maxIterations=ENDLESS)
+        settings = library.TSinkhornSolverParameters(
+            maxIterations=ENDLESS, innerIterations=20, truncation_thresh=1e-8
+        )
         # Loosely down the ladder, then to the tolerance on the last level alone.
         last = library.TEpsScalingHandler()
         last.setupGeometricSingleLayer(depth + 1, case.epsilon, case.epsilon, 0)
