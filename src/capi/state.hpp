@@ -1,0 +1,58 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "capi/boundary.hpp"
+#include "settings/reports.hpp"
+#include "sknr/sknr.h"
+#include "sknr/solver.hpp"
+
+namespace sknr::capi {
+
+/// An application's monitor. The last copy destroys the context.
+struct UserMonitor {
+  SKNRMonitorFn* function = nullptr;
+  std::shared_ptr<void> context;
+};
+
+/// What is behind an SKNR.
+struct State {
+  explicit State(MPI_Comm ranks) : comm(ranks), solver(ranks) {}
+
+  Communicator comm;
+  Solver solver;
+
+  /// The settings alone: each solve reads the cost and the weights from the application's objects.
+  Problem settings;
+  std::function<Cost(Metric)> read_cost;
+  Metric metric = Metric::squared_euclidean;
+  Handle<Vec> source_weights;
+  Handle<Vec> target_weights;
+
+  bool warm_start = true;
+  Handle<Vec> guess;
+  std::optional<Start> previous;
+
+  std::vector<UserMonitor> monitors;
+  bool solving = false;
+  /// This rank's error from a monitor or the cost function. Shared, as a plan can outlive its SKNR.
+  std::shared_ptr<std::exception_ptr> callback_failure = std::make_shared<std::exception_ptr>();
+
+  std::optional<Coupling> coupling;
+  Handle<Vec> source_potential;
+  Handle<Vec> target_potential;
+  Handle<Mat> plan;
+};
+
+/// Throws unless `sknr` is an SKNR.
+State& state_of(SKNR sknr);
+/// The same for a function that changes it, which a callback of its own solve must not do.
+State& idle_state_of(SKNR sknr);
+
+/// The settings, as SKNRView shows them.
+Lines describe(const State& state);
+
+}  // namespace sknr::capi
