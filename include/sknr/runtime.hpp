@@ -25,6 +25,7 @@ class SKNR_EXPORT Runtime {
 
  private:
   bool owns_slepc_ = false;
+  bool owns_petsc_ = false;
 };
 
 /// The vector instructions that the kernels use on this processor, such as "AVX2".

@@ -1,6 +1,7 @@
 #include "cost/point_cloud.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 namespace sknr {
 
@@ -17,6 +18,18 @@ PointCloud::PointCloud(RowsView points, const Ordering& ordering)
     for (Index axis = 0; axis < dimension_; ++axis) {
       *place += coordinate(p, axis) * coordinate(p, axis);
     }
+  }
+  if (dimension_ <= 8 || std::ranges::max(values_) > 1e60) return;
+  rounded_.resize(values_.size());
+  rounding_ = 0;
+  for (Index p = 0; p < simd::padded(size_); ++p) {
+    double squares = 0;
+    for (Index axis = 0; axis < dimension_; ++axis) {
+      const auto value = static_cast<float>(coordinate(p, axis));
+      rounded_[(p / tile_width * (dimension_ + 1) + axis) * tile_width + p % tile_width] = value;
+      squares += (value - coordinate(p, axis)) * (value - coordinate(p, axis));
+    }
+    rounding_ = std::max(rounding_, std::sqrt(squares));
   }
 }
 
@@ -45,6 +58,12 @@ PointCloud PointCloud::coarsened(Index stride, std::span<const double> weights) 
       for (Index axis = 0; axis < dimension_; ++axis) {
         centres.row(cluster)[axis] += part * coordinate(p, axis);
       }
+    }
+    if (getenv("T_REP")) {
+      const Index p = members.begin + members.size() / 2;
+      for (Index axis = 0; axis < dimension_; ++axis)
+        centres.row(cluster)[axis] +=
+            atof(getenv("T_REP")) * (coordinate(p, axis) - centres.row(cluster)[axis]);
     }
   }
   return {centres, Ordering()};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <limits>
 #include <span>
 
 #include "cost/cost_data.hpp"
@@ -16,6 +17,11 @@ class PointCloud {
   [[nodiscard]] Index dimension() const { return dimension_; }
   [[nodiscard]] simd::PackedPoints packed() const { return {values_.data(), dimension_}; }
 
+  /// With floats beside the doubles, if rounding moves no point by more than `allowed`.
+  [[nodiscard]] simd::PackedPoints packed_within(double allowed) const {
+    return {values_.data(), dimension_, rounding_ <= allowed ? rounded_.data() : nullptr};
+  }
+
   /// Coordinate `dimension()` is the squared norm.
   [[nodiscard]] double coordinate(Index point, Index axis) const {
     return packed().block(point / tile_width)[axis * tile_width + point % tile_width];
@@ -31,6 +37,8 @@ class PointCloud {
   Index size_;
   Index dimension_;
   AlignedVector values_;
+  std::vector<float> rounded_;  ///< Only in high dimension.
+  double rounding_ = std::numeric_limits<double>::infinity();
 };
 
 }  // namespace sknr

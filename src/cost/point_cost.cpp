@@ -71,6 +71,20 @@ void move_to_origin(Rows& source, Rows& target) {
   }
 }
 
+/// Every other panel runs backwards, and so begins on the targets that are still in cache.
+class ToAndFro : public Screen {
+ public:
+  explicit ToAndFro(std::unique_ptr<Screen> forwards) : forwards_(std::move(forwards)) {}
+
+  void select(const Panel& panel, std::vector<Block>& blocks) override {
+    forwards_->select(panel, blocks);
+    if (panel.rows.front() / tile_width % 2 == 1) std::ranges::reverse(blocks);
+  }
+
+ private:
+  std::unique_ptr<Screen> forwards_;
+};
+
 Rows copy_of(RowsView points, Index dimension) {
   return {points.rows, dimension, {points.flat().begin(), points.flat().end()}};
 }
@@ -127,16 +141,20 @@ void PointCost::fill(const Panel& panel, Blocks blocks, double slack, double* ti
   AlignedVector scratch;
   const simd::PackedPoints x = source_->pack(panel, scratch);
   simd::Distance kind = distance();
+  simd::PackedPoints y = target_->packed();
   if (kind == simd::Distance::squared && x.dimension > 3) {
     const double* norms = x.values + x.dimension * tile_width;
-    const double cancellation = 0x1p-49 * *std::max_element(norms, norms + tile_width);
-    if (cancellation < slack) kind = simd::Distance::squared_by_product;
+    const double largest = *std::max_element(norms, norms + tile_width);
+    if (0x1p-48 * largest < slack) {
+      kind = simd::Distance::squared_by_product;
+      y = target_->packed_within(slack / (4 * std::sqrt(largest)));
+    }
   }
-  simd::tuned().distances(kind, x, target_->packed(), blocks, tiles);
+  simd::tuned().distances(kind, x, y, blocks, tiles);
 }
 
 std::unique_ptr<Screen> PointCost::screen(const Reach& reach) const {
-  if (!BoxScreen::pays(*target_)) return pattern();
+  if (!BoxScreen::pays(*target_)) return std::make_unique<ToAndFro>(pattern());
   return std::make_unique<BoxScreen>(*source_, *target_, distance(), reach);
 }
 

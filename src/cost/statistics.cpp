@@ -5,7 +5,6 @@
 #include <cmath>
 #include <limits>
 
-#include "cost/cluster_tree.hpp"
 #include "cost/scan.hpp"
 
 namespace sknr {
@@ -153,30 +152,6 @@ double typical_spread(const CostData& cost, Meter& meter) {
   });
   spreads = cost.comm().concatenate(spreads);
   return spreads.empty() ? 0 : middle_of(spreads);
-}
-
-Ordering similar_columns(const CostData& cost, Meter& meter) {
-  if (cost.points() != nullptr) return {};
-  constexpr Index landmarks = 16;
-  const Index stride = stride_for(cost, landmarks);
-  Rows features = Rows::zeros(cost.columns(), landmarks);
-  scan_rows(cost, stride, meter, [&](Index row, auto columns, std::span<double> costs) {
-    if (costs.empty()) return;
-    // Measured down from the dearest, so that a forbidden pair's 0 is as far as any.
-    const double highest = *std::max_element(costs.begin(), costs.end());
-    for (Index k = 0; k < std::ssize(costs); ++k) {
-      features.row(columns[k])[row / stride] = std::max(costs[k] - highest, -1e100);
-    }
-  });
-  cost.comm().sum_each(features.values);
-  // What is added to a whole column does not change the plan.
-  const Index used = (cost.rows() - stride / 2 + stride - 1) / stride;
-  for (Index j = 0; j < features.rows; ++j) {
-    const std::span<double> feature = features.row(j).first(used);
-    const double mean = std::reduce(feature.begin(), feature.end()) / static_cast<double>(used);
-    for (double& value : feature) value -= mean;
-  }
-  return Ordering(cluster_order(cost.comm(), features));
 }
 
 }  // namespace sknr

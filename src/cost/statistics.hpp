@@ -25,7 +25,4 @@ double cost_median(const CostData& cost, Meter& meter);
 /// How far a row's costs typically lie above its cheapest, from a few rows; 0 if all are equal.
 double typical_spread(const CostData& cost, Meter& meter);
 
-/// An order of the columns in which neighbours have like costs to a few rows. Points need none.
-Ordering similar_columns(const CostData& cost, Meter& meter);
-
 }  // namespace sknr

@@ -14,22 +14,6 @@
 
 namespace sknr {
 
-/// A few entries from each of this rank's rows of diag(1 / K x) K diag(x), by priority sampling
-/// (Duffield, Lund and Thorup, 2007): every entry above the row's threshold, and a smaller one with
-/// the chance value / threshold. So max(value, threshold) estimates any sum without bias.
-struct Sketch {
-  static constexpr Index per_row = 16;
-
-  std::vector<Entry> entries{};  ///< Falling within a row.
-  std::vector<Index> starts{0};
-  std::vector<double> thresholds{};
-
-  [[nodiscard]] Index rows() const { return std::ssize(thresholds); }
-  [[nodiscard]] std::span<const Entry> row(Index i) const {
-    return slice(entries, {starts[i], starts[i + 1]});
-  }
-};
-
 /// The size of a kernel, over all ranks.
 struct Census {
   Index entries = 0;   ///< Those above the cutoff.
@@ -67,8 +51,23 @@ class Kernel {
   /// K x for each of several x: a row of the result for each row of K.
   [[nodiscard]] Rows multiply(std::span<const std::vector<double>> vectors);
 
-  /// `sums` is K x.
-  [[nodiscard]] Sketch sketch(std::span<const double> x, std::span<const double> sums);
+  /// Calls visit(first local row, number of rows, panel) with each TilePanel or EntryPanel,
+  /// computing the online ones. It is not collective, and the caller counts the pass.
+  template <class Visit>
+  void for_each_stored(Visit visit) {
+    for (Index first = 0; first < rows_.size(); first += tile_width) {
+      const Panel rows = Panel::of({rows_.begin + first, rows_.end});
+      const auto visit_panel = [&]<class Stored>(const Stored& panel) {
+        if constexpr (std::is_same_v<Stored, OnlinePanel>) {
+          const GibbsPanel& computed = gibbs_->evaluate(rows);
+          visit(first, rows.count, TilePanel<double>{computed.tiles, computed.blocks});
+        } else {
+          visit(first, rows.count, panel);
+        }
+      };
+      std::visit(visit_panel, panels_[first / tile_width]);
+    }
+  }
 
   [[nodiscard]] const Gibbs& gibbs() const { return *gibbs_; }
   [[nodiscard]] const ColumnLayout& layout() const { return *layout_; }
@@ -89,10 +88,6 @@ class Kernel {
   void rebalance(std::span<const Index> work_by_panel);
   void choose_layout(const std::vector<bool>& touched);
   void take_census(const Census& local, Index online_panels);
-
-  /// Calls visit(first local row, number of rows, panel), computing the online panels.
-  template <class Visit>
-  void for_each_stored(Visit visit);
 
   Meter& meter_;
   Arena arena_;

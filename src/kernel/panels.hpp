@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -16,12 +17,33 @@ struct Entry {
   double value = 0;
 };
 
-/// What select() looks for: the entries of a row with K[row, j] x[j] noise[j] > threshold.
-struct Selection {
-  const double* x = nullptr;
-  const double* noise = nullptr;
-  double threshold = 0;
-  std::int32_t* scratch = nullptr;  ///< Room for a position of every column.
+/// A panel's sums of K[i, j] x[j] over the columns of each label.
+struct LabelSums {
+  LabelSums(std::vector<std::int32_t> of_columns, Index count)
+      : labels(std::move(of_columns)), values(count * tile_width), seen_(count), list_(count + 1) {}
+
+  void touch(std::int32_t label) {
+    list_[listed_] = label;
+    listed_ += 1 - std::exchange(seen_[label], 1);
+  }
+  [[nodiscard]] std::span<const std::int32_t> touched() const {
+    return std::span(list_).first(listed_);
+  }
+  void clear() {
+    for (const std::int32_t label : touched()) {
+      seen_[label] = 0;
+      std::fill_n(&values[label * tile_width], tile_width, 0);
+    }
+    listed_ = 0;
+  }
+
+  std::vector<std::int32_t> labels;
+  AlignedVector values;  ///< At 8 × label + row.
+
+ private:
+  std::vector<std::int32_t> seen_;
+  std::vector<std::int32_t> list_;
+  Index listed_ = 0;
 };
 
 /// Tiles, which vectorise, and so pay even when most of their entries are negligible.
@@ -38,16 +60,23 @@ struct TilePanel {
     simd::tuned().of<Real>().add_transposed(tiles, blocks, weights, y, beyond(tile_entries / 2));
   }
 
-  /// Appends the columns that are selected, each with K[row, j] x[j].
-  void select(Index row, const Selection& rule, std::vector<Entry>& found) const {
-    const Index count = simd::tuned().of<Real>().select(tiles, blocks, row, rule.x, rule.noise,
-                                                        rule.threshold, rule.scratch);
-    for (const Index position : std::span(rule.scratch, count)) {
+  /// Appends a row's selected entries. `scratch` has room for a position of every column.
+  void select(Index row, const simd::Selection& rule, std::int32_t* scratch,
+              std::vector<Entry>& found) const {
+    const Index count = simd::tuned().of<Real>().select(tiles, blocks, row, rule, scratch);
+    for (const Index position : std::span(scratch, count)) {
       const Index k = position / tile_width;
       const Index c = position % tile_width;
       const Index column = blocks[k] * tile_width + c;
-      found.push_back({column, tiles[k * tile_entries + row * tile_width + c] * rule.x[column]});
+      found.push_back({column, tiles[k * tile_entries + row * tile_width + c]});
     }
+  }
+
+  void sum_by_label(const double* x, LabelSums& sums) const {
+    for (const Block block : blocks) {
+      for (Index c = 0; c < tile_width; ++c) sums.touch(sums.labels[block * tile_width + c]);
+    }
+    simd::tuned().of<Real>().sum_by_label(tiles, blocks, x, sums.labels.data(), sums.values.data());
   }
 
  private:
@@ -89,10 +118,21 @@ struct EntryPanel {
     }
   }
 
-  void select(Index row, const Selection& rule, std::vector<Entry>& found) const {
+  void select(Index row, const simd::Selection& rule, std::int32_t* /*scratch*/,
+              std::vector<Entry>& found) const {
     for (Index at = starts[row]; at < starts[row + 1]; ++at) {
-      const double value = values[at] * rule.x[columns[at]];
-      if (value * rule.noise[columns[at]] > rule.threshold) found.push_back({columns[at], value});
+      const Index j = columns[at];
+      if (values[at] * rule.rate(j) * rule.noise[j] > 1) found.push_back({j, values[at]});
+    }
+  }
+
+  void sum_by_label(const double* x, LabelSums& sums) const {
+    for (Index i = 0; i < tile_width; ++i) {
+      for (Index at = starts[i]; at < starts[i + 1]; ++at) {
+        const std::int32_t label = sums.labels[columns[at]];
+        sums.touch(label);
+        sums.values[label * tile_width + i] += values[at] * x[columns[at]];
+      }
     }
   }
 };

@@ -30,10 +30,12 @@ Runtime::Runtime(int argc, char** argv) : owns_slepc_(!SlepcInitializeCalled) {
   if (!owns_petsc) return;
   // PETSc's own handler prints a trace, and makes ranks other than 0 exit with status 0.
   check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
+  owns_petsc_ = true;
   use_one_blas_thread();
 }
 
 Runtime::~Runtime() {
+  if (owns_petsc_) static_cast<void>(PetscPopErrorHandler());
   if (owns_slepc_) static_cast<void>(SlepcFinalize());
 }
 

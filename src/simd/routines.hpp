@@ -2,6 +2,7 @@
 // covers the eight columns of block blocks[k]. Vectors over columns are padded to whole blocks.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <span>
@@ -31,6 +32,8 @@ enum class Distance {
 struct PackedPoints {
   const double* values = nullptr;
   Index dimension = 0;
+  /// The same coordinates rounded to floats, or null. They halve the traffic of a product.
+  const float* rounded = nullptr;
 
   [[nodiscard]] const double* block(Index index) const {
     return values + index * (dimension + 1) * tile_width;
@@ -65,6 +68,17 @@ struct RowTotals {
   PerRow cost{};  ///< Σ_j weights[j] e[i, j] C[i, j], if precise.
 };
 
+/// Selects the entries of a row with K[row, j] × rate(j) × noise[j] > 1.
+struct Selection {
+  const double* x = nullptr;
+  double x_factor = 0;
+  const double* y = nullptr;
+  double y_factor = 0;
+  const double* noise = nullptr;
+
+  [[nodiscard]] double rate(Index j) const { return std::max(x[j] * x_factor, y[j] * y_factor); }
+};
+
 /// The loops over stored tiles of floats or of doubles. Arithmetic is in doubles.
 template <class Real>
 struct TileRoutines {
@@ -73,10 +87,12 @@ struct TileRoutines {
   /// y += Kᵀ weights.
   void (*add_transposed)(const Real* tiles, Blocks blocks, const PerRow& weights, double* y,
                          const char* ahead);
-  /// Lists 8 k + c for the entries of `row` with K[row, j] x[j] noise[j] > threshold, where j is
-  /// column c of tile k. Returns how many.
-  Index (*select)(const Real* tiles, Blocks blocks, Index row, const double* x, const double* noise,
-                  double threshold, std::int32_t* positions);
+  /// Lists 8 k + c for the selected entries of `row`, in column c of tile k. Returns how many.
+  Index (*select)(const Real* tiles, Blocks blocks, Index row, const Selection& rule,
+                  std::int32_t* positions);
+  /// sums[8 labels[j] + i] += K[i, j] x[j]
+  void (*sum_by_label)(const Real* tiles, Blocks blocks, const double* x,
+                       const std::int32_t* labels, double* sums);
   /// Copies tiles, rounding them to Real.
   void (*store)(const double* tiles, Index count, Real* out);
 };

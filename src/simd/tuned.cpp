@@ -48,8 +48,10 @@ struct Stack {
   Vector rows[tile_width];  // NOLINT(*-avoid-c-arrays): std::array drops the target's attributes.
 };
 
+HWY_INLINE Vector widen(Vector values) { return values; }
+HWY_INLINE Vector widen(hn::Vec<decltype(float_tag)> values) { return hn::PromoteTo(tag, values); }
 HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
-HWY_INLINE Vector load(const float* from) { return hn::PromoteTo(tag, hn::LoadU(float_tag, from)); }
+HWY_INLINE Vector load(const float* from) { return widen(hn::LoadU(float_tag, from)); }
 HWY_INLINE void save(Vector values, double* to) { hn::StoreU(values, tag, to); }
 HWY_INLINE void save(Vector values, float* to) {
   hn::StoreU(hn::DemoteTo(float_tag, values), float_tag, to);
@@ -87,17 +89,19 @@ HWY_INLINE Vector add_coordinate(Vector sum, Vector x, Vector y) {
   return kind == Distance::cityblock ? hn::Add(sum, hn::Abs(gap)) : hn::MulAdd(gap, gap, sum);
 }
 
-template <Distance kind>
-void distances_of(PackedPoints rows, PackedPoints columns, Blocks blocks, double* tiles) {
+template <Distance kind, class Real>
+void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinates, Blocks blocks,
+                  double* tiles) {
   const Index norms = rows.dimension * tile_width;
-  const Index next_block = 2 * (norms + tile_width);
+  const Index block_size = norms + tile_width;
+  const Index ahead = (blocks.size() > 1 && blocks[1] < blocks[0] ? -2 : 2) * block_size;
   for (const Block block : blocks) {
     for (Index c = 0; c < tile_width; c += lanes) {
-      const double* y = columns.block(block) + c;
+      const Real* y = coordinates + block * block_size + c;
       Stack sums(0.0);
       for (Index k = 0; k < norms; k += tile_width) {
         const Vector coordinate = load(y + k);
-        __builtin_prefetch(y + k + next_block);
+        __builtin_prefetch(y + k + ahead);
         SKNR_EACH_ROW(i) {
           sums[i] = add_coordinate<kind>(sums[i], hn::Set(tag, rows.values[k + i]), coordinate);
         }
@@ -105,7 +109,8 @@ void distances_of(PackedPoints rows, PackedPoints columns, Blocks blocks, double
       SKNR_EACH_ROW(i) {
         if constexpr (kind == Distance::euclidean) sums[i] = hn::Sqrt(sums[i]);
         if constexpr (kind == Distance::squared_by_product) {
-          const Vector both = hn::Add(load(y + norms), hn::Set(tag, rows.values[norms + i]));
+          const Vector both =
+              hn::Add(load(columns.block(block) + c + norms), hn::Set(tag, rows.values[norms + i]));
           sums[i] = hn::MulAdd(sums[i], hn::Set(tag, -2), both);
         }
         save(sums[i], tiles + i * tile_width + c);
@@ -119,13 +124,18 @@ void distances(Distance kind, PackedPoints rows, PackedPoints columns, Blocks bl
                double* tiles) {
   switch (kind) {
     case Distance::squared:
-      return distances_of<Distance::squared>(rows, columns, blocks, tiles);
+      return distances_of<Distance::squared>(rows, columns, columns.values, blocks, tiles);
     case Distance::squared_by_product:
-      return distances_of<Distance::squared_by_product>(rows, columns, blocks, tiles);
+      if (columns.rounded != nullptr) {
+        return distances_of<Distance::squared_by_product>(rows, columns, columns.rounded, blocks,
+                                                          tiles);
+      }
+      return distances_of<Distance::squared_by_product>(rows, columns, columns.values, blocks,
+                                                        tiles);
     case Distance::euclidean:
-      return distances_of<Distance::euclidean>(rows, columns, blocks, tiles);
+      return distances_of<Distance::euclidean>(rows, columns, columns.values, blocks, tiles);
     case Distance::cityblock:
-      return distances_of<Distance::cityblock>(rows, columns, blocks, tiles);
+      return distances_of<Distance::cityblock>(rows, columns, columns.values, blocks, tiles);
   }
 }
 
@@ -281,22 +291,48 @@ void add_transposed(const Real* tiles, Blocks blocks, const PerRow& weights, dou
 }
 
 template <class Real>
-Index select(const Real* tiles, Blocks blocks, Index row, const double* x, const double* noise,
-             double threshold, std::int32_t* positions) {
-  const Vector limit = hn::Set(tag, threshold);
+Index select(const Real* tiles, Blocks blocks, Index row, const Selection& selection,
+             std::int32_t* positions) {
+  const Selection rule = selection;
   Index count = 0;
-  for (Index k = 0; k < std::ssize(blocks); ++k) {
-    for (Index c = 0; c < tile_width; c += lanes) {
-      const Index column = blocks[k] * tile_width + c;
-      const Vector value = load(tiles + k * tile_entries + row * tile_width + c);
-      const Vector priority = hn::Mul(hn::Mul(value, load(x + column)), load(noise + column));
-      for (auto found = bits(hn::Gt(priority, limit)); found != 0; found &= found - 1) {
-        positions[count++] =
-            static_cast<std::int32_t>(k * tile_width + c + std::countr_zero(found));
+  tiles += row * tile_width;
+  for (Index first = 0; first < std::ssize(blocks); first += 8) {
+    std::uint64_t found = 0;  // Eight tiles to a word, for fewer unpredictable branches.
+    for (Index k = first; k < std::min(first + 8, std::ssize(blocks)); ++k) {
+      for (Index c = 0; c < tile_width; c += lanes) {
+        const Index j = blocks[k] * tile_width + c;
+        const Vector rate = hn::Max(hn::Mul(load(rule.x + j), hn::Set(tag, rule.x_factor)),
+                                    hn::Mul(load(rule.y + j), hn::Set(tag, rule.y_factor)));
+        const Vector priority =
+            hn::Mul(hn::Mul(load(tiles + k * tile_entries + c), rate), load(rule.noise + j));
+        found |= bits(hn::Gt(priority, hn::Set(tag, 1))) << ((k - first) * tile_width + c);
       }
+    }
+    for (; found != 0; found &= found - 1) {
+      positions[count++] = static_cast<std::int32_t>(first * tile_width + std::countr_zero(found));
     }
   }
   return count;
+}
+
+template <class Real>
+void sum_by_label(const Real* tiles, Blocks blocks, const double* x, const std::int32_t* labels,
+                  double* sums) {
+  const hn::Rebind<Real, decltype(tag)> reals;
+  const hn::RebindToSigned<decltype(reals)> integers;
+  const auto down_a_column = hn::ShiftLeft<3>(hn::Iota(integers, 0));
+  for (const Block block : blocks) {
+    for (Index c = 0; c < tile_width; ++c) {
+      const Index j = block * tile_width + c;
+      for (Index i = 0; i < tile_width; i += lanes) {
+        const Vector column =
+            widen(hn::GatherIndex(reals, tiles + i * tile_width + c, down_a_column));
+        double* sum = sums + labels[j] * tile_width + i;
+        save(hn::MulAdd(column, hn::Set(tag, x[j]), load(sum)), sum);
+      }
+    }
+    tiles += tile_entries;
+  }
 }
 
 template <class Real>
@@ -306,7 +342,7 @@ void store(const double* tiles, Index count, Real* out) {
 
 template <class Real>
 constexpr TileRoutines<Real> tile_routines{multiply<Real>, add_transposed<Real>, select<Real>,
-                                           store<Real>};
+                                           sum_by_label<Real>, store<Real>};
 
 const Routines* routines() {
   static const Routines table{hwy::TargetName(HWY_TARGET),

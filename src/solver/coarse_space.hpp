@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "kernel/sketch.hpp"
 #include "solver/semi_dual.hpp"
 
 namespace sknr {
@@ -12,7 +13,7 @@ struct Hessian {
   const Plan& plan;
   std::vector<double> diagonal;
 
-  Hessian(SemiDual& of, const Iterate& x, double damping)
+  Hessian(SemiDual& of, const Iterate& x, Damping damping)
       : dual(of), plan(x.plan), diagonal(of.diagonal(x, damping)) {}
 
   /// One pass.
@@ -30,7 +31,7 @@ class CoarseSpace {
   virtual ~CoarseSpace() = default;
 
   /// Forms and factors ZᵀHZ.
-  virtual void prepare(const Hessian& hessian, const Sketch& sketch) = 0;
+  virtual void prepare(const Hessian& hessian, const PlanGraph& graph) = 0;
 
   /// Adds Z [(ZᵀHZ)⁻¹ - (ZᵀDZ)⁻¹] Zᵀ residual, where D is H's `diagonal`. The second term is what
   /// the fine part of the preconditioner already does along Z.

@@ -8,23 +8,20 @@
 
 namespace sknr {
 
-/// Solves with H less its weak links: the whole diagonal, and off it only the strongest links of
-/// the sketch, as many as keep the Cholesky factor cheap. That is Sinkhorn's diagonal when rows are
-/// spread out, and nearly H itself when the plan is close to a tree. With distributed columns,
-/// links between two owners count as weak. Both functions are collective.
+/// Solves with diag(D) - τ Bᵀ diag(1/r) B, where B holds the plan's strongest entries: a spanning
+/// forest of them, and as many more as keep the Cholesky factor cheap. That is Sinkhorn's diagonal
+/// when rows are spread out, and nearly H itself when the plan is close to a tree. The rows stay
+/// unknowns of the factor, so a long one makes no clique.
 class FinePart {
  public:
-  void prepare(const Hessian& hessian, const Sketch& sketch);
+  /// Takes B's entries out of the graph's leaks. Collective.
+  void prepare(const Hessian& hessian, PlanGraph& graph);
   [[nodiscard]] std::vector<double> solve(std::span<const double> residual) const;
 
  private:
-  void set_scales(const Hessian& hessian, const Sketch& sketch);
-  [[nodiscard]] std::vector<Edge> strong_links(const Hessian& hessian, const Sketch& sketch) const;
-
-  /// A link counts if it is this much of the smaller diagonal entry at its ends. It follows the
-  /// fill from one factorisation to the next.
-  double strength_ = 0.01;
-  std::vector<double> scales_;  ///< diag(H)^-½, or 0 for a column without mass.
+  /// Links beyond the forest, for each node. It follows the fill from one factor to the next.
+  double cycles_ = 0.1;
+  std::vector<double> scales_;  ///< The diagonal to the power -½, or 0 for a node without mass.
   SparseCholesky cholesky_;
 };
 

@@ -19,7 +19,7 @@ class ModeSpace : public CoarseSpace {
   /// V (VᵀHV)⁻¹ Vᵀ gradient; zero if VᵀHV could not be factored.
   [[nodiscard]] std::vector<double> newton_direction(std::span<const double> gradient) const;
 
-  void prepare(const Hessian& hessian, const Sketch& /*sketch*/) override { prepare(hessian); }
+  void prepare(const Hessian& hessian, const PlanGraph& /*graph*/) override { prepare(hessian); }
   void add_correction(std::span<const double> residual, std::span<double> result) override;
 
  private:

@@ -9,7 +9,6 @@
 #include <cmath>
 #include <utility>
 
-#include "cost/statistics.hpp"
 #include "solver/cluster_space.hpp"
 #include "solver/mode_space.hpp"
 #include "solver/tuning.hpp"
@@ -28,6 +27,23 @@ double far_fraction(const SemiDual& dual, const Iterate& x) {
   }
   dual.layout().finish_sums(far);
   return far[0] / (x.error * x.mass);
+}
+
+/// Newton's step falls short where a link must wither, since it follows the tangent of an
+/// exponential, and where damping has held it back. Both show as its entries of 1 or more, so this
+/// goes on along those while that pays: a pass each, against a solve for a new direction.
+Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
+  std::vector<double> further(direction.size());
+  std::ranges::transform(direction, further.begin(),
+                         [](double d) { return d * std::min(1.0, d * d); });
+  for (double length = 1; length < 10 && x.drift < tune("EXTD", 30); length *= tune("EXTG", 1.5)) {
+    if (!(dual.layout().dot(x.gradient, further) > 0)) break;
+    Iterate trial = dual.move(x, further, length);
+    TRACE(dual.kernel().comm(), "    extend %.1f -> %.2e\n", length, trial.error);
+    if (!(dual.gain(x, trial) > 0 && trial.error < tune("EXTE", 1.1) * x.error)) break;
+    x = std::move(trial);
+  }
+  return x;
 }
 
 }  // namespace
@@ -66,7 +82,8 @@ Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x) {
 
 std::vector<double> NewtonKrylov::newton_direction(SemiDual& dual, const Iterate& x, double goal,
                                                    Stage& stage) {
-  const Hessian hessian(dual, x, std::max(caution_ * x.error, 1e-13));
+  const Hessian hessian(
+      dual, x, {std::max(tune("UNI", 0.1) * caution_ * x.error, 1e-13), tune("LOC", 1) * caution_});
   const Census& census = dual.kernel().census();
   const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
   const double setup_passes =
@@ -100,7 +117,7 @@ std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& 
   for (const double value : direction) largest = std::max(largest, std::abs(value));
   largest = dual.kernel().comm().max(largest);
   const double slope = dual.layout().dot(x.gradient, direction);
-  double length = std::min(1.0, longest_step / largest);
+  double length = std::min(1.0, 2 * longest_step / largest);
   for (int cuts = 0; slope > 0 && cuts < 5; ++cuts) {
     Iterate trial = dual.move(x, direction, length);
     const double quality = dual.gain(x, trial) / (length * slope);  // ½ for an exact model.
@@ -109,8 +126,9 @@ std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& 
     if (quality > tune("ACCEPT", 0.05)) {
       if (cuts == 0 && length == 1 && quality > tune("GOOD", 0.4)) caution_ /= tune("DOWN", 4);
       if (cuts > 0) caution_ = std::min(caution_ * tune("UP", 2) / length, 10.0);
-      caution_ = std::max(caution_, 1e-3);
-      return trial;
+      caution_ = std::max(caution_, tune("MUMIN", 0.02));
+      return cuts == 0 && quality > tune("EXTQ", 0.57) ? extend(dual, std::move(trial), direction)
+                                                       : trial;
     }
     length *= std::clamp(0.5 / (1 - quality), tune("CUTMIN", 0.25), 0.5);
   }
@@ -122,8 +140,7 @@ std::unique_ptr<CoarseSpace> NewtonKrylov::coarse_space(SemiDual& dual) {
   if (source_.count > 0 && source_.modes.size() > 0) {
     return std::make_unique<ModeSpace>(source_.modes, dual);
   }
-  if (!similar_) similar_ = similar_columns(*dual.level().cost, dual.kernel().meter());
-  return std::make_unique<ClusterSpace>(dual, *similar_, options_prefix_);
+  return std::make_unique<ClusterSpace>(dual, options_prefix_);
 }
 
 }  // namespace sknr

@@ -27,7 +27,6 @@ class NewtonKrylov : public Iteration {
 
   ModeSource& source_;
   std::string options_prefix_;
-  std::optional<Ordering> similar_;
   NewtonSystem system_;
 
   bool sweeps_pay_ = true;

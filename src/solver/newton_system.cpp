@@ -30,9 +30,9 @@ void NewtonSystem::reset(std::unique_ptr<CoarseSpace> coarse) { coarse_ = std::m
 void NewtonSystem::prepare(const Hessian& hessian) {
   Kernel& kernel = hessian.dual.kernel();
   const auto timer = kernel.meter().time(Phase::preconditioner);
-  const Sketch sketch = kernel.sketch(hessian.plan.scaling, hessian.plan.row_sums);
-  fine_.prepare(hessian, sketch);
-  if (coarse_) coarse_->prepare(hessian, sketch);
+  PlanGraph graph(Sketch(kernel, hessian.plan), kernel, hessian.plan);
+  fine_.prepare(hessian, graph);
+  if (coarse_) coarse_->prepare(hessian, graph);
 }
 
 std::vector<double> NewtonSystem::precondition(const Hessian& hessian,
@@ -41,11 +41,8 @@ std::vector<double> NewtonSystem::precondition(const Hessian& hessian,
   std::vector<double> result = fine_.solve(residual);
   if (coarse_) coarse_->add_correction(residual, result);
   const std::vector<double>& masses = hessian.plan.column_marginal;
-  const double mean =
-      hessian.dual.level().rho.balanced() ? hessian.dual.layout().dot(masses, result) : 0;
-  for (std::size_t j = 0; j < result.size(); ++j) {
-    result[j] = masses[j] > Gibbs::lightest ? result[j] - mean : 0;
-  }
+  for (std::size_t j = 0; j < result.size(); ++j)
+    result[j] = masses[j] > Gibbs::lightest ? result[j] : 0;
   return result;
 }
 
@@ -75,6 +72,10 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::vector<dou
       residual[j] -= length * image[j];
     }
     result.reduction = l1_norm(layout, residual) / initial;
+  }
+  if (hessian.dual.level().rho.balanced()) {
+    const double mean = layout.dot(hessian.plan.column_marginal, result.solution);
+    for (double& value : result.solution) value -= mean;
   }
   return result;
 }

@@ -217,7 +217,7 @@ void SemiDual::measure(Iterate& x) const {
   for (std::size_t j = 0; j < x.u.size(); ++j) {
     x.gradient[j] = x.wanted[j] - defect_[j] - x.plan.column_marginal[j];
     error[0] += std::abs(x.gradient[j]);
-    if (x.plan.column_marginal[j] == 0) continue;
+    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < 1e-16) continue;
     extremes = {std::max(extremes[0], x.u[j]), std::max(extremes[1], -x.u[j])};
   }
   layout().finish_sums(error);
@@ -254,10 +254,11 @@ double SemiDual::gain(const Iterate& from, const Iterate& to) const {
   return (layout().dot(from.gradient, step) + layout().dot(to.gradient, step)) / 2;
 }
 
-std::vector<double> SemiDual::diagonal(const Iterate& x, double damping) const {
+std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const {
   std::vector<double> values(x.u.size());
   for (std::size_t j = 0; j < values.size(); ++j) {
-    values[j] = (1 + damping) * x.plan.column_marginal[j] + sigma_ * x.wanted[j];
+    values[j] = (1 + damping.uniform) * x.plan.column_marginal[j] + sigma_ * x.wanted[j] +
+                damping.local * std::abs(x.gradient[j]);
   }
   return values;
 }

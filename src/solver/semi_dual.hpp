@@ -28,6 +28,16 @@ struct Iterate {
   double drift = 0;  ///< The range of u.
 };
 
+/// Adds uniform × c + local × |gradient| to H's diagonal. By the maximum principle, the second term
+/// keeps every entry of the Newton step below 1 / local, and it hardly slows the columns that are
+/// nearly right.
+struct Damping {
+  Damping(double of_mass, double of_gradient = 0) : uniform(of_mass), local(of_gradient) {}
+
+  double uniform;
+  double local;
+};
+
 /// Carries monitors' requests on the reduction that each evaluation makes anyway.
 struct Ballot {
   Request own = Request::proceed;
@@ -54,8 +64,8 @@ class SemiDual {
   /// The rise of Q / ε, accurate even where the two values agree to rounding.
   [[nodiscard]] double gain(const Iterate& from, const Iterate& to) const;
 
-  /// diag(c + σ t + damping × c), the part of the damped H that needs no pass.
-  [[nodiscard]] std::vector<double> diagonal(const Iterate& x, double damping) const;
+  /// diag(c + σ t + damping), the part of the damped H that needs no pass.
+  [[nodiscard]] std::vector<double> diagonal(const Iterate& x, Damping damping) const;
 
   /// Adds a linear term, so that the gradient at x is the `exact` one (whole, over the mass). That
   /// makes up for floats and for dropped entries, nearby too.

@@ -14,7 +14,16 @@ constexpr MatOrderingType ordering_type = MATORDERINGAMD;
 constexpr MatOrderingType ordering_type = MATORDERINGND;
 #endif
 
-/// Both triangles, in compressed rows.
+std::vector<Edge> sorted_by(std::span<const Edge> edges, std::int32_t Edge::*end, Index size) {
+  std::vector<Index> next(size + 1);
+  for (const Edge& edge : edges) ++next[edge.*end + 1];
+  std::inclusive_scan(next.begin(), next.end(), next.begin());
+  std::vector<Edge> sorted(edges.size());
+  for (const Edge& edge : edges) sorted[next[edge.*end]++] = edge;
+  return sorted;
+}
+
+/// Both triangles, in compressed rows, from sorted edges.
 struct Compressed {
   std::vector<PetscInt> starts;
   std::vector<PetscInt> columns;
@@ -81,7 +90,8 @@ double SparseCholesky::factor(Index size, std::span<const Edge> edges, Size limi
   if (linked_.empty()) return 0;
 
   const PetscInt count = petsc_int(std::ssize(linked_));
-  Compressed compressed(count, edges, renumbered);
+  Compressed compressed(count, sorted_by(sorted_by(edges, &Edge::high, size), &Edge::low, size),
+                        renumbered);
   Handle<Mat> matrix;
   Handle<IS> rows;
   Handle<IS> columns;

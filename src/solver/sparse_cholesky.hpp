@@ -27,7 +27,7 @@ class SparseCholesky {
     double flops = 0;
   };
 
-  /// `edges` are sorted and distinct. Counts the fill first, and factors only if it is within
+  /// `edges` are distinct. Counts the fill first, and factors only if it is within
   /// `limit`. Returns the fraction of the limit that it takes, which is above 1 if it did not.
   double factor(Index size, std::span<const Edge> edges, Size limit);
 

@@ -21,7 +21,10 @@ Accuracy Trust::accuracy(const Rung& rung) const {
   const double needed =
       std::clamp(-std::log(rung.tolerance) + tune("CUT0", 0), tune("CUTLO", 5), tune("CUTHI", 11));
   const double cutoff = dense_ ? widest : std::clamp(roomy_cutoff_, needed, widest);
-  return {.cutoff = cutoff, .slack = 1e-8, .precise = false, .dense = dense_};
+  return {.cutoff = cutoff,
+          .slack = tune("SLACK", 1e-8) + (rung.loose ? 1e-3 : 0),
+          .precise = false,
+          .dense = dense_};
 }
 
 void Trust::note_size(const Kernel& kernel) {
