@@ -28,8 +28,8 @@ class MatrixFile {
   [[nodiscard]] Index columns() const;
   /// Whether the file stores only some of the entries.
   [[nodiscard]] bool sparse() const;
-  /// Whether any block is read in a time that follows its size. Text and compressed files are
-  /// quick only when they are read from top to bottom.
+  /// Whether any few rows are read in a time that follows their size. Text, compressed and
+  /// column-major files are quick only in large blocks, from top to bottom.
   [[nodiscard]] bool random_access() const;
 
   /// One line on how the file was understood, which starts with its name and is safe to print.

@@ -1,9 +1,9 @@
-// Reads files for the Python tests and the benchmark, many in one start of MPI.
+// Reads and writes files for the Python tests and the benchmark, many in one start of MPI.
 //
-//   io_driver JOBS
+//   io_driver VALUES.npy
 //
-// JOBS has a job on each line, with tabs between a verb, FILE[:PART], and flags with their values.
-// For each it prints a line of JSON, and it writes the values of job k to JOBS.k.npy.
+// Each line of standard input is a job: a verb, FILE[:PART], and flags with their values, between
+// tabs. The answer is a line of JSON, and the values that were read are written to VALUES.npy.
 //   table, vector, cost   as the command reads them; an absent cost is written as inf
 //   labels                a column as text
 //   time                  the seconds and the memory that reading a table takes
@@ -11,7 +11,6 @@
 
 #include <chrono>
 #include <cmath>
-#include <fstream>
 #include <iostream>
 
 #include "io/read.hpp"
@@ -91,17 +90,23 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
   return describe(comm, table);
 }
 
-void run_all(const std::string& jobs) {
+/// Empty at the end.
+std::string next_line(const Communicator& comm) {
+  std::string line;
+  if (comm.is_root()) std::getline(std::cin, line);
+  comm.broadcast(line);
+  return line;
+}
+
+void run_all(const std::string& output) {
   const Communicator comm(MPI_COMM_WORLD);
-  std::ifstream lines(jobs);
-  Index job = 0;
-  for (std::string line; std::getline(lines, line); ++job) {
+  for (std::string line = next_line(comm); !line.empty(); line = next_line(comm)) {
     Names words;
     std::istringstream stream(line);
     for (std::string word; std::getline(stream, word, '\t');) words.push_back(word);
     std::string result;
     try {
-      result = run(comm, words, message(jobs, '.', job, ".npy"));
+      result = run(comm, words, output);
     } catch (const InputError& error) {
       result = "\"error\":" + json_string(error.what());
     }

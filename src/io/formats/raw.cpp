@@ -75,14 +75,14 @@ class RawReader final : public Reader {
       : source_(std::move(source)), array_(array), converter_(find_converter(array.type)) {
     about.rows = array.rows;
     about.columns = array.columns;
-    about.random_access = source_->random_access();
+    about.random_access = source_->random_access() && (!array.column_major || array.columns == 1);
   }
 
   void read(Range rows, Range columns, std::span<double> values) override {
     if (values.empty()) return;
     if (array_.column_major) {
       // In strips of rows that stay in the cache while their columns are filled.
-      for_each_block(rows, about.random_access ? 4096 : rows.size(), [&](Range strip) {
+      for_each_block(rows, source_->random_access() ? 4096 : rows.size(), [&](Range strip) {
         for (Index j = columns.begin; j < columns.end; ++j) {
           read_run(j * about.rows + strip.begin, strip.size(),
                    &values[(strip.begin - rows.begin) * columns.size() + j - columns.begin],

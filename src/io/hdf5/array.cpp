@@ -65,6 +65,7 @@ class Array::Numbers final : public Reader {
     about.rows = array.shape_[0];
     about.columns = array.shape_.size() == 2 ? array.shape_[1] : 1;
     if (transposed_) std::swap(about.rows, about.columns);
+    about.random_access = !transposed_;
     about.format = message(transposed_ ? "MATLAB " : "HDF5 ", array.type_name());
   }
 

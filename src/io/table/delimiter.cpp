@@ -72,10 +72,21 @@ Trial try_delimiter(const Sample& sample, char delimiter) {
   return trial;
 }
 
+/// Whether every line has as many fields as the first.
+bool is_even(const Sample& sample, char delimiter) {
+  Fields fields;
+  split(sample.front().text, delimiter, fields);
+  const std::size_t width = fields.size();
+  return std::all_of(sample.begin(), sample.end(), [&](const Line& line) {
+    return split(line.text, delimiter, fields) == Split::done && fields.size() == width;
+  });
+}
+
 /// Whether blanks do better than `mark`, as they do in "1,5 2,5" and in "1 2<tab>3".
 bool blanks_win(const Sample& sample, char mark, const Trial& marked, const Trial& blanks) {
   if (!blanks.splits || blanks.digits < marked.digits) return false;
-  if (marked.run_on) return true;
+  if (marked.run_on || (mark == '\t' && is_even(sample, ' ') && !is_even(sample, mark)))
+    return true;
   Fields first;
   split(sample.front().text, ' ', first);
   return mark == ',' && sample.front().text.find(',') == std::string::npos &&

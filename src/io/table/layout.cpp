@@ -23,6 +23,7 @@ struct Row {
   Index line = 0;
   Index filled = 0;  ///< The cells up to the last that is not empty.
   Index numbers = 0;
+  bool indented = false;
 
   [[nodiscard]] Index size() const { return std::ssize(cells); }
   [[nodiscard]] const Cell& at(Index column) const {
@@ -48,6 +49,14 @@ bool names_an_index(std::string_view name) {
   const std::string lower = lower_case(name);
   return std::find(known.begin(), known.end(), lower) != known.end() || lower.ends_with("_id") ||
          lower.ends_with(" id") || lower.ends_with(".id");
+}
+
+/// In a single column, no neighbour shows that a damaged value such as "about 0.5" is data.
+bool mentions_number(std::string_view text) {
+  const std::string_view last_word = text.substr(text.rfind(' ') + 1);
+  const bool fullwidth_digit = text >= "\uFF10" && text < "\uFF1A";
+  return resembles_number(text) || fullwidth_digit ||
+         (is_number(last_word) && !is_integer(last_word));
 }
 
 /// Whether the cells from `begin` on are 0, 1, 2, …, as pandas names columns by default.
@@ -90,6 +99,7 @@ class Survey {
            (std::ssize(rows_) < sample_rows_at_least || bytes < sample_bytes) && records.next()) {
       if (rows_.empty()) comment_ = records.comment();
       rows_.push_back(make_row(records.fields(), records.line()));
+      rows_.back().indented = records.indented();
       skipped_above_.push_back(records.comments());
       for (const Field& field : records.fields()) bytes += std::ssize(field.text) + 1;
     }
@@ -135,6 +145,10 @@ class Survey {
                        [&](const Row& row) { return test(row.at(column)); });
   }
 
+  [[nodiscard]] bool integer_first_column(Index from) const {
+    return all_in_column(0, from, [](const Cell& cell) { return is_integer(cell.text); });
+  }
+
   [[nodiscard]] bool first_column_counts(Index from) const {
     const std::optional<Index> start = parse_count(rows_[from].at(0).text);
     Index next = start.value_or(2);
@@ -158,18 +172,21 @@ class Survey {
       const Cell& cell = row.at(j);
       if (!numeric_[j]) continue;
       if (cell.number || (cell.text.size() > 1 && is_missing(cell.text))) return true;
-      if (width_ == 1 && (resembles_number(cell.text) || cell.text.empty())) return true;
+      if (width_ == 1 && (cell.text.empty() || mentions_number(cell.text))) return true;
     }
     return false;
   }
 
-  /// R's write.table gives the column of row names no cell in the header.
+  /// R's write.table gives the column of row names no cell in the header. pandas gives it an empty
+  /// one, which between blanks is only an indent.
   [[nodiscard]] bool is_short_header(Index k) const {
     const Row& row = rows_[k];
     if (row.filled != width_ - 1 || row.size() >= fields_ || k + 1 == std::ssize(rows_)) {
       return false;
     }
-    return options_.row_names.value_or(!numeric_[0] || row.at(0).quoted ||
+    const bool indent = dialect_.delimiter == ' ' && row.indented && !rows_[k + 1].indented &&
+                        integer_first_column(k + 1);
+    return options_.row_names.value_or(indent || !numeric_[0] || row.at(0).quoted ||
                                        rows_[k + 1].at(0).quoted || first_column_counts(k + 1));
   }
 
@@ -233,6 +250,7 @@ class Survey {
     std::optional<Index> header;
     for (Index k = 0; k < std::ssize(rows_); ++k) {
       const Row& row = rows_[k];
+      if (row.filled == 0) continue;
       if (!has_data(row)) {
         if (fits_as_header(k)) header = k;
       } else if (!header && is_numeric_header(k)) {
@@ -245,9 +263,14 @@ class Survey {
   }
 
   /// Text above the data that is no header. Anything doubtful is left to be refused as data.
-  [[nodiscard]] bool is_title(const Row& row) const {
+  [[nodiscard]] bool is_title(Index k) const {
+    const Row& row = rows_[k];
     if (row.numbers == row.filled || is_missing(row.at(0).text)) return false;
-    if (dialect_.delimiter == ' ') return !row.at(0).number && row.size() != width_;
+    if (dialect_.delimiter == ' ') {
+      const bool may_be_header = row.size() == width_ - 1 && !options_.header &&
+                                 !options_.row_names && integer_first_column(k + 1);
+      return !row.at(0).number && row.size() != width_ && !may_be_header;
+    }
     return width_ > 1 && row.filled == 1 && (numeric_[0] || row.size() == 1);
   }
 
@@ -261,8 +284,12 @@ class Survey {
     }
     if (!header_) {
       const auto stops = [&](Index k) { return options_.header == true && fits_as_header(k); };
-      while (data_ + 1 < std::ssize(rows_) && is_title(rows_[data_]) && !stops(data_)) ++data_;
-      if (options_.header == true) header_ = data_;
+      while (data_ + 1 < std::ssize(rows_) && is_title(data_) && !stops(data_)) ++data_;
+      // Words of the wrong width are taken for a header, so that the message is about that.
+      const Row& row = rows_[data_];
+      const bool misfit =
+          any_numeric && row.numbers == 0 && row.size() != fields_ && !has_data(row);
+      if (options_.header.value_or(misfit)) header_ = data_;
     }
     if (header_) data_ = *header_ + 1;
   }
@@ -285,8 +312,11 @@ class Survey {
     Names names(is_short_header(*header_) ? 1 : 0);
     if (std::ssize(names) + row.size() < width_ || row.filled > fields_) {
       refuse("line ", row.line, ": the header has ", counted(row.size(), "field"),
-             ", but the rows have ", fields_, "; if the first column names the rows, give ",
-             "--row-names yes");
+             ", but the rows have ", fields_,
+             row.size() + 1 == fields_
+                 ? "; if the first column names the rows, give --row-names yes"
+                 : "",
+             "; if the line is a title, give --skip-lines ", row.line);
     }
     for (Index j = 0; j < row.filled; ++j) names.push_back(row.at(j).text);
     names.resize(std::max(width_, std::ssize(names)));
@@ -332,6 +362,7 @@ class Survey {
                              ? "no header (if the first row numbers the columns, give --header yes)"
                              : "no header");
     }
+    if (fields_ > width_) notes.emplace_back("skipped empty fields at the rows' ends");
     const Index above = header_.value_or(data_) + skipped_above_[data_] + dialect_.skip_lines;
     if (above > 0) notes.push_back(message("skipped ", counted(above, "line"), " at the top"));
     return notes;

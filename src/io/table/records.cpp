@@ -128,6 +128,7 @@ bool Records::next() {
       ++comments_;
       continue;
     }
+    indented_ = line.starts_with(' ');
     split_record(line);
     // A lone "" is how pandas writes a missing value in a table of one column.
     if (filled_width(fields_) > 0 || (fields_.size() == 1 && fields_[0].quoted)) return true;

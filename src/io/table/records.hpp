@@ -42,6 +42,7 @@ class Records {
   [[nodiscard]] const Fields& fields() const { return fields_; }
   /// Where the record starts.
   [[nodiscard]] Index line() const { return line_; }
+  [[nodiscard]] bool indented() const { return indented_; }
 
   [[nodiscard]] Index comments() const { return comments_; }
   [[nodiscard]] Index blank_rows() const { return blank_rows_; }
@@ -57,6 +58,7 @@ class Records {
   std::string joined_;
   std::string comment_;
   Index line_ = 0;
+  bool indented_ = false;
   Index comments_ = 0;
   Index blank_rows_ = 0;
 };

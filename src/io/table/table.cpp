@@ -240,6 +240,8 @@ class TableReader final : public Reader {
       hint = "; if this line is a header, give --header yes";
     } else if (word && column == 0 && layout_.width() > 1) {
       hint = "; if this column names the rows, give --row-names yes";
+    } else if (word && next_row_ == 1) {
+      hint = "; if the header is further down, give --skip-lines";
     }
     refuse("line ", cursor_->line(), ", ", label(column), ": ", why_not_a_number(text), hint);
   }
