@@ -1,4 +1,4 @@
-if(NOT SKNR_BUILD_COMMAND)
+if(NOT SKNR_COMMAND)
   return()
 endif()
 find_package(CLI11 2.1 QUIET)

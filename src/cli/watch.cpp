@@ -49,6 +49,7 @@ Coupling solve_with_checkpoints(Console& console, Solver& solver, const Problem&
     const bool asked = take_checkpoint_signal();
     signalled = signalled || asked;
     const bool due = console.comm().is_root() && since_last.seconds() >= interval;
+    if (due) since_last = {};  // The request is met an iteration later, and is made only once.
     return asked || due ? Request::checkpoint : Request::proceed;
   };
   const auto handler = [&](const Start& state) {

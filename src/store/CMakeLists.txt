@@ -1,6 +1,3 @@
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/src/solver)
-  return()
-endif()
 find_package(nlohmann_json 3.9 QUIET)
 if(NOT nlohmann_json_FOUND OR NOT TARGET sknr_io)
   message(STATUS "nlohmann-json was not found, so there are no result folders and no command")

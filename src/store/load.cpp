@@ -120,10 +120,13 @@ class Loader {
     io::ReadOptions options = options_;
     options.columns.clear();
     const io::MatrixFile file = io::open_matrix(comm_, files_.locations.at(Input::cost), options);
-    if (file.sparse() || leaves_room_for_the_kernel(file, memory)) {
+    // The kernel is as large as the cost and is read far more often, so it gets half the room.
+    const Index room = available_memory(comm_.get(), memory);
+    const double bytes = 8.0 * comm_.share(file.rows(), 0).size() * file.columns();
+    if (file.sparse() || bytes == 0 || 2 * bytes <= room) {
       hold_matrix(file);
     } else {
-      StreamedCost streamed = stream_cost(comm_, file);
+      StreamedCost streamed = stream_cost(comm_, file, room);
       loaded_.problem.cost = std::move(streamed.cost);
       record(Input::cost, file.account() + "; streamed, to save memory", streamed.fingerprint);
       comm_.together([&] { loaded_.names.sources = file.row_names(comm_.share(file.rows())); });
@@ -132,13 +135,6 @@ class Loader {
     if (columns.empty()) return;
     const auto own = slice(columns, loaded_.problem.cost.local_targets());
     loaded_.names.targets.assign(own.begin(), own.end());
-  }
-
-  /// The kernel is as large as the cost, and is read far more often.
-  [[nodiscard]] bool leaves_room_for_the_kernel(const io::MatrixFile& file,
-                                                std::optional<Index> memory) const {
-    const double bytes = 8.0 * comm_.share(file.rows(), 0).size() * file.columns();
-    return bytes <= std::max(0.0, 0.5 * available_memory(comm_.get(), memory));
   }
 
   void hold_matrix(const io::MatrixFile& file) {

@@ -11,14 +11,15 @@
 namespace sknr::store {
 namespace {
 
-constexpr Index entries_at_once = Index{1} << 17;
+constexpr Index small_block = Index{1} << 20;
+constexpr Index large_block = Index{1} << 28;
 constexpr Index entry_bytes = sizeof(double);
 
-/// Calls visit(first, values) with the given rows, a few at a time. `first` counts entries.
+/// Calls visit(first, values) with the given rows, `bytes` at a time. `first` counts entries.
 template <class Visit>
-void scan(const io::MatrixFile& file, Range rows, Visit visit) {
+void scan(const io::MatrixFile& file, Range rows, Index bytes, Visit visit) {
   const Index width = file.columns();
-  const Index step = std::max(Index{1}, entries_at_once / width);
+  const Index step = std::max(Index{1}, bytes / entry_bytes / width);
   std::vector<double> values;
   for (Index row = rows.begin; row < rows.end; row += step) {
     const Range block{row, std::min(row + step, rows.end)};
@@ -29,17 +30,20 @@ void scan(const io::MatrixFile& file, Range rows, Visit visit) {
 }
 
 CostCallback read_in_place(const io::MatrixFile& file, Range own, Fingerprint& sum) {
-  scan(file, own, [&](Index first, std::span<const double> values) { sum.add(first, values); });
+  scan(file, own, small_block,
+       [&](Index first, std::span<const double> values) { sum.add(first, values); });
   return [file](Range rows, Range columns, std::span<double> costs) {
     file.read(rows, columns, costs);
   };
 }
 
-CostCallback read_from_copy(const io::MatrixFile& file, Range own, Fingerprint& sum) {
+/// Large blocks matter to a file that is stored by columns, which each block has to traverse.
+CostCallback read_from_copy(const io::MatrixFile& file, Range own, Index room, Fingerprint& sum) {
   const auto copy = std::make_shared<const Descriptor>(Descriptor::scratch());
   const Index width = file.columns();
   const Index origin = own.begin * width;
-  scan(file, own, [&](Index first, std::span<const double> values) {
+  const Index block = std::clamp(room / 2, small_block, large_block);
+  scan(file, own, block, [&](Index first, std::span<const double> values) {
     sum.add(first, values);
     copy->write_at((first - origin) * entry_bytes, std::as_bytes(values));
   });
@@ -54,12 +58,13 @@ CostCallback read_from_copy(const io::MatrixFile& file, Range own, Fingerprint& 
 
 }  // namespace
 
-StreamedCost stream_cost(const Communicator& comm, const io::MatrixFile& file) {
+StreamedCost stream_cost(const Communicator& comm, const io::MatrixFile& file, Index room) {
   const Range own = comm.share(file.rows());
   Fingerprint sum;
   CostCallback read;
   comm.together([&] {
-    read = file.random_access() ? read_in_place(file, own, sum) : read_from_copy(file, own, sum);
+    read =
+        file.random_access() ? read_in_place(file, own, sum) : read_from_copy(file, own, room, sum);
   });
   Cost cost = Cost::from_callback(comm.get(), own.size(), comm.share(file.columns()).size(),
                                   std::move(read));

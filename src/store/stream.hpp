@@ -14,7 +14,8 @@ struct StreamedCost {
 };
 
 /// A cost that reads a dense file again for each block that is asked for. A file that can only be
-/// read in order, such as a table, is first copied as doubles to a scratch file. Collective.
-StreamedCost stream_cost(const Communicator& comm, const io::MatrixFile& file);
+/// read in order, such as a table, is first copied as doubles to a scratch file, for which
+/// `room` bytes of memory are free. Collective.
+StreamedCost stream_cost(const Communicator& comm, const io::MatrixFile& file, Index room);
 
 }  // namespace sknr::store

@@ -1,0 +1,3 @@
+if(TARGET sknr_store)
+  sknr_add_gtest(store LIBRARIES sknr_store)
+endif()

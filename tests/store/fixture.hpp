@@ -1,0 +1,77 @@
+#pragma once
+
+#include <gmock/gmock.h>
+#include <gtest/gtest.h>
+
+#include <cmath>
+#include <cstdlib>
+#include <filesystem>
+#include <string>
+
+#include "io/write.hpp"
+#include "parallel/communicator.hpp"
+#include "store/load.hpp"
+
+namespace sknr::store {
+
+/// Gives a test an empty folder that all ranks share, and a small problem in files.
+class StoreTest : public testing::Test {
+ protected:
+  static constexpr Index sources = 7;
+  static constexpr Index targets = 5;
+
+  void SetUp() override {
+    std::string name = std::filesystem::temp_directory_path() / "sknr-test-XXXXXX";
+    if (comm.is_root()) {
+      EXPECT_NE(mkdtemp(name.data()), nullptr);
+    }
+    comm.broadcast(name);
+    folder = name;
+    on_root([&] { std::filesystem::create_directory(folder / "data"); });
+    files.metric = Metric::cityblock;
+    files.locations = {{Input::source, {save("x.npy", wave(sources, 2, 1))}},
+                       {Input::target, {save("y.npy", wave(targets, 2, 2))}},
+                       {Input::target_weights, {save("b.npy", wave(targets, 1, 3))}}};
+  }
+
+  void TearDown() override {
+    on_root([&] { std::filesystem::remove_all(folder); });
+  }
+
+  template <class Work>
+  void on_root(Work work) const {
+    comm.barrier();
+    if (comm.is_root()) work();
+    comm.barrier();
+  }
+
+  /// This rank's rows of an array of positive numbers that does not depend on the ranks.
+  [[nodiscard]] Rows wave(Index rows, Index columns, double seed) const {
+    const Range own = comm.share(rows);
+    Rows values = Rows::zeros(own.size(), columns);
+    for (Index at = 0; at < std::ssize(values.values); ++at) {
+      values.values[at] = 2 + std::sin(seed * (own.begin * columns + at + 1));
+    }
+    return values;
+  }
+
+  std::filesystem::path save(const char* name, RowsView rows) {
+    io::write_npy(comm, folder / "data" / name, rows);
+    return folder / "data" / name;
+  }
+
+  [[nodiscard]] LoadedProblem load() const {
+    return load_problem(comm, files,
+                        {.normalize = true, .epsilon = 0.1, .scale = Scale::max, .rho = {2}});
+  }
+
+  static auto refuses(const char* phrase) {
+    return testing::ThrowsMessage<InputError>(testing::HasSubstr(phrase));
+  }
+
+  Communicator comm{MPI_COMM_WORLD};
+  std::filesystem::path folder;
+  ProblemFiles files;
+};
+
+}  // namespace sknr::store
