@@ -17,6 +17,7 @@ foreach(folder IN LISTS core_folders)
   endif()
 endforeach()
 
+add_subdirectory(embedding)
 if(SKNR_COMMAND)
   sknr_add_folders(io store timecourse cli fuzz benchmarks)
 endif()
