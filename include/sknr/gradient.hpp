@@ -39,7 +39,7 @@ class SKNR_EXPORT PlanVjp {
   /// The given rows of the gradient with respect to C, among this rank's sources. Not collective.
   [[nodiscard]] Rows cost_gradient(Range rows) const;
 
-  /// The L1 norm of the Hessian solve's residual, over that of its right side.
+  /// The L1 norm of the Hessian solve's residual, from the whole cost, relative to the size of W.
   [[nodiscard]] double residual() const;
   /// Whether that met the tolerance.
   [[nodiscard]] bool converged() const;

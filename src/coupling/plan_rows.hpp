@@ -43,4 +43,11 @@ class PlanRows {
   Gibbs gibbs_;
 };
 
+/// The plan with each column scaled to a sum of 1, even a column of no weight. One pass.
+/// Collective.
+Solution with_unit_columns(const Solution& solution, Meter& meter);
+
+/// Throws InputError, saying that `what` needs them, unless the cost is from points.
+const PointCost& require_points(const Cost& cost, const char* what);
+
 }  // namespace sknr

@@ -14,12 +14,15 @@ struct Settings {
   /// Epsilon, which must be set, and its scale and the penalties. Each pair brings the rest.
   Problem problem{.epsilon = 0.05, .scale = Scale::median, .rho = {1, 50}};
   Metric metric = Metric::squared_euclidean;
-  /// Each pair is reduced to this many principal components, if it has more coordinates. 0 keeps
-  /// the coordinates, as a stored embedding needs.
+  /// Each pair is reduced to this many principal components, unless it has fewer coordinates. 0
+  /// keeps the coordinates, as a stored embedding needs.
   Index components = 30;
   /// The solves of each pair. Each after the first takes its growth from the plan before.
   Index growth_iterations = 1;
 };
+
+/// Throws InputError for a setting that is out of range. Not collective.
+void check_settings(const Settings& settings);
 
 /// The cells that were measured at one time.
 struct TimePoint {

@@ -22,8 +22,8 @@ struct Chain {
 std::vector<Rows> trajectories(const Chain& chain, Index at, RowsView sets);
 
 /// For each time up to number `at`: the part of each cell's descendants at that time which is in
-/// each set, and in a last column the part which is in none. Each row sums to 1, or is 0 if the cell
-/// has no descendants. Sets that overlap share their common cells.
+/// each set, and in a last column the part which is in none. Each row sums to 1, or is 0 if the
+/// cell has no descendants. Sets that overlap share their common cells.
 std::vector<Rows> fates(const Chain& chain, Index at, RowsView sets);
 
 }  // namespace sknr::timecourse

@@ -1,0 +1,183 @@
+// sknr push and sknr pull: carry masses through stored results.
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <optional>
+#include <utility>
+
+#include "cli/command.hpp"
+#include "cli/flags.hpp"
+#include "cli/progress.hpp"
+#include "io/read.hpp"
+#include "io/text.hpp"
+#include "io/write.hpp"
+#include "parallel/message.hpp"
+#include "sknr/settings.hpp"
+#include "store/folder.hpp"
+#include "store/result.hpp"
+#include "timecourse/ids.hpp"
+
+namespace sknr::cli {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Masses on points, whole on every rank.
+struct Masses {
+  std::string label;  ///< Of the points, for messages.
+  Rows values;
+  io::Names ids;  ///< Empty if there are none.
+};
+
+/// One end of a coupling.
+struct End {
+  std::string label;
+  Index size = 0;
+  Range own;
+  io::Names ids;  ///< Whole; empty if there are none.
+};
+
+Rows gather(const Communicator& comm, const Rows& own) {
+  return {comm.sum(own.rows), comm.max(own.columns), comm.concatenate(own.values)};
+}
+
+/// This rank's rows of the masses in the order of `end`. With ids on both, they are matched, and a
+/// point that is not named has no mass.
+Rows arrange(const Masses& masses, const End& end) {
+  const bool by_id = !masses.ids.empty() && !end.ids.empty() && masses.ids != end.ids;
+  if (!by_id && masses.values.rows != end.size) {
+    throw InputError(
+        message(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size));
+  }
+  std::vector<Index> places(masses.values.rows);
+  std::iota(places.begin(), places.end(), 0);
+  if (by_id) {
+    const timecourse::IdIndex unique(masses.ids, masses.label);
+    const timecourse::IdIndex index(end.ids, end.label);
+    for (Index& place : places) {
+      const std::string& id = masses.ids[place];
+      place = index.find(id).value_or(-1);
+      if (place >= 0) continue;
+      throw InputError(message(masses.label, " have the id ", io::quote(id), ", but ", end.label,
+                               " do not; they have ", io::quote_list(end.ids)));
+    }
+  }
+  Rows own = Rows::zeros(end.own.size(), masses.values.columns);
+  for (Index i = 0; i < masses.values.rows; ++i) {
+    if (!end.own.contains(places[i])) continue;
+    std::ranges::copy(masses.values.row(i), own.row(places[i] - end.own.begin).begin());
+  }
+  return own;
+}
+
+class Carry : public Command {
+ public:
+  enum class Direction { push, pull };
+
+  explicit Carry(Direction direction) : forward_(direction == Direction::push) {}
+
+  Usage usage() override {
+    const std::string name = forward_ ? "push" : "pull";
+    const Flag results{
+        "results",
+        "DIR...",
+        "Result folders. In a chain, the targets of each are the sources of the next",
+        [this](const std::string& text) { folders_.emplace_back(text); },
+        true,
+        true};
+    const Flag masses{
+        "--masses", "FILE",
+        message("A row for each ", forward_ ? "source of the first" : "target of the last",
+                " result, and a column for each distribution"),
+        [this](const std::string& text) { masses_ = io::Location::parse(text); }, true};
+    const Flag by_plan{"--by-plan", "",
+                       "Multiply by the plan itself, instead of sharing each point's mass out",
+                       [this](const std::string& text) { by_plan_ = text == "true"; }};
+    const Flag memory{"--memory", "SIZE",
+                      "A cost matrix that would take over half of it is streamed",
+                      [this](const std::string& text) { memory_ = parse_size(text); }};
+    Flag out = path_flag("--out", "FILE", "Where the masses arrive, as .npy or .csv", out_);
+    out.required = true;
+    return {name,
+            forward_ ? "Carry masses from the sources of stored results to their targets."
+                     : "Carry masses from the targets of stored results back to their sources.",
+            {{"Input", {results, masses, by_plan, memory}},
+             table_flags(read_flags_),
+             {"Output", {out}}},
+            {message("sknr ", name, " result --masses masses.npy --out carried.npy"),
+             message("sknr ", name,
+                     " course/0.0_1.0 course/1.0_2.0 --masses cells.csv --out carried.csv")}};
+  }
+
+  Exit run(Console& console) override {
+    const Communicator& comm = console.comm();
+    io::check_table(comm, out_, 1, 1);
+    refuse_to_replace(comm, masses_.path);
+    const io::Loaded<Rows> table = io::read_table(comm, masses_, store::read_options(read_flags_));
+    console.note("masses " + table.account);
+    Masses masses{"the rows of " + masses_.label(), gather(comm, table.values),
+                  io::concatenate_names(comm, table.row_names)};
+    check_finite(masses.values);
+
+    if (!forward_) std::ranges::reverse(folders_);
+    for (const fs::path& folder : folders_) masses = carry(console, folder, masses);
+    io::write_table(comm, out_, comm.is_root() ? RowsView(masses.values) : RowsView{},
+                    comm.is_root() ? masses.ids : io::Names{}, table.column_names);
+    console.print(message(out_.string(), ": ", masses.values.rows, " x ", masses.values.columns));
+    return status_;
+  }
+
+ private:
+  void check_finite(const Rows& masses) const {
+    for (Index at = 0; at < std::ssize(masses.values); ++at) {
+      if (std::isfinite(masses.values[at])) continue;
+      throw InputError(message(masses_.label(), " holds ", describe(masses.values[at]), " at row ",
+                               at / masses.columns, ", column ", at % masses.columns));
+    }
+  }
+
+  void refuse_to_replace(const Communicator& comm, const fs::path& input) const {
+    if (!comm.any(store::same_file(input, out_))) return;
+    throw InputError(out_.string() + " is an input too, and writing it would lose its content");
+  }
+
+  Masses carry(Console& console, const fs::path& folder, const Masses& masses) {
+    const Communicator& comm = console.comm();
+    console.status("carrying through " + folder.string());
+    if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
+    const auto [coupling, inputs] = store::open_result(comm, folder, memory_);
+    for (const auto& input : inputs.provenance.files.locations) {
+      refuse_to_replace(comm, input.second.path);
+    }
+    if (!coupling.summary().converged()) {
+      console.warn(message(folder.string(), " has not converged: ", coupling.summary().message));
+      status_ = Exit::not_converged;
+    }
+
+    const Cost& cost = coupling.cost();
+    End from{"the sources of " + folder.string(), cost.sources(), cost.local_sources(),
+             io::concatenate_names(comm, inputs.names.sources)};
+    End to{"the targets of " + folder.string(), cost.targets(), cost.local_targets(),
+           io::concatenate_names(comm, inputs.names.targets)};
+    if (!forward_) std::swap(from, to);
+    const auto product = forward_ ? (by_plan_ ? &Coupling::apply_transpose : &Coupling::push)
+                                  : (by_plan_ ? &Coupling::apply : &Coupling::pull);
+    return {to.label, gather(comm, (coupling.*product)(arrange(masses, from))), to.ids};
+  }
+
+  bool forward_;
+  std::vector<fs::path> folders_;
+  io::Location masses_;
+  store::ReadFlags read_flags_;
+  bool by_plan_ = false;
+  std::optional<Index> memory_;
+  fs::path out_;
+  Exit status_ = Exit::success;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> push_command() { return std::make_unique<Carry>(Carry::Direction::push); }
+std::unique_ptr<Command> pull_command() { return std::make_unique<Carry>(Carry::Direction::pull); }
+
+}  // namespace sknr::cli

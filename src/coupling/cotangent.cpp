@@ -1,0 +1,100 @@
+#include "coupling/cotangent.hpp"
+
+#include <petscblaslapack.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "coupling/vectors.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr {
+namespace {
+
+void check_rows(const CostData& cost, RowsView rows, Index columns, const char* name) {
+  cost.comm().together([&] {
+    const Range own = cost.sources().local;
+    if (rows.rows != own.size() || (rows.rows > 0 && rows.columns != columns)) {
+      throw InputError(message("the ", name, " is ", rows.rows, " x ", rows.columns,
+                               ", but must be ", own.size(), " x ", columns,
+                               cost.comm().size() > 1 ? " on this rank" : ""));
+    }
+    const std::span<const double> values = rows.flat();
+    const Index at =
+        std::ranges::find_if(values, [](double value) { return !std::isfinite(value); }) -
+        values.begin();
+    if (at < std::ssize(values)) {
+      throw InputError(message("the ", name, " holds ", describe(values[at]), " at row ",
+                               own.begin + at / columns, ", column ", at % columns));
+    }
+  });
+}
+
+}  // namespace
+
+Cotangent::Cotangent(const CostData& cost, RowsView rows)
+    : cost_(cost), whole_(rows), input_columns_(stride()) {
+  check_rows(cost, rows, cost.columns(), "cotangent");
+  for (Index j = 0; j < cost.columns(); ++j) {
+    input_columns_[j] = cost.targets().ordering.input_index(j);
+  }
+}
+
+Cotangent::Cotangent(const CostData& cost, RowsView left, RowsView right) : cost_(cost) {
+  const Vectors vectors =
+      gather_vectors(cost.comm(), cost.targets(), right, "cotangent's right vectors");
+  if (vectors.empty()) throw InputError("the cotangent's factors have no columns");
+  check_rows(cost, left, std::ssize(vectors), "cotangent's left factor");
+  left_ = {left.rows, std::ssize(vectors), {left.flat().begin(), left.flat().end()}};
+  for (const AlignedVector& vector : vectors) {
+    right_.insert(right_.end(), vector.begin(), vector.end());
+  }
+}
+
+void Cotangent::fill(const Panel& panel, Blocks blocks, std::span<double> values) const {
+  if (input_columns_.empty()) {
+    multiply(panel, blocks, values);
+  } else {
+    copy(panel, blocks, values);
+  }
+}
+
+void Cotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values) const {
+  for (Index i = 0; i < tile_width; ++i) {
+    const std::span<const double> from = whole_.row(local_row(panel.rows[i]));
+    const std::span<double> to = values.subspan(i * stride());
+    for (const Index block : blocks) {
+      for (Index j = block * tile_width; j < (block + 1) * tile_width; ++j) {
+        to[j] = from[input_columns_[j]];
+      }
+    }
+  }
+}
+
+/// One BLAS product for each run of consecutive blocks.
+void Cotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> values) const {
+  std::vector<double> left;
+  for (const Index position : panel.rows) {
+    const std::span<const double> row = left_.row(local_row(position));
+    left.insert(left.end(), row.begin(), row.end());
+  }
+  const auto rows = static_cast<PetscBLASInt>(tile_width);
+  const auto rank = static_cast<PetscBLASInt>(left_.columns);
+  const auto leading = static_cast<PetscBLASInt>(stride());
+  const double one = 1;
+  const double zero = 0;
+  for (std::size_t first = 0, end = 1; first < blocks.size(); first = end++) {
+    while (end < blocks.size() && blocks[end] == blocks[end - 1] + 1) ++end;
+    const auto columns = static_cast<PetscBLASInt>((end - first) * tile_width);
+    const Index j = blocks[first] * tile_width;
+    BLASgemm_("N", "N", &columns, &rows, &rank, &one, &right_[j], &leading, left.data(), &rank,
+              &zero, &values[j], &leading);
+  }
+}
+
+Index Cotangent::local_row(Index position) const {
+  return cost_.sources().ordering.input_index(position) - cost_.sources().local.begin;
+}
+
+}  // namespace sknr

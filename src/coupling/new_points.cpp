@@ -1,0 +1,77 @@
+// A new point of no weight leaves the other side's potential as it is, and its own potential is the
+// soft c-transform of that.
+#include <memory>
+#include <utility>
+
+#include "cost/point_cost.hpp"
+#include "coupling/plan_rows.hpp"
+#include "sknr/coupling.hpp"
+#include "solver/setup.hpp"
+
+namespace sknr {
+namespace {
+
+constexpr const char* purpose = "a value at a new point";
+
+/// The targets of `solution`, with their weights and potential, against new sources whose potential
+/// is yet to be found.
+std::shared_ptr<const Solution> with_sources(const Solution& solution, RowsView points) {
+  const PointCost& known = require_points(solution.cost, purpose);
+  const Cost cost =
+      Cost::from_points(known.comm().get(), points, known.target_input(), known.metric());
+  const CostData& data = cost.data();
+  const auto whole = [&](std::span<const double> part) {
+    return gather_side(data.comm(), data.targets(), part, "targets' values", Input::other);
+  };
+  Level level{.cost = {std::make_shared<Cost>(cost), &data},
+              .source_weights = Weights(std::vector<double>(data.rows(), 1)),
+              .target_weights = Weights(whole(solution.target.weights)),
+              .rho = solution.level.rho};
+  return std::make_shared<const Solution>(cost, std::move(level), solution.epsilon,
+                                          std::vector<double>(data.rows()),
+                                          whole(solution.target.potential));
+}
+
+/// The best potential for the sources of `cost`, given this rank's part of the targets' values.
+std::vector<double> best_response(const CostData& cost, const Solution::Local& other,
+                                  double epsilon, double rho) {
+  const auto whole = [&](std::span<const double> part) {
+    return gather_side(cost.comm(), cost.targets(), part, "other side's values", Input::other);
+  };
+  Gibbs gibbs(cost, epsilon, whole(other.potential), Weights(whole(other.weights)),
+              {.slack = 1e-13});
+  std::vector<double> own;
+  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+    gibbs.evaluate(panel);
+    for (Index i = 0; i < panel.count; ++i) {
+      own.push_back(response(rho, epsilon) * gibbs.softmin(i));
+    }
+  });
+  return cost.sources().ordering.to_input(cost.comm().concatenate(own), cost.sources().local);
+}
+
+}  // namespace
+
+Rows Coupling::barycentric_map_at(RowsView points) const {
+  return Coupling(with_sources(*solution_, points)).barycentric_map();
+}
+
+std::vector<double> Coupling::source_potential_at(RowsView points) const {
+  const PointCost& known = require_points(cost(), purpose);
+  const Cost extended =
+      Cost::from_points(cost().comm(), points, known.target_input(), known.metric());
+  return best_response(extended.data(), solution_->target, epsilon(), rho().source);
+}
+
+std::vector<double> Coupling::target_potential_at(RowsView points) const {
+  const PointCost& known = require_points(cost(), purpose);
+  // Made the right way round first, so that an error speaks of target points.
+  const Cost extended =
+      Cost::from_points(cost().comm(), known.source_input(), points, known.metric());
+  const PointCost& data = *extended.data().points();
+  const PointCost transposed(data.comm(), data.targets(), data.sources(), data.target(),
+                             data.source(), data.metric());
+  return best_response(transposed, solution_->source, epsilon(), rho().target);
+}
+
+}  // namespace sknr

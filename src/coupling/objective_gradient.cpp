@@ -1,0 +1,54 @@
+// By the envelope theorem, the objective's derivatives are the dual's at fixed potentials.
+#include <algorithm>
+#include <cmath>
+
+#include "coupling/plan_rows.hpp"
+#include "coupling/point_gradient.hpp"
+#include "sknr/gradient.hpp"
+
+namespace sknr {
+namespace {
+
+/// (ρ + ε) (1 - exp(-potential / ρ)) + ε (the other side's total - 1)
+std::vector<double> weight_gradient(std::span<const double> potential, double epsilon, double rho,
+                                    double other_total) {
+  std::vector<double> gradient(potential.begin(), potential.end());
+  for (double& value : gradient) {
+    if (!std::isinf(rho)) value = -(rho + epsilon) * std::expm1(-value / rho);
+    value += epsilon * (other_total - 1);
+  }
+  return gradient;
+}
+
+void set_point_gradient(const Solution& solution, const PointCost& cost, Gradient& gradient) {
+  PlanRows plan(solution);
+  PointGradient points(cost);
+  AlignedVector tiles(plan.weights().size() * tile_width);
+  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+    const PlanRows::Rows rows = plan.evaluate(panel);
+    for_each_tile_row(rows.kernel.blocks, [&](Index at, Index i, Index j) {
+      for (Index c = 0; c < tile_width; ++c) {
+        tiles[at + c] = rows.factors[i] * (rows.kernel.tiles[at + c] * plan.weights()[j + c]);
+      }
+    });
+    points.add(panel, rows.kernel.blocks, tiles);
+  });
+  points.finish(gradient);
+}
+
+}  // namespace
+
+Gradient objective_gradient(const Coupling& coupling) {
+  const Level& level = coupling.solution().level;
+  Gradient gradient{
+      .source_weights = weight_gradient(coupling.source_potential(), coupling.epsilon(),
+                                        level.rho.source, level.target_weights.total()),
+      .target_weights = weight_gradient(coupling.target_potential(), coupling.epsilon(),
+                                        level.rho.target, level.source_weights.total())};
+  if (const PointCost* points = level.cost->points()) {
+    set_point_gradient(coupling.solution(), *points, gradient);
+  }
+  return gradient;
+}
+
+}  // namespace sknr

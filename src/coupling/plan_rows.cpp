@@ -1,0 +1,31 @@
+#include "coupling/plan_rows.hpp"
+
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "kernel/transform.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr {
+
+Solution with_unit_columns(const Solution& solution, Meter& meter) {
+  Level level = solution.level;
+  std::vector<Index> columns(level.cost->columns());
+  std::iota(columns.begin(), columns.end(), 0);
+  std::vector<double> g = column_softmin(*level.cost, solution.epsilon, solution.source_potential,
+                                         level.source_weights, columns, meter);
+  level.target_weights = Weights(std::vector<double>(columns.size(), 1));
+  level.rho = {};
+  return {solution.cost, std::move(level), solution.epsilon, solution.source_potential,
+          std::move(g)};
+}
+
+const PointCost& require_points(const Cost& cost, const char* what) {
+  const PointCost* points = cost.data().points();
+  if (points == nullptr) throw InputError(message(what, " needs points, not a cost matrix"));
+  return *points;
+}
+
+}  // namespace sknr

@@ -1,0 +1,297 @@
+// The plan's vector-Jacobian product. Differentiating the optimality conditions gives an adjoint
+// system in α, over the sources, and β, over the targets. With σ = ε / ρ₂ and τ = ρ₁ / (ρ₁ + ε),
+//
+//   α[i] = τ × row i's mean of W - β,      (1 + σ) β[j] = column j's mean of W - α,
+//
+// where a mean is weighted by the plan. Without α, this is a system in the semi-dual's Hessian.
+// Then
+//
+//   ∂/∂C = G = P (α + β - W) / ε,      ∂/∂a[i] = exp(-f[i] / ρ₁) × row i's mean of W - β,
+//
+// and likewise for b. The column sums of ε G, plus σ c β, are the system's residual.
+#include <algorithm>
+#include <cmath>
+#include <optional>
+#include <utility>
+
+#include "cost/statistics.hpp"
+#include "coupling/cotangent.hpp"
+#include "coupling/plan_rows.hpp"
+#include "coupling/point_gradient.hpp"
+#include "kernel/panels.hpp"
+#include "sknr/gradient.hpp"
+#include "solver/cluster_space.hpp"
+#include "solver/linearisation.hpp"
+#include "solver/newton_system.hpp"
+#include "solver/setup.hpp"
+
+namespace sknr {
+namespace {
+
+/// Computes G from β, a panel at a time. It does not communicate.
+class CostGradientRows {
+ public:
+  struct Rows {
+    Blocks blocks;
+    std::span<double> tiles;
+    PerRow means;  ///< Of W - β.
+  };
+
+  CostGradientRows(const Solution& solution, const Cotangent& cotangent, const AlignedVector& beta,
+                   double cutoff)
+      : plan_(solution, cutoff),
+        cotangent_(cotangent),
+        beta_(beta),
+        epsilon_(solution.epsilon),
+        tau_(response(solution.level.rho.source, epsilon_)),
+        values_(tile_width * cotangent.stride()),
+        tiles_(values_.size()) {}
+
+  /// α comes from the rows' means, unless all of it is given. Valid until the next call.
+  Rows evaluate(const Panel& panel, std::span<const double> alpha = {}) {
+    const PlanRows::Rows rows = plan_.evaluate(panel);
+    const Blocks blocks = rows.kernel.blocks;
+    cotangent_.fill(panel, blocks, values_);
+    const double* kernel = rows.kernel.tiles;
+    const double* weights = plan_.weights().data();
+    const Index stride = cotangent_.stride();
+    for_each_tile_row(blocks, [&](Index at, Index i, Index j) {
+      PerRow terms;
+      for (Index c = 0; c < tile_width; ++c) {
+        terms[c] = kernel[at + c] * (values_[i * stride + j + c] - beta_[j + c]);
+      }
+      std::ranges::copy(terms, &tiles_[at]);
+    });
+
+    PerRow means = TilePanel<double>{tiles_.data(), blocks}.multiply(weights);
+    PerRow shifts{};
+    PerRow factors{};
+    for (Index i = 0; i < panel.count; ++i) {
+      means[i] = rows.kernel.totals.sum[i] > 0 ? means[i] / rows.kernel.totals.sum[i] : 0;
+      shifts[i] = alpha.empty() ? tau_ * means[i] : alpha[panel.rows[i]];
+      factors[i] = rows.factors[i] / epsilon_;
+      const double row_mass = rows.factors[i] * rows.kernel.totals.sum[i];
+      mass_ += row_mass;
+      size_ += row_mass * std::abs(means[i]);
+    }
+    for_each_tile_row(blocks, [&](Index at, Index i, Index j) {
+      PerRow terms;
+      for (Index c = 0; c < tile_width; ++c) {
+        terms[c] = factors[i] * weights[j + c] * (shifts[i] * kernel[at + c] - tiles_[at + c]);
+      }
+      std::ranges::copy(terms, &tiles_[at]);
+    });
+    return {blocks, tiles_, means};
+  }
+
+  /// Over the rows so far: the plan's mass, and the L1 norm of the row sums of P (W - β).
+  [[nodiscard]] double mass() const { return mass_; }
+  [[nodiscard]] double size() const { return size_; }
+
+ private:
+  PlanRows plan_;
+  const Cotangent& cotangent_;
+  const AlignedVector& beta_;
+  double epsilon_;
+  double tau_;
+  AlignedVector values_;
+  AlignedVector tiles_;
+  double mass_ = 0;
+  double size_ = 0;
+};
+
+/// What a pass over G finds. Vectors are whole and in the solver's order.
+struct Sums {
+  std::vector<double> row_means;
+  AlignedVector columns;  ///< Of ε G.
+  double mass = 0;
+  double size = 0;
+};
+
+double l1_norm(std::span<const double> x) {
+  double sum = 0;
+  for (const double value : x) sum += std::abs(value);
+  return sum;
+}
+
+double dot(std::span<const double> x, std::span<const double> y) {
+  return std::transform_reduce(x.begin(), x.end(), y.begin(), 0.0);
+}
+
+}  // namespace
+
+struct PlanVjp::State {
+  State(const Coupling& of, Cotangent w, const Options& options)
+      : coupling(of),
+        solution(of.solution()),
+        cost(*solution.level.cost),
+        cotangent(std::move(w)),
+        tolerance(options.tolerance),
+        beta(cotangent.stride()) {
+    check_options({.tolerance = tolerance,
+                   .max_iterations = options.max_iterations,
+                   .storage = options.storage,
+                   .memory = options.memory},
+                  {solution.level, solution.epsilon});
+    const Sums start = sweep(solution);
+    const double size = start.size + l1_norm(start.columns);
+    const std::vector<double> marginal = solve(start, size, options);
+
+    std::optional<PointGradient> points;
+    if (cost.points() != nullptr) points.emplace(*cost.points());
+    const Sums end = sweep(solution, {}, points ? &*points : nullptr);
+    if (points) points->finish(gradient);
+    set_weight_gradients(end, marginal);
+    if (size > 0) residual = residual_norm(end) / size;
+  }
+
+  /// Entries that a pass leaves out stay far below the tolerance.
+  [[nodiscard]] double cutoff() const {
+    return std::clamp(-std::log(1e-3 * tolerance), 15.0, 40.0);
+  }
+
+  Sums sweep(const Solution& plan, std::span<const double> alpha = {},
+             PointGradient* points = nullptr) {
+    ++passes;
+    CostGradientRows gradient_rows(plan, cotangent, beta, cutoff());
+    Sums sums{std::vector<double>(cost.rows()), AlignedVector(beta.size())};
+    PerRow epsilons;
+    epsilons.fill(solution.epsilon);
+    for_each_panel(positions_of(cost.sources(), cost.sources().local), [&](const Panel& panel) {
+      const auto [blocks, tiles, means] = gradient_rows.evaluate(panel, alpha);
+      for (Index i = 0; i < panel.count; ++i) sums.row_means[panel.rows[i]] = means[i];
+      TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, sums.columns.data());
+      if (points != nullptr) points->add(panel, blocks, tiles);
+    });
+    cost.raise_failure();
+    cost.comm().sum_each(sums.row_means);
+    cost.comm().sum_each(sums.columns);
+    sums.mass = cost.comm().sum(gradient_rows.mass());
+    sums.size = cost.comm().sum(gradient_rows.size());
+    return sums;
+  }
+
+  /// Sets β, from the residual at β = 0. Returns the plan's column marginal.
+  std::vector<double> solve(const Sums& start, double size, const Options& options) {
+    constexpr double damping = 1e-13;  // For a plan whose graph falls apart in doubles.
+    constexpr Index most_iterations = 2000;
+    Linearisation at(solution, options, 0,
+                     {.cutoff = cutoff(),
+                      .slack = std::clamp(1e-3 * tolerance, 1e-13, 1e-6),
+                      .precise = tolerance < 1e-6,
+                      .dense = options.storage == Storage::dense});
+    const ColumnLayout& layout = at.dual.layout();
+    const double initial = l1_norm(start.columns);
+    if (const double goal = std::max(tolerance / 2, 1e-15) * size; initial > goal) {
+      const Hessian hessian(at.dual, at.x, damping);
+      NewtonSystem system;
+      system.reset(std::make_unique<ClusterSpace>(at.dual, similar_columns(cost, at.meter), ""));
+      system.prepare(hessian);
+      std::vector<double> right_side;
+      for (const double sum : slice(start.columns, layout.held())) {
+        right_side.push_back(-sum / start.mass);
+      }
+      const NewtonSystem::Result result =
+          system.solve(hessian, std::move(right_side), goal / initial,
+                       std::min(options.max_iterations, most_iterations));
+      std::ranges::copy(layout.whole(result.solution), beta.begin());
+    }
+    passes += at.meter.passes();
+    std::vector<double> marginal = layout.whole(at.x.plan.column_marginal);
+    for (double& value : marginal) value *= start.mass;
+    return marginal;
+  }
+
+  [[nodiscard]] double residual_norm(const Sums& end) const {
+    const Level& level = solution.level;
+    const double sigma = solution.epsilon / level.rho.target;
+    double norm = 0;
+    for (Index j = 0; j < cost.columns(); ++j) {
+      const double wanted = std::exp(level.target_weights.logs()[j] -
+                                     solution.target_potential[j] / level.rho.target);
+      norm += std::abs(end.columns[j] + sigma * wanted * beta[j]);
+    }
+    return norm;
+  }
+
+  /// Each column's mean of W - α. Columns too light to show in the plan take two more passes.
+  std::vector<double> column_means(const Sums& end, std::vector<double> marginal) {
+    AlignedVector sums = end.columns;
+    if (std::ranges::min(marginal) < 1e-20 * end.mass) {
+      std::vector<double> alpha = end.row_means;
+      for (double& value : alpha) value *= response(solution.level.rho.source, solution.epsilon);
+      Meter meter;
+      sums = sweep(with_unit_columns(solution, meter), alpha).columns;
+      passes += meter.passes();
+      std::ranges::fill(marginal, 1);
+    }
+    std::vector<double> means(cost.columns());
+    for (Index j = 0; j < cost.columns(); ++j) means[j] = beta[j] - sums[j] / marginal[j];
+    return means;
+  }
+
+  void set_weight_gradients(const Sums& end, const std::vector<double>& marginal) {
+    const Level& level = solution.level;
+    std::vector<double> rows = end.row_means;
+    std::vector<double> columns = column_means(end, marginal);
+    // Balanced, a constant can move between the two; they take the gauge of the potentials.
+    const double shift = !level.rho.balanced() ? 0
+                                               : (dot(level.target_weights.values(), columns) -
+                                                  dot(level.source_weights.values(), rows)) /
+                                                     (2 * level.source_weights.total());
+    for (Index i = 0; i < cost.rows(); ++i) {
+      rows[i] = (rows[i] + shift) * std::exp(-solution.source_potential[i] / level.rho.source);
+    }
+    for (Index j = 0; j < cost.columns(); ++j) {
+      columns[j] =
+          (columns[j] - shift) * std::exp(-solution.target_potential[j] / level.rho.target);
+    }
+    gradient.source_weights = cost.sources().ordering.to_input(rows, cost.sources().local);
+    gradient.target_weights = cost.targets().ordering.to_input(columns, cost.targets().local);
+  }
+
+  Coupling coupling;  ///< Keeps the next two alive.
+  const Solution& solution;
+  const CostData& cost;
+  Cotangent cotangent;
+  double tolerance;
+  AlignedVector beta;
+  Gradient gradient;
+  double residual = 0;
+  Index passes = 0;
+};
+
+PlanVjp::PlanVjp(const Coupling& coupling, RowsView cotangent, const Options& options)
+    : state_(std::make_shared<const State>(coupling, Cotangent(coupling.cost().data(), cotangent),
+                                           options)) {}
+
+PlanVjp::PlanVjp(const Coupling& coupling, RowsView left, RowsView right, const Options& options)
+    : state_(std::make_shared<const State>(coupling, Cotangent(coupling.cost().data(), left, right),
+                                           options)) {}
+
+const Gradient& PlanVjp::gradient() const { return state_->gradient; }
+double PlanVjp::residual() const { return state_->residual; }
+bool PlanVjp::converged() const { return state_->residual <= state_->tolerance; }
+Index PlanVjp::passes() const { return state_->passes; }
+
+Rows PlanVjp::cost_gradient(Range rows) const {
+  const CostData& cost = state_->cost;
+  const std::vector<Index> positions = positions_of(cost.sources(), rows);
+  Rows result = Rows::zeros(rows.size(), cost.columns());
+  CostGradientRows gradient_rows(state_->solution, state_->cotangent, state_->beta,
+                                 state_->cutoff());
+  for_each_panel(positions, [&](const Panel& panel) {
+    const CostGradientRows::Rows computed = gradient_rows.evaluate(panel);
+    for (Index i = 0; i < panel.count; ++i) {
+      const std::span<double> row =
+          result.row(cost.sources().ordering.input_index(panel.rows[i]) - rows.begin);
+      for_each_in_row(
+          computed.tiles.data(), computed.blocks, i, cost.columns(),
+          [&](Index j, double value) { row[cost.targets().ordering.input_index(j)] = value; });
+    }
+  });
+  if (cost.failed()) throw Error("the cost's callback failed");
+  return result;
+}
+
+}  // namespace sknr

@@ -1,0 +1,128 @@
+#include "coupling/point_gradient.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+namespace sknr {
+namespace {
+
+/// From the gradient at x / (√2 |x|), where the cosine is a squared distance, to that at x.
+void undo_cosine_scaling(RowsView points, Rows& gradient) {
+  for (Index i = 0; i < points.rows; ++i) {
+    const std::span<const double> x = points.row(i);
+    const std::span<double> slope = gradient.row(i);
+    double norm = 0;
+    for (const double value : x) norm = std::hypot(norm, value);
+    double radial = 0;
+    for (Index axis = 0; axis < points.columns; ++axis) radial += slope[axis] * (x[axis] / norm);
+    for (Index axis = 0; axis < points.columns; ++axis) {
+      slope[axis] = (slope[axis] - radial * (x[axis] / norm)) / (std::numbers::sqrt2 * norm);
+    }
+  }
+}
+
+}  // namespace
+
+PointGradient::PointGradient(const PointCost& cost)
+    : cost_(cost),
+      dimension_(cost.source()->dimension()),
+      targets_(zero_vectors(dimension_ + 1, cost.targets())),
+      source_sums_(zero_vectors(dimension_, cost.sources())),
+      target_sums_(targets_) {
+  for (Index j = 0; j < cost.columns(); ++j) {
+    for (Index axis = 0; axis < dimension_; ++axis) {
+      targets_[axis][j] = cost.target()->coordinate(j, axis);
+    }
+    targets_.back()[j] = 1;
+  }
+}
+
+void PointGradient::add(const Panel& panel, Blocks blocks, std::span<double> tiles) {
+  if (cost_.metric() == Metric::cityblock) {
+    add_signs(panel, blocks, tiles.data());
+  } else if (cost_.metric() == Metric::euclidean) {
+    divide_by_distances(panel, blocks, tiles);
+    add_differences(panel, blocks, tiles.data(), 1);
+  } else {
+    add_differences(panel, blocks, tiles.data(), 2);
+  }
+}
+
+/// Σ_j G[i, j] (x[i] - y[j]) = x[i] (G 1)[i] - (G y)[i], and likewise for the targets.
+void PointGradient::add_differences(const Panel& panel, Blocks blocks, const double* tiles,
+                                    double factor) {
+  const std::vector<PerRow> sums = multiply_each(tiles, blocks, targets_);
+  std::vector<PerRow> weights(dimension_ + 1);
+  for (Index i = 0; i < panel.count; ++i) {
+    for (Index axis = 0; axis < dimension_; ++axis) {
+      const double x = cost_.source()->coordinate(panel.rows[i], axis);
+      source_sums_[axis][panel.rows[i]] += factor * (x * sums.back()[i] - sums[axis][i]);
+      weights[axis][i] = -factor * x;
+    }
+    weights.back()[i] = factor;
+  }
+  add_transposed_each(tiles, blocks, weights, target_sums_);
+}
+
+void PointGradient::add_signs(const Panel& panel, Blocks blocks, const double* tiles) {
+  for (Index axis = 0; axis < dimension_; ++axis) {
+    for (Index i = 0; i < panel.count; ++i) {
+      const double x = cost_.source()->coordinate(panel.rows[i], axis);
+      double sum = 0;
+      for_each_in_row(tiles, blocks, i, cost_.columns(), [&](Index j, double value) {
+        const double difference = x - targets_[axis][j];
+        const double term = difference == 0 ? 0 : value * std::copysign(1.0, difference);
+        sum += term;
+        target_sums_[axis][j] -= term;
+      });
+      source_sums_[axis][panel.rows[i]] += sum;
+    }
+  }
+}
+
+/// The products in add_differences() would cancel for very close pairs, so those are added here.
+void PointGradient::divide_by_distances(const Panel& panel, Blocks blocks,
+                                        std::span<double> tiles) {
+  distances_.resize(std::max(distances_.size(), blocks.size() * tile_entries));
+  cost_.fill(panel, blocks, 0, distances_.data());
+  for (Index i = 0; i < panel.count; ++i) {
+    const double close = 1e-4 * std::sqrt(cost_.source()->coordinate(panel.rows[i], dimension_));
+    for (Index k = 0; k < std::ssize(blocks); ++k) {
+      for (Index c = 0; c < tile_width; ++c) {
+        const Index at = k * tile_entries + i * tile_width + c;
+        const double distance = distances_[at];
+        tiles[at] = distance > 0 ? tiles[at] / distance : 0;
+        if (distance < close && tiles[at] != 0) {
+          add_difference(panel.rows[i], blocks[k] * tile_width + c, std::exchange(tiles[at], 0));
+        }
+      }
+    }
+  }
+}
+
+void PointGradient::add_difference(Index source, Index target, double weight) {
+  for (Index axis = 0; axis < dimension_; ++axis) {
+    const double term =
+        weight * (cost_.source()->coordinate(source, axis) - targets_[axis][target]);
+    source_sums_[axis][source] += term;
+    target_sums_[axis][target] -= term;
+  }
+}
+
+void PointGradient::finish(Gradient& gradient) {
+  for (Index axis = 0; axis < dimension_; ++axis) {
+    for (Index j = 0; j < cost_.columns(); ++j) {
+      target_sums_[axis][j] += target_sums_.back()[j] * targets_[axis][j];
+    }
+  }
+  target_sums_.pop_back();
+  gradient.source_points = scatter_vectors(cost_.comm(), cost_.sources(), std::move(source_sums_));
+  gradient.target_points = scatter_vectors(cost_.comm(), cost_.targets(), std::move(target_sums_));
+  if (cost_.metric() != Metric::cosine) return;
+  undo_cosine_scaling(cost_.source_input(), gradient.source_points);
+  undo_cosine_scaling(cost_.target_input(), gradient.target_points);
+}
+
+}  // namespace sknr

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+
+#include "cost/point_cost.hpp"
+#include "coupling/vectors.hpp"
+#include "sknr/gradient.hpp"
+
+namespace sknr {
+
+/// The chain rule from the cost to the points: sums G[i, j] × the gradient of C[i, j], for a matrix
+/// G that comes a panel at a time.
+class PointGradient {
+ public:
+  explicit PointGradient(const PointCost& cost);
+
+  /// Adds a panel's tiles of G, which are 0 in the padding. They may be overwritten.
+  void add(const Panel& panel, Blocks blocks, std::span<double> tiles);
+
+  /// Sets the points' part of `gradient`. Collective, and the last call.
+  void finish(Gradient& gradient);
+
+ private:
+  void add_differences(const Panel& panel, Blocks blocks, const double* tiles, double factor);
+  void add_signs(const Panel& panel, Blocks blocks, const double* tiles);
+  void divide_by_distances(const Panel& panel, Blocks blocks, std::span<double> tiles);
+  void add_difference(Index source, Index target, double weight);
+
+  const PointCost& cost_;
+  Index dimension_;
+  Vectors targets_;  ///< Their coordinates, and then ones.
+  Vectors source_sums_;
+  Vectors target_sums_;  ///< The last is still to be multiplied by each target's coordinates.
+  AlignedVector distances_;
+};
+
+}  // namespace sknr

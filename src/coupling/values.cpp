@@ -1,0 +1,97 @@
+// Sums over the plan. Since log P = log a + log b + (f + g - C) / ε, all of them follow from the
+// two marginals and the transport cost.
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "coupling/plan_rows.hpp"
+#include "kernel/panels.hpp"
+#include "sknr/coupling.hpp"
+#include "solver/semi_dual.hpp"
+
+namespace sknr {
+namespace {
+
+/// Sums over one side, with p for its marginal and w for its weights.
+struct SideSums {
+  double mass = 0;
+  double potential = 0;   ///< Σ p × the potential
+  double log_weight = 0;  ///< Σ p log w
+  double penalty = 0;     ///< ρ KL(p | w), or 0 for a hard constraint.
+};
+
+SideSums sum_side(std::span<const double> marginal, const Weights& weights,
+                  std::span<const double> potential, double rho) {
+  SideSums sums;
+  double divergence = 0;
+  for (std::size_t k = 0; k < potential.size(); ++k) {
+    const double p = marginal[k];
+    const double w = weights.values()[k];
+    if (p == 0 || w == 0) {
+      divergence += w;
+      continue;
+    }
+    sums.mass += p;
+    sums.potential += p * potential[k];
+    sums.log_weight += p * weights.logs()[k];
+    // A large ρ magnifies the rounding of a term that nearly vanishes.
+    const double log_ratio =
+        std::abs(p - w) < w / 2 ? std::log1p((p - w) / w) : std::log(p) - weights.logs()[k];
+    divergence += p * log_ratio - (p - w);
+  }
+  sums.penalty = std::isinf(rho) ? 0 : rho * divergence;
+  return sums;
+}
+
+/// Whole, and in the solver's order.
+struct Marginals {
+  AlignedVector rows;
+  AlignedVector columns;
+  double transport_cost = 0;
+};
+
+Marginals find_marginals(const Solution& solution) {
+  const CostData& cost = *solution.level.cost;
+  PlanRows plan(solution);
+  Marginals result{AlignedVector(cost.rows()), AlignedVector(plan.weights().size())};
+  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+    const auto [kernel, factors] = plan.evaluate(panel);
+    for (Index i = 0; i < panel.count; ++i) {
+      result.rows[panel.rows[i]] = factors[i] * kernel.totals.sum[i];
+      result.transport_cost += factors[i] * kernel.totals.cost[i];
+    }
+    TilePanel<double>{kernel.tiles, kernel.blocks}.add_transposed(factors, result.columns.data());
+  });
+  cost.raise_failure();
+  std::ranges::transform(result.columns, plan.weights(), result.columns.begin(), std::multiplies());
+  cost.comm().sum_each(result.rows);
+  cost.comm().sum_each(result.columns);
+  result.transport_cost = cost.comm().sum(result.transport_cost);
+  return result;
+}
+
+}  // namespace
+
+PlanValues Coupling::values() const {
+  const Level& level = solution_->level;
+  const std::vector<double>& f = solution_->source_potential;
+  const std::vector<double>& g = solution_->target_potential;
+  const Marginals plan = find_marginals(*solution_);
+  const SideSums rows = sum_side(plan.rows, level.source_weights, f, level.rho.source);
+  const SideSums columns = sum_side(plan.columns, level.target_weights, g, level.rho.target);
+
+  // Σ P log(P / a⊗b)
+  const double log_density = (rows.potential + columns.potential - plan.transport_cost) / epsilon();
+  const double relative_entropy =
+      log_density - rows.mass + level.source_weights.total() * level.target_weights.total();
+  const Range own = level.cost->own_rows();
+  return {
+      .mass = rows.mass,
+      .transport_cost = plan.transport_cost,
+      .entropy = -(log_density + rows.log_weight + columns.log_weight),
+      .relative_entropy = relative_entropy,
+      .primal = plan.transport_cost + epsilon() * relative_entropy + rows.penalty + columns.penalty,
+      .dual = dual_value(level, epsilon(), own, slice(f, own), g, rows.mass)};
+}
+
+}  // namespace sknr

@@ -1,0 +1,62 @@
+// What is known of each cell besides its coordinates. Nothing here communicates.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "io/matrix_file.hpp"
+
+namespace sknr::timecourse {
+
+/// A text for each cell of the table.
+struct Column {
+  std::string label{};         ///< Where it is from, for messages.
+  io::Names values{};          ///< "" where there is none.
+  std::vector<bool> listed{};  ///< Whether the file has a row for the cell.
+  std::string account{};
+};
+
+/// Sets of the cells of one time.
+struct CellSets {
+  io::Names names{};
+  Rows members{};  ///< A row for each cell, and a column of 0 and 1 for each set.
+  std::vector<std::string> notes{};
+};
+
+/// Reads annotations, each given as the name of a column of the cells' own file, or as FILE or
+/// FILE:COLUMN. Another file is matched by id, or else by position. Bad input is an InputError.
+class Annotations {
+ public:
+  /// `ids` is empty if the table has none, and each cell's id is then its row.
+  Annotations(io::Location cells, io::ReadOptions options, io::Names ids, Index count);
+
+  [[nodiscard]] const io::Names& ids() const { return ids_; }
+  /// Whether the cells' own file has a column of that name.
+  [[nodiscard]] bool has_column(const std::string& name) const;
+  /// The column of the cells' own file that `source` stands for, if any.
+  [[nodiscard]] std::optional<std::string> own_column(const std::string& source) const;
+
+  /// Of a file with several columns, it takes the one named `usual` unless it is told another.
+  [[nodiscard]] Column read(const std::string& source, const std::string& usual) const;
+  /// The given cells' values, which must all be numbers. `what` is such as "time".
+  [[nodiscard]] std::vector<double> numbers(const Column& column, std::span<const Index> cells,
+                                            const std::string& what) const;
+
+  /// From a .gmt file, or a set for each label in a column. Only sets among `cells` are kept.
+  [[nodiscard]] CellSets read_sets(const std::string& source, std::span<const Index> cells) const;
+
+ private:
+  [[nodiscard]] io::Location locate(const std::string& source, const std::string& usual) const;
+  [[nodiscard]] CellSets sets_from_gmt(const io::Location& file,
+                                       std::span<const Index> cells) const;
+
+  io::Location cells_;
+  io::ReadOptions options_;
+  bool has_ids_;
+  io::Names ids_;
+  io::Names parts_;
+};
+
+}  // namespace sknr::timecourse

@@ -1,0 +1,178 @@
+#include "timecourse/cell_table.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "io/read.hpp"
+#include "io/text.hpp"
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+
+namespace sknr::timecourse {
+namespace {
+
+/// Waddington-OT's names.
+constexpr const char* usual_time = "day";
+constexpr const char* usual_growth = "cell_growth_rate";
+
+Annotations open_annotations(const Communicator& comm, const io::MatrixFile& file,
+                             const CourseFiles& files) {
+  std::optional<Annotations> annotations;
+  comm.together([&] {
+    annotations.emplace(files.cells, files.options, file.row_names({0, file.rows()}), file.rows());
+  });
+  if (!annotations) throw Error("the annotations were not read");
+  return std::move(*annotations);
+}
+
+}  // namespace
+
+CellTable::CellTable(Communicator comm, const CourseFiles& files)
+    : comm_(std::move(comm)),
+      label_(files.cells.label()),
+      file_(io::open_matrix(comm_, files.cells, files.options)),
+      annotations_(open_annotations(comm_, file_, files)),
+      accounts_{"cells " + file_.account()} {
+  comm_.together([&] {
+    choose_coordinates(files);
+    read_times(files);
+    const bool has_usual = annotations_.has_column(usual_growth);
+    read_growth(files.growth.empty() && has_usual ? usual_growth : files.growth);
+    if (!file_.random_access()) hold_all();
+  });
+}
+
+/// A column that holds an annotation is no coordinate.
+void CellTable::choose_coordinates(const CourseFiles& files) {
+  io::Names annotations{usual_time, usual_growth};
+  for (const std::string& source : {files.time, files.growth, files.sets}) {
+    if (source.empty()) continue;
+    if (const auto column = annotations_.own_column(source)) annotations.push_back(*column);
+  }
+  const io::Names names = file_.column_names();
+  for (Index column = 0; column < file_.columns(); ++column) {
+    if (names.empty() || std::ranges::count(annotations, names[column]) == 0) {
+      coordinates_.push_back(column);
+    } else {
+      accounts_.front() += message("; ", io::quote(names[column]), " is no coordinate");
+    }
+  }
+  if (coordinates_.empty()) throw InputError(label_ + " has no coordinates");
+}
+
+void CellTable::read_times(const CourseFiles& files) {
+  if (files.time == usual_time && !annotations_.has_column(usual_time)) {
+    throw InputError(label_ + " has no column 'day'; name the cells' times with --time");
+  }
+  const Column column = annotations_.read(files.time, usual_time);
+  accounts_.push_back("times " + column.account);
+  std::vector<Index> cells(file_.rows());
+  std::iota(cells.begin(), cells.end(), 0);
+  times_ = split_by_time(annotations_.numbers(column, cells, "time"));
+  if (files.only_times.empty()) return;
+
+  std::vector<double> wanted;
+  wanted.reserve(files.only_times.size());
+  for (const double time : files.only_times) wanted.push_back(times_[find_time(time)].time);
+  std::erase_if(times_,
+                [&](const TimePoint& at) { return std::ranges::count(wanted, at.time) == 0; });
+  if (times_.size() < 2) throw InputError("--times must name at least two times");
+}
+
+void CellTable::read_growth(const std::string& source) {
+  growth_rates_.resize(times_.size());
+  if (source.empty()) return;
+  const Column column = annotations_.read(source, usual_growth);
+  accounts_.push_back("growth rates " + column.account);
+  for (std::size_t k = 0; k + 1 < times_.size(); ++k) {
+    const std::vector<double>& rates = growth_rates_[k] =
+        annotations_.numbers(column, times_[k].cells, "growth rate");
+    const auto lowest = std::ranges::min_element(rates);
+    if (*lowest >= 0) continue;
+    throw InputError(message(
+        column.label, ": the cell ", io::quote(ids()[times_[k].cells[lowest - rates.begin()]]),
+        " has the growth rate ", *lowest, ", but a rate is a factor, which is 1 for no growth"));
+  }
+}
+
+void CellTable::hold_all() {
+  std::vector<Index> cells;
+  for (Index k = 0; k < std::ssize(times_); ++k) {
+    const std::span<const Index> own = own_cells(k);
+    cells.insert(cells.end(), own.begin(), own.end());
+  }
+  std::ranges::sort(cells);
+  const Rows all = read_points(cells);
+  for (Index k = 0; k < std::ssize(times_); ++k) {
+    Rows& rows = held_.emplace_back(Rows::zeros(std::ssize(own_cells(k)), all.columns));
+    for (Index i = 0; i < rows.rows; ++i) {
+      const Index row = std::ranges::lower_bound(cells, own_cells(k)[i]) - cells.begin();
+      std::ranges::copy(all.row(row), rows.row(i).begin());
+    }
+  }
+}
+
+std::span<const Index> CellTable::own_cells(Index time_number) const {
+  const std::vector<Index>& cells = times_[time_number].cells;
+  return slice(cells, comm_.share(std::ssize(cells)));
+}
+
+Rows CellTable::read_points(std::span<const Index> cells) const {
+  Rows rows = file_.gather(cells);
+  Index kept = 0;
+  for (Index i = 0; i < rows.rows; ++i) {
+    for (const Index column : coordinates_) {
+      const double value = rows.values[kept++] = rows.row(i)[column];
+      if (std::isfinite(value)) continue;
+      throw InputError(message(label_, ": the cell ", io::quote(ids()[cells[i]]), " holds ",
+                               describe(value), " in column ", column));
+    }
+  }
+  rows.columns = std::ssize(coordinates_);
+  rows.values.resize(kept);
+  return rows;
+}
+
+Index CellTable::find_time(double time) const {
+  io::Names known;
+  for (Index k = 0; k < std::ssize(times_); ++k) {
+    if (times_[k].time == time) return k;
+    known.push_back(io::label_of(times_[k].time));
+  }
+  throw InputError(
+      message("there is no time ", io::label_of(time), "; the times are ", io::quote_list(known)));
+}
+
+TimeSlice CellTable::take(Index time_number) {
+  const TimePoint& at = times_[time_number];
+  TimeSlice result{.time = at.time, .total = std::ssize(at.cells)};
+  for (const Index cell : own_cells(time_number)) result.ids.push_back(ids()[cell]);
+  if (const std::vector<double>& rates = growth_rates_[time_number]; !rates.empty()) {
+    const std::span<const double> own = slice(rates, comm_.share(result.total));
+    result.growth_rates.assign(own.begin(), own.end());
+  }
+  comm_.together([&] {
+    result.points =
+        held_.empty() ? read_points(own_cells(time_number)) : std::move(held_[time_number]);
+  });
+  return result;
+}
+
+CellSets CellTable::read_sets(const std::string& source, Index time_number) const {
+  const TimePoint& at = times_[time_number];
+  CellSets sets;
+  comm_.together([&] { sets = annotations_.read_sets(source, at.cells); });
+  if (sets.names.empty()) {
+    throw InputError(message("no set of ", io::quote(source), " has a cell of time ", at.time,
+                             "; check the ids, or choose another time with --at"));
+  }
+  const Range own = comm_.share(sets.members.rows);
+  const Index count = sets.members.columns;
+  const auto values = slice(sets.members.values, {own.begin * count, own.end * count});
+  sets.members = Rows{own.size(), count, {values.begin(), values.end()}};
+  return sets;
+}
+
+}  // namespace sknr::timecourse

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "parallel/communicator.hpp"
+#include "timecourse/annotations.hpp"
+#include "timecourse/course.hpp"
+
+namespace sknr::timecourse {
+
+/// The files of a time course. The three annotations are given as Annotations takes them.
+struct CourseFiles {
+  io::Location cells{};
+  io::ReadOptions options{};
+  std::string time = "day";
+  std::string growth{};  ///< By default the column cell_growth_rate, if there is one.
+  std::string sets{};
+  std::vector<double> only_times{};  ///< Empty for all.
+};
+
+/// This rank's share of the cells of one time.
+struct TimeSlice {
+  double time = 0;
+  Index total = 0;  ///< Over all ranks.
+  io::Names ids{};
+  Rows points{};
+  std::vector<double> growth_rates{};  ///< Empty if there are none, as at the last time.
+
+  [[nodiscard]] Snapshot snapshot() const { return {time, points, growth_rates}; }
+};
+
+/// A time course on disk. Every rank knows each cell's id, time and growth rate, and reads
+/// coordinates a time at once where the format allows it. Everything but the accessors is
+/// collective, and throws the same InputError on every rank.
+class CellTable {
+ public:
+  CellTable(Communicator comm, const CourseFiles& files);
+
+  [[nodiscard]] const std::vector<TimePoint>& times() const { return times_; }
+  [[nodiscard]] const io::Names& ids() const { return annotations_.ids(); }
+  /// A line on how each file was understood.
+  [[nodiscard]] const std::vector<std::string>& accounts() const { return accounts_; }
+
+  /// The number of a time among times(). Throws InputError if no cell has it.
+  [[nodiscard]] Index find_time(double time) const;
+  /// Each time can be taken once.
+  [[nodiscard]] TimeSlice take(Index time_number);
+  /// With this rank's rows of the members. Throws InputError if no set has a cell of that time.
+  [[nodiscard]] CellSets read_sets(const std::string& source, Index time_number) const;
+
+ private:
+  void read_times(const CourseFiles& files);
+  void read_growth(const std::string& source);
+  void choose_coordinates(const CourseFiles& files);
+  void hold_all();
+  [[nodiscard]] std::span<const Index> own_cells(Index time_number) const;
+  [[nodiscard]] Rows read_points(std::span<const Index> cells) const;
+
+  Communicator comm_;
+  std::string label_;
+  io::MatrixFile file_;
+  Annotations annotations_;
+  std::vector<std::string> accounts_;
+  std::vector<TimePoint> times_;
+  std::vector<std::vector<double>> growth_rates_;  ///< For each time, all its cells'.
+  std::vector<Index> coordinates_;                 ///< The file's columns that are.
+  std::vector<Rows> held_;  ///< For each time, if the file can only be read from the top.
+};
+
+}  // namespace sknr::timecourse

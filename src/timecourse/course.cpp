@@ -1,0 +1,223 @@
+// Waddington-OT penalises the marginals against growth / n and mean growth / m, but takes its
+// entropy against 1 / (n m). That is this library's problem with the weights growth^τ₁ / n and
+// mean growth^τ₂ / m, where τ = ρ / (ρ + ε).
+#include "timecourse/course.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <map>
+#include <numeric>
+#include <optional>
+#include <utility>
+
+#include "parallel/message.hpp"
+#include "sknr/error.hpp"
+#include "solver/level.hpp"
+#include "timecourse/components.hpp"
+
+namespace sknr::timecourse {
+namespace {
+
+/// `first` is the number of cells of this time on the ranks before.
+void check_points(const Snapshot& cells, Index dimension, Index first) {
+  if (cells.points.rows > 0 && cells.points.columns != dimension) {
+    throw InputError(message("the cells of time ", cells.time, " have ", cells.points.columns,
+                             " coordinates, but others have ", dimension));
+  }
+  const std::span<const double> values = cells.points.flat();
+  for (Index at = 0; at < std::ssize(values); ++at) {
+    if (std::abs(values[at]) <= 1e100) continue;
+    throw InputError(message("cell ", first + at / dimension, " of time ", cells.time, " holds ",
+                             describe(values[at]), " in column ", at % dimension));
+  }
+}
+
+Cost make_cost(const Communicator& comm, const Snapshot& source, const Snapshot& target,
+               const Settings& settings) {
+  const Index dimension = comm.max(source.points.rows > 0 ? source.points.columns : 0);
+  for (const Snapshot* cells : {&source, &target}) {
+    const Index first = comm.locate(cells->points.rows).begin;
+    if (!comm.any(cells->points.rows > 0)) {
+      throw InputError(message("there are no cells at time ", cells->time));
+    }
+    comm.together([&] { check_points(*cells, dimension, first); });
+  }
+  if (settings.components == 0 || settings.components > dimension) {
+    return Cost::from_points(comm.get(), source.points, target.points, settings.metric);
+  }
+  const Components reduced =
+      principal_components(comm, source.points, target.points, settings.components);
+  return Cost::from_points(comm.get(), reduced.source, reduced.target, settings.metric);
+}
+
+/// Each source's descendants after the interval.
+std::vector<double> given_growth(const Communicator& comm, const Snapshot& cells, double interval) {
+  std::vector<double> growth(cells.points.rows, 1);
+  if (!comm.any(!cells.growth_rates.empty())) return growth;
+  const Index first = comm.locate(cells.points.rows).begin;
+  comm.together([&] {
+    if (cells.growth_rates.size() != growth.size()) {
+      throw InputError(message("there are ", cells.growth_rates.size(), " growth rates for ",
+                               growth.size(), " cells of time ", cells.time));
+    }
+    for (Index i = 0; i < std::ssize(growth); ++i) {
+      const double rate = cells.growth_rates[i];
+      growth[i] = std::pow(rate, interval);
+      if (rate >= 0 && growth[i] < 1e100) continue;
+      throw InputError(message("cell ", first + i, " of time ", cells.time, " has the growth rate ",
+                               describe(rate), ", but a rate must be at least 0, and below 1e100 ",
+                               "when it is raised to the interval, ", interval));
+    }
+  });
+  if (!comm.any(std::ranges::any_of(growth, [](double value) { return value > 0; }))) {
+    throw InputError(
+        message("no cell of time ", cells.time, " has descendants at its growth rate"));
+  }
+  return growth;
+}
+
+void set_weights(const Communicator& comm, std::span<const double> growth, Problem& problem) {
+  const auto n = static_cast<double>(problem.cost.sources());
+  const auto m = static_cast<double>(problem.cost.targets());
+  const double epsilon = problem.epsilon.value_or(0);
+  const double mean = comm.sum(std::reduce(growth.begin(), growth.end())) / n;
+  problem.source_weights.clear();
+  for (const double value : growth) {
+    problem.source_weights.push_back(std::pow(value, response(problem.rho.source, epsilon)) / n);
+  }
+  problem.target_weights.assign(problem.cost.local_targets().size(),
+                                std::pow(mean, response(problem.rho.target, epsilon)) / m);
+}
+
+/// The row sums of n P, which are n a exp(-f / ρ₁).
+std::vector<double> implied_growth(const Coupling& coupling) {
+  std::vector<double> growth(coupling.source_weights().size());
+  for (std::size_t i = 0; i < growth.size(); ++i) {
+    growth[i] = static_cast<double>(coupling.cost().sources()) * coupling.source_weights()[i] *
+                std::exp(-coupling.source_potential()[i] / coupling.rho().source);
+  }
+  return growth;
+}
+
+/// From an earlier answer. The user's schedule led to that, and is set aside meanwhile.
+Coupling solve_again(Solver& solver, const Problem& problem, const Coupling& earlier) {
+  auto schedule = std::exchange(solver.options().schedule, std::nullopt);
+  try {
+    Coupling coupling = solver.solve(problem, earlier.as_start());
+    solver.options().schedule = std::move(schedule);
+    return coupling;
+  } catch (...) {
+    solver.options().schedule = std::move(schedule);
+    throw;
+  }
+}
+
+/// The given rows of this rank's part, `own`, of a table.
+Rows select_rows(RowsView table, Range own, std::span<const Index> rows) {
+  Rows chosen{0, table.columns};
+  for (const Index row : rows) {
+    if (!own.contains(row) || table.rows == 0) continue;
+    const std::span<const double> values = table.row(row - own.begin);
+    chosen.values.insert(chosen.values.end(), values.begin(), values.end());
+    ++chosen.rows;
+  }
+  return chosen;
+}
+
+}  // namespace
+
+void check_settings(const Settings& settings) {
+  const double epsilon = settings.problem.epsilon.value_or(0);
+  if (!(epsilon > 0 && std::isfinite(epsilon))) {
+    throw InputError("a time course needs an epsilon that is a positive, finite number");
+  }
+  for (const double rho : {settings.problem.rho.source, settings.problem.rho.target}) {
+    if (!(rho > 0)) throw InputError(message("rho must be positive, not ", describe(rho)));
+  }
+  if (settings.problem.normalize) {
+    throw InputError("a time course takes its weights from growth, and cannot normalize them");
+  }
+  if (settings.components < 0) throw InputError("the number of components must not be negative");
+  if (settings.growth_iterations < 1) throw InputError("there must be at least 1 growth iteration");
+}
+
+std::vector<TimePoint> split_by_time(std::span<const double> times) {
+  std::map<double, std::vector<Index>> cells;
+  for (Index i = 0; i < std::ssize(times); ++i) {
+    if (!std::isfinite(times[i])) {
+      throw InputError(message("the time of the cell in row ", i, " is ", describe(times[i])));
+    }
+    cells[times[i] + 0.0].push_back(i);  // Adding 0 turns -0 into 0.
+  }
+  if (cells.empty()) throw InputError("there are no cells");
+  if (cells.size() == 1) {
+    throw InputError(message("every cell has the time ", times.front(),
+                             ", but a time course needs at least two times"));
+  }
+  std::vector<TimePoint> points;
+  points.reserve(cells.size());
+  for (auto& [time, rows] : cells) points.push_back({time, std::move(rows)});
+  return points;
+}
+
+Pair couple_pair(Solver& solver, const Snapshot& source, const Snapshot& target,
+                 const Settings& settings) {
+  const Communicator comm(solver.comm());
+  const double interval = target.time - source.time;
+  comm.together([&] {
+    check_settings(settings);
+    if (!(interval > 0)) throw InputError("the target's time must be after the source's");
+  });
+  std::vector<double> growth = given_growth(comm, source, interval);
+  Rows rates = Rows::zeros(source.points.rows, settings.growth_iterations + 1);
+  const auto record = [&](Index column) {
+    for (Index i = 0; i < rates.rows; ++i) rates.row(i)[column] = std::pow(growth[i], 1 / interval);
+  };
+  record(0);
+
+  Problem problem = settings.problem;
+  problem.cost = make_cost(comm, source, target, settings);
+  set_weights(comm, growth, problem);
+  Coupling coupling = solver.solve(problem);
+  // The cost stays, so its statistic need not be found again.
+  problem = {.cost = problem.cost, .epsilon = coupling.epsilon(), .rho = coupling.rho()};
+  for (Index solves = 1;; ++solves) {
+    growth = implied_growth(coupling);
+    record(solves);
+    if (solves == settings.growth_iterations || !coupling.summary().converged()) {
+      while (solves < settings.growth_iterations) record(++solves);
+      return {std::move(coupling), std::move(rates)};
+    }
+    set_weights(comm, growth, problem);
+    coupling = solve_again(solver, problem, coupling);
+  }
+}
+
+Course couple_course(Solver& solver, RowsView points, std::span<const double> times,
+                     std::span<const double> growth_rates, const Settings& settings) {
+  const Communicator comm(solver.comm());
+  const bool grows = comm.any(!growth_rates.empty());
+  comm.together([&] {
+    if (std::ssize(times) != points.rows) {
+      throw InputError(message("there are ", times.size(), " times for ", points.rows, " cells"));
+    }
+    if (grows && std::ssize(growth_rates) != points.rows) {
+      throw InputError(
+          message("there are ", growth_rates.size(), " growth rates for ", points.rows, " cells"));
+    }
+  });
+  const Range own = comm.locate(points.rows);
+  const RowsView all_rates{std::ssize(growth_rates), 1, growth_rates.data()};
+  Course course{split_by_time(comm.concatenate(times))};
+  Rows target = select_rows(points, own, course.times.front().cells);
+  for (std::size_t k = 0; k + 1 < course.times.size(); ++k) {
+    const Rows source = std::exchange(target, select_rows(points, own, course.times[k + 1].cells));
+    const Rows rates = select_rows(all_rates, own, course.times[k].cells);
+    course.pairs.push_back(couple_pair(solver, {course.times[k].time, source, rates.values},
+                                       {course.times[k + 1].time, target}, settings));
+    if (course.pairs.back().coupling.summary().reason == Reason::interrupted) break;
+  }
+  return course;
+}
+
+}  // namespace sknr::timecourse
