@@ -1,0 +1,55 @@
+"""Entropic optimal transport that converges at small epsilon.
+
+>>> import sknr
+>>> coupling = sknr.solve([0, 1], [100, 101], epsilon=0.01)
+>>> round(coupling.transport_cost)
+10000
+
+`sknr.plot` draws results, and needs matplotlib.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from ._core import version as __version__
+from ._coupling import Coupling, Spectrum, load, read
+from ._divergence import Divergence, divergence
+from ._pot import sinkhorn
+from ._solve import solve, spectrum
+from ._summary import ConvergenceWarning, Progress, Stage, Summary
+from ._timecourse import TimeCourse, timecourse
+from ._types import Options
+from ._values import Gradient, PlanValues, PlanVjp
+
+__all__ = [
+    "ConvergenceWarning",
+    "Coupling",
+    "Divergence",
+    "Gradient",
+    "Options",
+    "PlanValues",
+    "PlanVjp",
+    "Progress",
+    "Spectrum",
+    "Stage",
+    "Summary",
+    "TimeCourse",
+    "__version__",
+    "divergence",
+    "load",
+    "read",
+    "sinkhorn",
+    "solve",
+    "spectrum",
+    "timecourse",
+]
+
+if TYPE_CHECKING:
+    from . import plot as plot
+else:
+
+    def __getattr__(name: str) -> object:
+        """Imports sknr.plot on first use, as matplotlib is slow to load and may be missing."""
+        if name == "plot":
+            return importlib.import_module(".plot", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

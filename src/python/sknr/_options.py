@@ -1,0 +1,41 @@
+"""Keywords become the text that the library's table of options reads."""
+
+import difflib
+import textwrap
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from . import _core
+
+SETTINGS = _core.settings()
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))  # So that 1e6 serves as a count.
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(as_text, value)) or "none"
+    return str(value)
+
+
+def keywords(options: Mapping[str, object]) -> dict[str, str]:
+    for name in options:
+        if name not in SETTINGS:
+            close = difflib.get_close_matches(name, SETTINGS, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(SETTINGS)}"
+            raise TypeError(f"unexpected keyword argument {name!r}; {hint}")
+    return {name: as_text(value) for name, value in options.items() if value is not None}
+
+
+def describe_options() -> str:
+    """The table, as a section of a docstring."""
+    lines = ["", "Options:"]
+    for name, (syntax, meaning) in SETTINGS.items():
+        entry = f"{name} ({syntax or 'bool'}): {meaning}."
+        lines += textwrap.wrap(entry, 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    return "\n".join(lines)

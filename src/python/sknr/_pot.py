@@ -1,0 +1,86 @@
+"""A stand-in for POT's ot.sinkhorn."""
+
+import warnings
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._coupling import Coupling
+from ._inputs import as_vector
+from ._solve import solve
+from ._summary import ConvergenceWarning
+from ._types import Array, Table
+
+# They all name the same plan.
+METHODS = (
+    "sinkhorn",
+    "sinkhorn_log",
+    "sinkhorn_stabilized",
+    "sinkhorn_epsilon_scaling",
+    "greenkhorn",
+)
+
+
+def weights(name: str, values: ArrayLike | None) -> Array | None:
+    """POT takes an empty list for uniform weights."""
+    vector = None if values is None else as_vector(name, values)
+    return vector if vector is not None and len(vector) else None
+
+
+def pot_log(coupling: Coupling) -> dict[str, Any]:
+    """P = diag(u) exp(−M / reg) diag(v). At a small reg only the logarithms are finite."""
+    with np.errstate(divide="ignore", over="ignore"):
+        log_u = coupling.f / coupling.epsilon + np.log(coupling.a)
+        log_v = coupling.g / coupling.epsilon + np.log(coupling.b)
+        scalings = {"log_u": log_u, "log_v": log_v, "u": np.exp(log_u), "v": np.exp(log_v)}
+    errors = [progress.marginal_error for progress in coupling.summary.history]
+    return {**scalings, "err": errors, "niter": coupling.summary.iterations, "coupling": coupling}
+
+
+def guess_of_g(log_v: ArrayLike, b: Array | None, reg: float) -> Array:
+    """A point without weight has no scaling to start from."""
+    scaled = as_vector("warmstart", log_v)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        g = reg * (scaled if b is None or b.shape != scaled.shape else scaled - np.log(b))
+    return np.where(np.isfinite(g), g, 0.0)
+
+
+def sinkhorn(
+    a: ArrayLike | None,
+    b: ArrayLike | None,
+    M: Table,
+    reg: float,
+    method: str = "sinkhorn",
+    numItermax: int | None = None,
+    stopThr: float = 1e-9,
+    verbose: bool = False,
+    log: bool = False,
+    warn: bool = True,
+    warmstart: tuple[ArrayLike, ArrayLike] | None = None,
+) -> Any:
+    """The plan for the weights a and b, the cost M and epsilon `reg`, as ot.sinkhorn gives it.
+
+    Whichever of POT's methods is named, the default solver runs. `stopThr` bounds the L1 errors of
+    both marginals, which is stricter than in POT. With `log` the result is (plan, log), and the log
+    holds err, niter, u, v, log_u, log_v and the coupling. `warmstart` is (log_u, log_v).
+    """
+    if method.lower() not in METHODS:
+        raise ValueError(f"method: expected one of {', '.join(METHODS)}, not {method!r}")
+    source, target = weights("a", a), weights("b", b)
+    start = None if warmstart is None else guess_of_g(warmstart[1], target, reg)
+    silence = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+    with nullcontext() if warn else silence:
+        coupling = solve(
+            a=source,
+            b=target,
+            cost=M,
+            epsilon=reg,
+            tol=stopThr,
+            max_iterations=numItermax,
+            warm_start=start,
+        )
+    if verbose:
+        print(coupling.summary.message)
+    return (coupling.plan(), pot_log(coupling)) if log else coupling.plan()

@@ -1,0 +1,138 @@
+#include "python/task.hpp"
+
+#include <array>
+
+#include "io/read.hpp"
+#include "python/watcher.hpp"
+#include "sknr/settings.hpp"
+#include "store/checkpoint.hpp"
+#include "store/fingerprint.hpp"
+#include "store/folder.hpp"
+#include "store/result.hpp"
+
+namespace sknr::python {
+namespace {
+
+constexpr std::array array_inputs{Input::source, Input::target, Input::cost, Input::source_weights,
+                                  Input::target_weights};
+
+std::vector<double> weights(const Task& task, Input input) {
+  if (!task.arrays.contains(input)) return {};
+  const std::span<const double> values = view(task.arrays.at(input)).flat();
+  return {values.begin(), values.end()};
+}
+
+Cost dense_cost(const Task& task) {
+  if (!task.arrays.contains(Input::cost)) {
+    return Cost::from_points(task.comm.get(), view(task.arrays.at(Input::source)),
+                             view(task.arrays.at(Input::target)),
+                             task.loaded.provenance.files.metric);
+  }
+  const Matrix& matrix = task.arrays.at(Input::cost);
+  return Cost::from_matrix(task.comm.get(), view(matrix), std::make_shared<Matrix>(matrix));
+}
+
+/// It knows its problem by the inputs' fingerprints.
+store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task& task) {
+  store::LoadedProblem known = task.loaded;
+  for (const auto& [input, matrix] : task.arrays) {
+    known.provenance.fingerprints[input] = store::fingerprint(task.comm, view(matrix));
+  }
+  return {folder, known};
+}
+
+}  // namespace
+
+void apply_keywords(const Keywords& keywords, Problem& problem, Options& options) {
+  for (const auto& [name, text] : keywords) {
+    const Setting* const setting = find_setting(name);
+    if (setting == nullptr) throw InputError("there is no option " + name);
+    setting->set(name, text, problem, options);
+  }
+}
+
+std::string_view argument_name(Input input) {
+  switch (input) {
+    case Input::source:
+      return "x";
+    case Input::target:
+      return "y";
+    case Input::cost:
+      return "cost";
+    case Input::source_weights:
+      return "a";
+    case Input::target_weights:
+      return "b";
+    case Input::start:
+      return "warm_start";
+    case Input::other:
+      break;
+  }
+  return "";
+}
+
+Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& given,
+                    const std::string& metric, const Keywords& keywords) {
+  Task task{.comm = communicator(handle)};
+  Problem& problem = task.loaded.problem;
+  store::Provenance& provenance = task.loaded.provenance;
+  task.comm.together([&] {
+    apply_keywords(keywords, problem, task.options);
+    provenance.files.metric = parse_name<Metric>(metric);
+  });
+  provenance.normalize = problem.normalize;
+  for (const Input input : array_inputs) {
+    const auto found = given.find(std::string(argument_name(input)));
+    if (found != given.end()) task.arrays.emplace(input, found->second);
+  }
+  problem.source_weights = weights(task, Input::source_weights);
+  problem.target_weights = weights(task, Input::target_weights);
+  return task;
+}
+
+void Task::make_cost(std::optional<SparseRows> sparse_cost) {
+  is_sparse = sparse_cost.has_value();
+  if (sparse_cost) {
+    loaded.provenance.fingerprints[Input::cost] = store::fingerprint(comm, *sparse_cost);
+    loaded.problem.cost = Cost::from_matrix(comm.get(), std::move(*sparse_cost));
+  } else {
+    loaded.problem.cost = dense_cost(*this);
+  }
+}
+
+Coupling Task::solve(std::optional<Start> start, nb::handle show,
+                     const std::optional<std::filesystem::path>& out, bool resume) const {
+  Solver solver(comm.get(), options);
+  Watcher watcher(solver, show);
+  std::optional<store::OutputFolder> folder;
+  std::optional<store::Checkpoint> checkpoint;
+  if (out) {
+    folder.emplace(comm, *out);
+    checkpoint = checkpoint_in(*out, *this);
+    solver.set_checkpoint_handler([&](const Start& state) { checkpoint->save(state); });
+    if (auto saved = resume ? checkpoint->load() : std::nullopt) start = std::move(saved);
+  }
+  Coupling coupling = start ? solver.solve(loaded.problem, *start) : solver.solve(loaded.problem);
+  watcher.finish(coupling);
+  return coupling;
+}
+
+std::optional<Rows> Task::read_points(Input input) const {
+  const store::ProblemFiles& files = loaded.provenance.files;
+  if (!files.has(input)) return {};
+  return io::read_table(comm, files.locations.at(input), store::read_options(files.read_flags))
+      .values;
+}
+
+std::vector<std::string> Task::save(const std::filesystem::path& folder, const Coupling& coupling,
+                                    std::optional<Spectrum> spectrum, bool keep_inputs) const {
+  store::ResultDetails details{.provenance = loaded.provenance, .spectrum = std::move(spectrum)};
+  if (keep_inputs && !is_sparse) {
+    for (const auto& [input, matrix] : arrays) details.kept_inputs[input] = view(matrix);
+  }
+  std::vector<std::string> notes = store::write_result(folder, coupling, details);
+  if (coupling.summary().converged()) checkpoint_in(folder, *this).discard();
+  return notes;
+}
+
+}  // namespace sknr::python

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "python/casters.hpp"
+#include "python/session.hpp"
+#include "sknr/solver.hpp"
+#include "store/load.hpp"
+
+namespace sknr::python {
+
+/// For a binding that calls the library.
+inline constexpr nb::call_guard<Call> call;
+
+/// Keywords by their names in settings(), with values as the command line writes them.
+using Keywords = std::map<std::string, std::string>;
+
+/// Throws InputError, naming the keyword.
+void apply_keywords(const Keywords& keywords, Problem& problem, Options& options);
+
+/// The Python argument that an input is given by: "x", "y", "cost", "a", "b" or "warm_start".
+std::string_view argument_name(Input input);
+
+/// A problem with its options, and what a result folder records of it. The methods are collective.
+struct Task {
+  Communicator comm;
+  store::LoadedProblem loaded{};
+  Options options{};
+  std::map<Input, Matrix> arrays{};  ///< The dense inputs that have no file; weights are columns.
+  bool is_sparse = false;
+
+  /// `given` has this rank's rows of the dense inputs, by argument_name(). There is no cost yet,
+  /// which is enough to go with a coupling that was made elsewhere.
+  static Task describe(CommHandle handle, const std::map<std::string, Matrix>& given,
+                       const std::string& metric, const Keywords& keywords);
+
+  /// Makes the cost: the sparse one, or else that of the arrays.
+  void make_cost(std::optional<SparseRows> sparse_cost);
+
+  /// With `out`, it keeps a checkpoint there until the result is saved, and can `resume` from one.
+  [[nodiscard]] Coupling solve(std::optional<Start> start, nb::handle show,
+                               const std::optional<std::filesystem::path>& out, bool resume) const;
+
+  /// This rank's source or target points, from their file; empty if there is no such file.
+  [[nodiscard]] std::optional<Rows> read_points(Input input) const;
+
+  /// Returns a line for each file that was in the way.
+  [[nodiscard]] std::vector<std::string> save(const std::filesystem::path& folder,
+                                              const Coupling& coupling,
+                                              std::optional<Spectrum> spectrum,
+                                              bool keep_inputs) const;
+};
+
+}  // namespace sknr::python

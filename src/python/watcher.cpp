@@ -1,0 +1,38 @@
+#include "python/watcher.hpp"
+
+#include "python/session.hpp"
+
+namespace sknr::python {
+
+Watcher::Watcher(Solver& solver, nb::handle show) : show_(show) {
+  solver.set_monitor([this](const Progress& progress) { return look(progress); });
+}
+
+Request Watcher::look(const Progress& progress) {
+  if (failure_ || is_leaving()) return Request::stop;
+  if (Clock::now() < next_) return Request::proceed;
+  next_ = Clock::now() + interval;
+  const nb::gil_scoped_acquire gil;
+  try {
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    return nb::cast<bool>(show_(to_tuple(progress))) ? Request::checkpoint : Request::proceed;
+  } catch (...) {
+    failure_ = std::current_exception();
+    return Request::stop;
+  }
+}
+
+void Watcher::finish(const Coupling& coupling) const {
+  if (failure_) std::rethrow_exception(failure_);
+  if (coupling.summary().reason != Reason::interrupted) return;
+  const nb::gil_scoped_acquire gil;
+  PyErr_SetNone(is_leaving() ? PyExc_SystemExit : PyExc_KeyboardInterrupt);
+  throw nb::python_error();
+}
+
+nb::tuple to_tuple(const Progress& progress) {
+  return nb::make_tuple(progress.stage, progress.epsilon, progress.iteration, progress.passes,
+                        progress.seconds, progress.marginal_error, progress.objective);
+}
+
+}  // namespace sknr::python

@@ -1,0 +1,156 @@
+"""The package as a guest in an interpreter: imports, threads, signals and MPI."""
+
+import textwrap
+
+import pytest
+
+# A solve that would take hours.
+ENDLESS = """
+import os, signal, sys, threading, time
+import numpy as np
+import sknr
+
+x, y = np.random.default_rng(0).normal(size=(2, 300, 2))
+
+def endless(**arguments):
+    options = dict(epsilon=1e-5, method="sk", schedule=[], max_iterations=10**12, tol=1e-13)
+    return sknr.solve(x, y, **options, **arguments)
+
+def interrupt_after(seconds):
+    threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT)).start()
+"""
+
+
+def after_endless(code):
+    return ENDLESS + textwrap.dedent(code)
+
+
+def test_a_plain_script_loads_no_slow_package_and_leaves_its_environment_alone(script):
+    process = script("""
+        import subprocess, sys
+        import sknr
+        before = subprocess.check_output("env")
+        assert sknr.solve([0, 1], [2, 3]).converged
+        assert not {"scipy", "pandas", "matplotlib", "mpi4py"} & set(sys.modules)
+        assert sorted(subprocess.check_output("env").split()) == sorted(before.split())
+    """)
+    assert process.stdout == process.stderr == ""
+
+
+def test_ctrl_c_stops_a_solve_that_showed_its_progress_and_left_a_checkpoint(script):
+    # The timer is a thread, so it also proves that the solve released the GIL.
+    process = script(
+        after_endless("""
+        sknr.solve(x, y)
+        interrupt_after(3)
+        try:
+            endless(out="result")
+        except KeyboardInterrupt:
+            print(os.listdir("result"), sknr.solve(x, y).converged)
+        try:
+            sknr.solve(x, y, out="result", resume=True)
+        except ValueError as error:
+            print(error)
+        """)
+    )
+    assert "['checkpoint.sknr'] True" in process.stdout
+    assert "another problem" in process.stdout
+    assert process.stderr.startswith("sknr: epsilon 1e-05, iteration ")
+
+
+def test_threads_and_forked_workers_get_the_answers_of_a_loop(script):
+    script("""
+        from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+        import multiprocessing
+        import sknr
+
+        def cost(shift):
+            return sknr.solve(range(50), range(shift, shift + 60), epsilon=5).transport_cost
+
+        with ThreadPoolExecutor(4) as threads:
+            threaded = list(threads.map(cost, range(8)))
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as workers:
+            assert list(workers.map(cost, range(8))) == threaded == list(map(cost, range(8)))
+    """)
+
+
+def test_the_interpreter_leaves_cleanly_during_a_solve_on_another_thread(script):
+    process = script(
+        after_endless("""
+        kept = sknr.solve(x, y)
+        threading.Thread(target=endless, daemon=True).start()
+        time.sleep(0.3)
+        """)
+    )
+    assert process.stderr == ""
+
+
+def test_a_call_after_mpi_has_ended_is_an_exception(script):
+    process = script("""
+        from mpi4py import MPI
+        import sknr
+        kept = sknr.solve([0, 1], [2, 3])
+        MPI.Finalize()
+        try:
+            kept.plan()
+        except RuntimeError as error:
+            print(error)
+    """)
+    assert process.stdout == "MPI has been finalised\n"
+
+
+@pytest.mark.parametrize(
+    "imports",
+    [
+        "from mpi4py import MPI; import sknr",
+        "import sknr; sknr.solve([0], [1]); from mpi4py import MPI",
+    ],
+)
+def test_two_ranks_with_their_own_rows_give_the_answer_of_one(script, imports):
+    process = script(
+        f"""
+        {imports}
+        import numpy as np
+        from numpy.testing import assert_allclose
+
+        comm = MPI.COMM_WORLD
+        x, y = np.random.default_rng(0).normal(size=(2, 40, 2))
+        whole = sknr.solve(x, y, epsilon=0.2)
+        rows, columns = (np.split(np.arange(40), [cut])[comm.rank] for cut in (13, 40))
+        part = sknr.solve(x[rows], y[columns], epsilon=0.2, comm=comm, out="result")
+        assert (whole.summary.ranks, part.summary.ranks, part.shape) == (1, 2, (40, 40))
+        assert_allclose(part.plan(), whole.plan()[rows], atol=1e-9)
+        assert_allclose(part.push(x[rows]), whole.push(x)[columns], atol=1e-7)
+        assert_allclose(sknr.load("result").f, whole.f, atol=1e-7)
+
+        cost = ((x[rows, None] - y) ** 2).sum(axis=2)
+        assert_allclose(sknr.solve(cost=cost, epsilon=0.2, comm=comm).f, part.f, atol=1e-7)
+        print("done")
+        """,
+        ranks=2,
+    )
+    assert process.stdout.count("done") == 2
+
+
+def test_bad_input_or_ctrl_c_on_one_rank_reaches_both(script):
+    process = script(
+        after_endless("""
+        from mpi4py import MPI
+        comm = MPI.COMM_WORLD
+        if comm.rank == 1:
+            sknr.solve(x, y)  # One rank may work alone, even first.
+        for bad in ([[np.nan, 0]], [["text", 0]]):
+            try:
+                sknr.solve(bad if comm.rank == 1 else x, y, comm=comm)
+            except ValueError:
+                print("refused")
+        if comm.rank == 1:
+            interrupt_after(1)
+        try:
+            endless(comm=comm, quiet=True)
+        except KeyboardInterrupt:
+            print("stopped")
+        """),
+        ranks=2,
+    )
+    assert (process.stdout.count("refused"), process.stdout.count("stopped")) == (4, 2)

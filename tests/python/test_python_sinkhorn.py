@@ -1,0 +1,37 @@
+import numpy as np
+import ot
+import pytest
+from numpy.testing import assert_allclose
+
+import sknr
+
+
+def test_it_takes_the_arguments_of_pot_and_gives_its_plan(cost):
+    a, b = (np.random.default_rng(0).dirichlet(np.ones(size)) for size in cost.shape)
+    arguments = (a, b, cost, 0.5, "sinkhorn_log", 10_000, 1e-12)
+    assert_allclose(sknr.sinkhorn(*arguments), ot.sinkhorn(*arguments), atol=1e-11)
+
+
+def test_empty_weights_are_uniform(cost, expected_plan):
+    assert_allclose(sknr.sinkhorn([], [], cost, 0.5), expected_plan, atol=1e-9)
+
+
+def test_the_log_holds_scalings_that_give_the_plan_and_a_warm_start(cost):
+    b = np.random.default_rng(0).dirichlet(np.ones(cost.shape[1]))
+    plan, log = sknr.sinkhorn([], b, cost, 0.5, log=True)
+    assert_allclose(log["u"][:, None] * np.exp(-cost / 0.5) * log["v"], plan)
+    _, again = sknr.sinkhorn([], b, cost, 0.5, log=True, warmstart=(log["log_u"], log["log_v"]))
+    assert again["niter"] == 0 < log["niter"]
+
+
+def test_it_has_the_marginals_where_the_kernel_underflows(cost):
+    plan = sknr.sinkhorn([], [], cost, 1e-4)
+    assert np.abs(plan.sum(0) - 1 / 40).sum() + np.abs(plan.sum(1) - 1 / 30).sum() < 2e-9
+    assert (plan * cost).sum() == pytest.approx(ot.emd2([], [], cost), rel=1e-3)
+
+
+def test_it_warns_at_the_callers_line_unless_told_not_to(cost, recwarn):
+    sknr.sinkhorn([], [], cost, 0.01, numItermax=1, warn=False)
+    assert not recwarn
+    sknr.sinkhorn([], [], cost, 0.01, numItermax=1)
+    assert recwarn.pop(sknr.ConvergenceWarning).filename == __file__
