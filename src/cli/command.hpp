@@ -58,5 +58,9 @@ std::unique_ptr<Command> solve_command();
 std::unique_ptr<Command> spectrum_command();
 std::unique_ptr<Command> demo_command();
 std::unique_ptr<Command> bench_command();
+std::unique_ptr<Command> push_command();
+std::unique_ptr<Command> pull_command();
+std::unique_ptr<Command> divergence_command();
+std::unique_ptr<Command> timecourse_command();
 
 }  // namespace sknr::cli

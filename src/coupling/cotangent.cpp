@@ -1,5 +1,7 @@
 #include "coupling/cotangent.hpp"
 
+#include <petscsys.h>
+// This header needs the one above.
 #include <petscblaslapack.h>
 
 #include <algorithm>

@@ -14,7 +14,6 @@
 #include <optional>
 #include <utility>
 
-#include "cost/statistics.hpp"
 #include "coupling/cotangent.hpp"
 #include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
@@ -185,7 +184,7 @@ struct PlanVjp::State {
     if (const double goal = std::max(tolerance / 2, 1e-15) * size; initial > goal) {
       const Hessian hessian(at.dual, at.x, damping);
       NewtonSystem system;
-      system.reset(std::make_unique<ClusterSpace>(at.dual, similar_columns(cost, at.meter), ""));
+      system.reset(std::make_unique<ClusterSpace>(at.dual, ""));
       system.prepare(hessian);
       std::vector<double> right_side;
       for (const double sum : slice(start.columns, layout.held())) {
