@@ -1,0 +1,102 @@
+#include <gmock/gmock.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <stdexcept>
+
+#include "cost/cost_data.hpp"
+#include "cost/statistics.hpp"
+#include "sknr/error.hpp"
+#include "support/dense.hpp"
+
+namespace sknr::dense {
+namespace {
+
+/// The costs in the solver's order.
+Rows reordered(const Rows& costs, const CostData& cost) {
+  return tabulate(costs.rows, costs.columns, [&](Index i, Index j) {
+    return costs.row(cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
+  });
+}
+
+class EveryMetric : public testing::TestWithParam<Metric> {};
+
+INSTANTIATE_TEST_SUITE_P(Cost, EveryMetric,
+                         testing::Values(Metric::squared_euclidean, Metric::euclidean,
+                                         Metric::cityblock, Metric::cosine));
+
+TEST_P(EveryMetric, StatisticsMatchThoseOfTheWholeMatrix) {
+  const Rows x = normal_points(37, 5, 1);
+  const Rows y = normal_points(44, 5, 2, 1);
+  Vector costs = distances(x, y, GetParam()).values;
+  std::ranges::sort(costs);
+  const double mean = std::reduce(costs.begin(), costs.end()) / std::ssize(costs);
+  double variance = 0;
+  for (const double value : costs) variance += (value - mean) * (value - mean) / std::ssize(costs);
+
+  Meter meter;
+  const Cost cost = point_cost(x, y, GetParam());
+  const Moments moments = cost_moments(cost.data(), meter);
+  EXPECT_NEAR(moments.mean, mean, 1e-12);
+  EXPECT_NEAR(moments.deviation, std::sqrt(variance), 1e-12);
+  EXPECT_NEAR(moments.highest, costs.back(), 1e-12);
+  EXPECT_NEAR(cost_median(cost.data(), meter), (costs[813] + costs[814]) / 2, 1e-12);
+
+  const Cost alone = point_cost(x, y, GetParam(), Communicator(MPI_COMM_SELF));
+  EXPECT_EQ(cost_moments(alone.data(), meter).deviation, moments.deviation);
+}
+
+TEST_P(EveryMetric, AScreenSkipsMuchButNothingWithinReach) {
+  const Rows x = normal_points(1000, 2, 1);
+  const Rows y = normal_points(2000, 2, 2);
+  const Cost cost = point_cost(x, y, GetParam());
+  const Rows costs = reordered(distances(x, y, GetParam()), cost.data());
+  const Vector potential = tabulate(2000, 1, [&](Index j, Index) {
+                             return 0.3 * costs.row(0)[j] + 1e-3 * std::sin(j);
+                           }).values;
+  constexpr double window = 0.02;
+  const std::unique_ptr<Screen> screen = cost.data().screen({potential, potential, window});
+  std::vector<Block> blocks;
+  Index selected = 0;
+  Index missed = 0;
+  for_each_panel(Range{0, 1000}, [&](const Panel& panel) {
+    screen->select(panel, blocks);
+    selected += std::ssize(blocks) * tile_entries;
+    for (const Index i : panel.rows) {
+      Vector scores(2000);
+      std::ranges::transform(potential, costs.row(i), scores.begin(), std::minus());
+      const double lowest = std::ranges::max(scores) - window;
+      for (Index j = 0; j < 2000; ++j) {
+        if (scores[j] > lowest && std::ranges::count(blocks, j / tile_width) != 1) ++missed;
+      }
+    }
+  });
+  EXPECT_EQ(missed, 0);
+  EXPECT_LT(selected, 1000 * 2000 / 2);
+}
+
+TEST(Cost, TheMedianOfManyEqualCostsIsExact) {
+  Meter meter;
+  const Rows costs = tabulate(1200, 1000, [](Index i, Index j) { return (i + j) % 5 < 4 ? 0.1 : 7; });
+  EXPECT_EQ(cost_median(matrix_cost(costs).data(), meter), 0.1);
+}
+
+TEST(Cost, ACallbackThatFailsOnOneRankFailsTheSolveOnAll) {
+  const auto fail_late = [](Range rows, Range /*columns*/, std::span<double> costs) {
+    if (rows.contains(10 * world().size() - 1)) throw std::runtime_error("no such row");
+    std::ranges::fill(costs, 1);
+  };
+  const Problem problem{Cost::from_callback(MPI_COMM_WORLD, 10, 10, fail_late)};
+  EXPECT_THAT([&] { static_cast<void>(solve(problem)); },
+              testing::ThrowsMessage<Error>(testing::HasSubstr("no such row")));
+}
+
+TEST(Cost, SparseColumnsMustRise) {
+  const SparseRows rows{3, {0, 2}, {2, 1}, {1, 1}};
+  EXPECT_THAT(refusal([&] { Cost::from_matrix(MPI_COMM_WORLD, rows); }),
+              testing::HasSubstr("out of order"));
+}
+
+}  // namespace
+}  // namespace sknr::dense

@@ -1,0 +1,117 @@
+#include "kernel/kernel.hpp"
+
+#include <gmock/gmock.h>
+
+#include <cmath>
+#include <numeric>
+
+#include "kernel/transform.hpp"
+#include "support/dense.hpp"
+
+namespace sknr::dense {
+namespace {
+
+constexpr Index plenty = Index{1} << 30;
+
+class KernelTest : public testing::Test {
+ protected:
+  static constexpr Index n = 403;
+  static constexpr Index m = 701;
+
+  [[nodiscard]] double cost_at(Index i, Index j) const {
+    const CostData& cost = cost_.data();
+    return costs_.row(cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
+  }
+
+  /// Builds a kernel, and compares the column sums of its normalised rows with their definition.
+  Census expect_sweep(Kernel& kernel, double epsilon, const Accuracy& accuracy, double tolerance) {
+    kernel.build(std::make_unique<Gibbs>(cost_.data(), epsilon, g_, b_, accuracy));
+    const ColumnLayout& layout = kernel.layout();
+    Vector held(layout.held().size());
+    const auto normalise = [](Index /*first*/, std::span<double> sums) {
+      for (double& sum : sums) sum = 1 / (sum * n);
+    };
+    kernel.sweep(slice(b_.values(), layout.held()), normalise, held);
+    Vector masses = layout.whole(held);
+    std::ranges::transform(masses, b_.values(), masses.begin(), std::multiplies());
+
+    Vector expected(m);
+    Vector row(m);
+    for (Index i = 0; i < n; ++i) {
+      for (Index j = 0; j < m; ++j) row[j] = (g_[j] - cost_at(i, j)) / epsilon + b_.logs()[j];
+      const double peak = std::ranges::max(row);
+      for (double& value : row) value = std::exp(value - peak);
+      const double sum = std::reduce(row.begin(), row.end());
+      for (Index j = 0; j < m; ++j) expected[j] += row[j] / (sum * n);
+    }
+    EXPECT_LT(l1_distance(masses, expected), tolerance);
+    return kernel.census();
+  }
+
+  const Rows x_ = normal_points(n, 2, 1);
+  const Rows y_ = normal_points(m, 2, 2);
+  const Rows costs_ = distances(x_, y_);
+  const Cost cost_ = point_cost(x_, y_);
+  const Weights b_{random_weights(m, 3)};
+  const Vector g_ = tabulate(m, 1, [](Index j, Index) { return 0.01 * std::sin(j); }).values;
+  Meter meter_;
+};
+
+TEST_F(KernelTest, DoublesAreExactAtEveryDensity) {
+  Kernel kernel(plenty, meter_);
+  EXPECT_EQ(expect_sweep(kernel, 1, {}, 1e-13).storage, Storage::dense);
+  EXPECT_EQ(expect_sweep(kernel, 1e-2, {}, 1e-13).storage, Storage::sparse);
+  EXPECT_LT(expect_sweep(kernel, 1e-4, {}, 1e-12).entries, 20 * n);
+}
+
+TEST_F(KernelTest, FloatsAndACutoffErrAsPromised) {
+  Kernel kernel(plenty, meter_);
+  for (const double epsilon : {1.0, 1e-2, 1e-4}) {
+    expect_sweep(kernel, epsilon, {.cutoff = 12, .precise = false}, 2 * std::exp(-12));
+  }
+}
+
+TEST_F(KernelTest, WhatDoesNotFitIsComputedOnline) {
+  constexpr Index budget = 200000;
+  Kernel kernel(budget, meter_);
+  EXPECT_EQ(expect_sweep(kernel, 1, {}, 1e-13).storage, Storage::online);
+  EXPECT_GT(kernel.bytes(), budget / 2);
+  EXPECT_LE(kernel.bytes(), budget);
+}
+
+TEST_F(KernelTest, ASparseOneIsBalancedAndDistributesItsColumns) {
+  Kernel kernel(plenty, meter_, 0);
+  expect_sweep(kernel, 1e-3, {}, 1e-12);
+  EXPECT_LT(expect_sweep(kernel, 1e-3, {}, 1e-12).imbalance, 1.5);
+  EXPECT_EQ(kernel.layout().replicated(), world().size() == 1);
+}
+
+TEST_F(KernelTest, ASweepIsOnePassAndOneMessage) {
+  Kernel kernel(plenty, meter_);
+  kernel.build(std::make_unique<Gibbs>(cost_.data(), 1, g_, b_, Accuracy{}));
+  const Index passes = meter_.passes();
+  const Index messages = kernel.comm().traffic().messages;
+  Vector masses(m);
+  kernel.sweep(b_.values(), [](Index, std::span<double>) {}, masses);
+  EXPECT_EQ(meter_.passes(), passes + 1);
+  EXPECT_LE(kernel.comm().traffic().messages, messages + 1);
+}
+
+TEST_F(KernelTest, ColumnSoftminsMatchTheirDefinitionForPointsAndMatrices) {
+  const Weights a(random_weights(n, 4));
+  const Vector f = normal_points(n, 1, 5).values;
+  const std::vector<Index> columns{0, 17, m - 1};
+  Vector expected;
+  for (const Index j : columns) {
+    double sum = 0;
+    for (Index i = 0; i < n; ++i) sum += a.values()[i] * std::exp((f[i] - cost_at(i, j)) / 0.1);
+    expected.push_back(-0.1 * std::log(sum));
+  }
+  const Cost matrix = matrix_cost(tabulate(n, m, [&](Index i, Index j) { return cost_at(i, j); }));
+  for (const Cost& cost : {cost_, matrix}) {
+    EXPECT_LT(l1_distance(column_softmin(cost.data(), 0.1, f, a, columns, meter_), expected), 1e-11);
+  }
+}
+
+}  // namespace
+}  // namespace sknr::dense

@@ -1,0 +1,74 @@
+#include "parallel/communicator.hpp"
+
+#include <gmock/gmock.h>
+
+#include "parallel/column_layout.hpp"
+#include "parallel/memory.hpp"
+#include "sknr/error.hpp"
+#include "support/dense.hpp"
+
+namespace sknr::dense {
+namespace {
+
+TEST(Communicator, SharesCoverEveryItemOnce) {
+  const Communicator comm = world();
+  for (const Index count : {0, 1, 2, 100}) {
+    const Range mine = comm.share(count);
+    EXPECT_EQ(comm.sum(mine.size()), count);
+    EXPECT_EQ(comm.locate(mine.size()).begin, mine.begin);
+  }
+}
+
+TEST(Communicator, DeliversInRankOrder) {
+  const Communicator comm = world();
+  std::vector<std::vector<int>> outgoing;
+  std::vector<int> expected;
+  for (int rank = 0; rank < comm.size(); ++rank) {
+    outgoing.emplace_back(rank + 1, comm.rank());
+    expected.insert(expected.end(), comm.rank() + 1, rank);
+  }
+  EXPECT_EQ(comm.deliver(outgoing), expected);
+}
+
+TEST(Communicator, OneRanksFailureIsThrownOnAll) {
+  const Communicator comm = world();
+  const auto fail_on_last = [&] {
+    if (comm.rank() == comm.size() - 1) throw InputError("bad row");
+  };
+  EXPECT_EQ(refusal([&] { comm.together(fail_on_last); }), "bad row");
+}
+
+TEST(ColumnLayout, ExchangesOnlyTheTouchedColumns) {
+  const Communicator comm = world();
+  std::vector<PetscInt> touched;
+  for (PetscInt j = 0; j < 100; j += comm.rank() + 2) touched.push_back(j);
+  const ColumnLayout layout(comm, 100, touched);
+  Vector held;
+  for (Index j = layout.held().begin; j < layout.held().end; ++j) held.push_back(j + 1);
+
+  Vector buffer(101, -1);
+  layout.spread(held, buffer);
+  for (Index j = 0; j < 100; ++j) EXPECT_EQ(buffer[j], j % (comm.rank() + 2) == 0 ? j + 1 : -1);
+
+  Vector ranks{1};
+  layout.collect(buffer, held, ranks);
+  EXPECT_EQ(ranks[0], comm.size());
+  const Vector sums = layout.whole(held);
+  for (Index j = 0; j < 100; ++j) {
+    Index touching = 0;
+    for (int rank = 0; rank < comm.size(); ++rank) touching += j % (rank + 2) == 0 ? 1 : 0;
+    EXPECT_EQ(sums[j], touching * (j + 1));
+  }
+}
+
+TEST(Arena, StopsAtItsBudgetAndStartsAgainWhenCleared) {
+  Arena arena(4096);
+  std::byte* first = arena.allocate(3000);
+  ASSERT_NE(first, nullptr);
+  EXPECT_EQ(arena.allocate(3000), nullptr);
+  arena.clear();
+  EXPECT_EQ(arena.allocate(3000), first);
+}
+
+}  // namespace
+}  // namespace sknr::dense
