@@ -5,6 +5,7 @@
 #include <variant>
 
 #include "io/read.hpp"
+#include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
@@ -110,7 +111,13 @@ class Loader {
       const io::Location& weights = files_.locations.at(input);
       if (weights.part.empty() || !same_file(weights.path, location.path)) continue;
       const auto found = std::ranges::find(points.column_names, weights.part);
-      if (found == points.column_names.end()) continue;
+      if (found == points.column_names.end()) {
+        // A position counts columns of text too, so it does not say which coordinate to drop.
+        if (!io::parse_count(weights.part)) continue;
+        throw InputError(message(location.label(), ": its column ", weights.part,
+                                 " holds weights, so choose the coordinates too, as FILE:LIST or "
+                                 "with --columns"));
+      }
       drop_column(points, found - points.column_names.begin());
       points.account += message("; ", io::quote(weights.part), " is left out, as it holds weights");
     }

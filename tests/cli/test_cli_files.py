@@ -31,6 +31,15 @@ def test_names_reach_the_plan_and_the_map_and_a_weight_is_no_coordinate(sknr, cl
     assert image.to_numpy() == pytest.approx(clouds.plan() @ clouds.y / clouds.a[:, None])
 
 
+def test_weights_chosen_by_position_are_not_taken_for_a_coordinate(sknr, clouds):
+    np.savetxt("x.txt", np.c_[clouds.x, clouds.a])
+    np.savetxt("y.txt", np.c_[clouds.y, clouds.b])
+    solve = "solve --source x.txt --source-weights x.txt:2 --target y.txt --target-weights y.txt:2"
+    sknr.refuses(solve, "x.txt", "holds weights", "--columns")
+    sknr(f"{solve} --columns 0..1 --out out")
+    assert clouds.error() <= 1.01e-9
+
+
 def test_columns_in_another_order_are_refused_until_they_are_named(sknr, clouds):
     table(clouds.x, "s").to_csv("x.csv")
     table(clouds.y, "t")[["v", "u"]].to_csv("y.csv")

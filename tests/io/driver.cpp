@@ -7,12 +7,16 @@
 //   table, vector, cost   as the command reads them; an absent cost is written as inf
 //   labels                a column as text
 //   time                  the seconds and the memory that reading a table takes
+//   plan, map             write FILE for the points of --source and --target, with ε = 1, uniform
+//                         weights and zero potentials; a plan takes PlanOptions' names as flags
 #include <sys/resource.h>
 
 #include <chrono>
 #include <cmath>
 #include <iostream>
+#include <map>
 
+#include "io/plan.hpp"
 #include "io/read.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
@@ -63,11 +67,42 @@ std::string time_table(const Communicator& comm, const Location& location) {
                  ",\"bytes\":", peak_bytes() - before);
 }
 
+using Flags = std::map<std::string, std::string>;
+
+std::string write_output(const Communicator& comm, bool plan, const std::string& path,
+                         const Flags& flags) {
+  const auto source = read_table(comm, {flags.at("--source")});
+  const auto target = read_table(comm, {flags.at("--target")});
+  const Coupling coupling = Coupling::from_potentials(
+      {.cost = Cost::from_points(comm.get(), source.values, target.values), .epsilon = 1},
+      std::vector<double>(source.values.rows), std::vector<double>(target.values.rows));
+  if (!plan) {
+    write_table(comm, path, coupling.barycentric_map(), source.row_names, target.column_names);
+    return "";
+  }
+  PlanOptions options{.source_names = source.row_names, .target_names = target.row_names};
+  for (const auto& [flag, value] : flags) {
+    if (flag == "--memory") options.memory = std::stoll(value);
+    if (flag == "--threshold") options.threshold = std::stod(value);
+    if (flag == "--factor") options.factor = std::stod(value);
+    if (flag == "--annotation") {
+      const auto weights = coupling.source_weights();
+      options.annotations.push_back({value, {weights.begin(), weights.end()}});
+    }
+  }
+  const PlanReport report = write_plan(coupling, path, options);
+  return message("\"entries\":", report.entries, ",\"dropped_mass\":", report.dropped_mass);
+}
+
 std::string run(const Communicator& comm, const Names& words, const std::string& output) {
   const std::string& verb = words.at(0);
+  Flags flags;
+  for (std::size_t k = 2; k < words.size(); k += 2) flags[words[k]] = words.at(k + 1);
+  if (verb == "plan" || verb == "map") return write_output(comm, verb == "plan", words.at(1), flags);
+
   const Location location = Location::parse(words.at(1));
   ReadOptions options;
-  for (std::size_t k = 2; k < words.size(); k += 2) options.set(words[k], words.at(k + 1));
+  for (const auto& [flag, value] : flags) options.set(flag, value);
   if (verb == "time") return time_table(comm, location);
   if (verb == "labels") {
     const Labels labels = read_labels(location, options);
