@@ -5,7 +5,7 @@
 #include <petscblaslapack.h>
 
 #include <algorithm>
-#include <cmath>
+#include <cstdlib>
 
 #include "coupling/vectors.hpp"
 #include "parallel/message.hpp"
@@ -22,15 +22,8 @@ void check_rows(const CostData& cost, RowsView rows, Index columns, const char* 
                                ", but must be ", own.size(), " x ", columns,
                                cost.comm().size() > 1 ? " on this rank" : ""));
     }
-    const std::span<const double> values = rows.flat();
-    const Index at =
-        std::ranges::find_if(values, [](double value) { return !std::isfinite(value); }) -
-        values.begin();
-    if (at < std::ssize(values)) {
-      throw InputError(message("the ", name, " holds ", describe(values[at]), " at row ",
-                               own.begin + at / columns, ", column ", at % columns));
-    }
   });
+  check_finite(cost.comm(), rows, name);
 }
 
 }  // namespace
@@ -74,7 +67,7 @@ void Cotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values
   }
 }
 
-/// One BLAS product for each run of consecutive blocks.
+/// One BLAS product for each run of consecutive blocks, rising or falling.
 void Cotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> values) const {
   std::vector<double> left;
   for (const Index position : panel.rows) {
@@ -87,9 +80,9 @@ void Cotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> va
   const double one = 1;
   const double zero = 0;
   for (std::size_t first = 0, end = 1; first < blocks.size(); first = end++) {
-    while (end < blocks.size() && blocks[end] == blocks[end - 1] + 1) ++end;
+    while (end < blocks.size() && std::abs(blocks[end] - blocks[end - 1]) == 1) ++end;
     const auto columns = static_cast<PetscBLASInt>((end - first) * tile_width);
-    const Index j = blocks[first] * tile_width;
+    const Index j = std::min(blocks[first], blocks[end - 1]) * tile_width;
     BLASgemm_("N", "N", &columns, &rows, &rank, &one, &right_[j], &leading, left.data(), &rank,
               &zero, &values[j], &leading);
   }

@@ -1,6 +1,7 @@
 #include "coupling/vectors.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "kernel/panels.hpp"
 #include "parallel/message.hpp"
@@ -27,6 +28,18 @@ Vectors zero_vectors(Index count, const Side& side) {
   return vectors;
 }
 
+void check_finite(const Communicator& comm, RowsView x, const char* name) {
+  const Index first = comm.locate(x.rows).begin;
+  comm.together([&] {
+    const std::span<const double> values = x.flat();
+    const auto bad = std::ranges::find_if(values, [](double v) { return !std::isfinite(v); });
+    if (bad == values.end()) return;
+    const Index at = bad - values.begin();
+    throw InputError(message("there is ", describe(*bad), " in the ", name, ", at row ",
+                             first + at / x.columns, ", column ", at % x.columns));
+  });
+}
+
 Vectors gather_vectors(const Communicator& comm, const Side& side, RowsView x, const char* name) {
   if (const Index rows = comm.sum(x.rows); rows != side.size) {
     throw InputError(message("the ", name, " have ", rows, " rows for ", side.size, " points"));
@@ -35,6 +48,7 @@ Vectors gather_vectors(const Communicator& comm, const Side& side, RowsView x, c
   if (comm.any(x.rows > 0 && x.columns != count)) {
     throw InputError(message("ranks disagree on the number of ", name));
   }
+  check_finite(comm, x, name);
   Vectors vectors = zero_vectors(count, side);
   std::vector<double> part(x.rows);
   for (Index k = 0; k < count; ++k) {

@@ -14,6 +14,9 @@ using Vectors = std::vector<AlignedVector>;
 
 Vectors zero_vectors(Index count, const Side& side);
 
+/// Throws InputError, about `name`, at the first value that is not finite. Collective.
+void check_finite(const Communicator& comm, RowsView x, const char* name);
+
 /// The columns of an array that is split by rows. Throws InputError, about `name`, unless it has a
 /// finite row for each item of the side. Collective.
 Vectors gather_vectors(const Communicator& comm, const Side& side, RowsView x, const char* name);

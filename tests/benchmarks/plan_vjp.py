@@ -1,0 +1,60 @@
+"""Times a plan's vector-Jacobian product beside the solve, both to the same tolerance.
+
+PYTHONPATH=build/python .venv/bin/python tests/benchmarks/plan_vjp.py [--data FOLDER]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from race.cases import from_folder, generated
+
+import sknr
+
+
+def least_seconds(work: Callable[[], object], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder with cases.json")
+    parser.add_argument("--size", type=int, default=4000, help="of the cases generated otherwise")
+    parser.add_argument("--cases", nargs="+")
+    parser.add_argument("--tol", type=float, default=1e-9)
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    warnings.simplefilter("error", sknr.ConvergenceWarning)
+    cases = from_folder(options.data) if options.data else generated(options.size)
+    random = np.random.default_rng(0)
+
+    print("| case | solve | product, dense W | over the solve | W of rank 3 | over the solve |")
+    print("| --- " * 6 + "|")
+    for name in options.cases or cases:
+        case = cases[name]
+        n, m = len(case.x), len(case.y)
+        solve = partial(sknr.solve, case.x, case.y, case.a, case.b, epsilon=case.epsilon)
+        solve = partial(solve, tol=options.tol, quiet=True)
+        coupling = solve()
+        factors = random.normal(size=(n, 3)), random.normal(size=(m, 3))
+        works = (
+            solve,
+            partial(coupling.vjp, random.normal(size=(n, m))),
+            partial(coupling.vjp, factors=factors),
+        )
+        base, *products = (least_seconds(work, options.repeats) for work in works)
+        cells = " | ".join(f"{seconds:.3f} s | {seconds / base:.2f}" for seconds in products)
+        print(f"| {name} | {base:.3f} s | {cells} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

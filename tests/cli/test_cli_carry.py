@@ -1,0 +1,83 @@
+"""sknr push and sknr pull."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cli_support import POINTS, WEIGHTED, plan_of, uniform
+from numpy.testing import assert_allclose
+
+
+def shares(plan):
+    return plan / plan.sum(1, keepdims=True)
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_chain_of_points_and_a_matrix_is_their_product(sknr, clouds, ranks):
+    random = np.random.default_rng(1)
+    cost = random.uniform(size=(31, 7))
+    early, late = random.uniform(size=(23, 3)), random.uniform(size=(7, 2))
+    for name, array in {"cost": cost, "early": early, "late": late}.items():
+        np.save(name, array)
+    sknr(f"solve {WEIGHTED} --rho 2 --out one")
+    sknr("solve --cost cost.npy --out two")
+    one, two = clouds.plan("one"), plan_of(cost, uniform(31), uniform(7), "two")
+
+    for command, expected in {
+        "push --masses early.npy": (shares(one) @ shares(two)).T @ early,
+        "pull --masses late.npy": (shares(two.T) @ shares(one.T)).T @ late,
+        "push --masses early.npy --by-plan": (one @ two).T @ early,
+        "pull --masses late.npy --by-plan": one @ two @ late,
+    }.items():
+        sknr(f"{command} one two --out carried.npy", ranks)
+        assert_allclose(np.load("carried.npy"), expected, rtol=1e-10, err_msg=command)
+
+
+def test_masses_are_matched_by_id(sknr, clouds):
+    for name, points in {"x": clouds.x, "y": clouds.y}.items():
+        ids = pd.Index([f"{name}{k}" for k in range(len(points))], name="id")
+        pd.DataFrame(points, ids, ["u", "v"]).to_csv(f"{name}.csv")
+    sknr("solve --source x.csv --target y.csv --out out")
+    rows = shares(plan_of(clouds.cost(), uniform(23), uniform(31)))
+
+    Path("some.csv").write_text("id,stem\nx9,2\nx4,1\n")
+    sknr("push out --masses some.csv --out carried.csv", ranks=2)
+    carried = pd.read_csv("carried.csv", index_col=0)
+    assert list(carried.index) == [f"y{k}" for k in range(31)]
+    assert_allclose(carried["stem"], 2 * rows[9] + rows[4], rtol=1e-10)
+
+    sknr.refuses("pull out --masses some.csv --out back.csv", "'x9'", "targets of out")
+    sknr.refuses("push out out --masses some.csv --out far.csv", "'y0'", "sources of out")
+
+
+def test_a_changed_input_is_noticed(sknr, clouds):
+    sknr(f"solve {WEIGHTED} --out out")
+    push = "push out --masses a.npy --out carried.npy"
+    clouds.save()
+    sknr(push)
+    assert_allclose(np.load("carried.npy").ravel(), clouds.b, atol=1e-9)
+
+    clouds.y[-1, -1] += 1e-12
+    clouds.save()
+    sknr.refuses(push, "y.npy", "changed", ranks=2)
+    Path("y.npy").unlink()
+    sknr.refuses("pull out --masses b.npy --out carried.npy", "y.npy")
+
+
+def test_bad_masses_and_outputs_are_refused(sknr, clouds):
+    sknr(f"solve {POINTS} --out out")
+    np.save("bad.npy", np.append(clouds.a[1:], np.nan))
+    sknr.refuses("push out --masses bad.npy --out c.npy", "bad.npy", "NaN", "row 22")
+    sknr.refuses("push out --masses b.npy --out c.npy", "31", "23")
+    sknr.refuses("push nowhere --masses a.npy --out c.npy", "nowhere")
+    for name in ("a.npy", "x.npy", "out/f.npy"):
+        sknr.refuses(f"push out --masses a.npy --out {name}", "is an input")
+    assert not Path("c.npy").exists()
+
+
+def test_an_unconverged_result_is_used_with_a_warning(sknr, clouds):
+    sknr(f"solve {POINTS} --max-iterations 1 --out out", status=3)
+    run = sknr("push out --masses a.npy --out carried.npy", status=3)
+    assert "has not converged" in run.stderr
+    assert np.load("carried.npy").sum() == pytest.approx(1)

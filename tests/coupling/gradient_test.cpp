@@ -1,0 +1,318 @@
+// Derivatives and the divergence, against finite differences of a dense solver.
+#include "sknr/gradient.hpp"
+
+#include <gmock/gmock.h>
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+#include "coupling/dense.hpp"
+#include "sknr/divergence.hpp"
+
+namespace sknr::dense {
+namespace {
+
+using testing::HasSubstr;
+using Loss = std::function<double(const Case&)>;
+using Change = std::function<void(Case&, double step)>;
+
+void add(Vector& values, const Vector& direction, double step) {
+  for (std::size_t k = 0; k < values.size(); ++k) values[k] += step * direction[k];
+}
+
+void expect_slope(const char* what, double found, const Case& of, const Loss& loss,
+                  const Change& change) {
+  constexpr double step = 1e-6;
+  Case ahead = of;
+  Case behind = of;
+  change(ahead, step);
+  change(behind, -step);
+  const double expected = (loss(ahead) - loss(behind)) / (2 * step);
+  EXPECT_NEAR(found, expected, 1e-6 * (1 + std::abs(expected))) << "along the " << what;
+}
+
+/// Random changes of the weights with the given total.
+Vector shift_of(const Vector& weights, double total, unsigned seed) {
+  Vector shift = noise(std::ssize(weights), 1, seed).values;
+  for (std::size_t k = 0; k < shift.size(); ++k) shift[k] *= weights[k];
+  shift[0] += total - std::reduce(shift.begin(), shift.end());
+  return shift;
+}
+
+void expect_gradient(const Gradient& gradient, const Case& of, const Loss& loss) {
+  const Vector da = shift_of(of.a, 0.7, 11);
+  const Vector db = shift_of(of.b, of.rho.balanced() ? 0.7 : -0.2, 12);
+  expect_slope("weights",
+               dot(whole(gradient.source_weights), da) + dot(whole(gradient.target_weights), db),
+               of, loss, [&](Case& moved, double step) {
+                 add(moved.a, da, step);
+                 add(moved.b, db, step);
+               });
+  if (of.matrix) {
+    EXPECT_EQ(gradient.source_points.columns, 0);
+    return;
+  }
+  const Vector dx = noise(of.x.rows, of.x.columns, 13).values;
+  const Vector dy = noise(of.y.rows, of.y.columns, 14).values;
+  expect_slope("sources", dot(whole(gradient.source_points.values), dx), of, loss,
+               [&](Case& moved, double step) { add(moved.x.values, dx, step); });
+  expect_slope("targets", dot(whole(gradient.target_points.values), dy), of, loss,
+               [&](Case& moved, double step) { add(moved.y.values, dy, step); });
+}
+
+void expect_cost_gradient(const Rows& own_rows, const Case& of, const Loss& loss) {
+  const Vector direction = noise(std::ssize(of.a), std::ssize(of.b), 15).values;
+  expect_slope("cost", dot(whole(own_rows.values), direction), of, loss,
+               [&](Case& moved, double step) {
+                 Rows cost = of.cost();
+                 add(cost.values, direction, step);
+                 moved.matrix = cost;
+               });
+}
+
+double optimum(const Case& of) { return objective(of, optimal_plan(of)); }
+
+double dense_divergence(const Case& of) {
+  Case sources = of;
+  sources.y = of.x;
+  sources.b = of.a;
+  Case targets = of;
+  targets.x = of.y;
+  targets.a = of.b;
+  const auto self = [](const Case& both) {
+    const Rows cost = both.cost();
+    Vector g(both.a.size());
+    for (int sweep = 0; sweep < 60; ++sweep) {
+      add(g, soft_transform(cost, both.a, g, both.epsilon, both.rho.source), 1);
+      for (double& value : g) value /= 2;
+    }
+    return objective(both, plan_from(both, g, g));
+  };
+  const double excess =
+      std::reduce(of.a.begin(), of.a.end()) - std::reduce(of.b.begin(), of.b.end());
+  return optimum(of) - (self(sources) + self(targets)) / 2 + of.epsilon * excess * excess / 2;
+}
+
+Divergence measure(const Case& of, const Options& options = {.tolerance = 1e-12}) {
+  Solver solver(MPI_COMM_WORLD, options);
+  return divergence(solver, of.problem());
+}
+
+std::vector<Case> gradient_cases() {
+  std::vector<Case> cases = smooth_cases();
+  cases.push_back(cases[0].with_matrix());
+  cases.push_back(cases[1].with_matrix());
+  cases.push_back(clouds("many_coordinates", 20, 70, 24, 15, {40, 60}));
+  return cases;
+}
+
+class Derivatives : public testing::TestWithParam<Case> {};
+
+TEST_P(Derivatives, MatchFiniteDifferences) {
+  const Case& of = GetParam();
+  const Coupling coupling = of.solve();
+  const Range rows = coupling.cost().local_sources();
+  {
+    SCOPED_TRACE("of the objective");
+    expect_gradient(objective_gradient(coupling), of, optimum);
+    expect_cost_gradient(coupling.plan(rows), of, optimum);
+  }
+  SCOPED_TRACE("of a loss of the plan");
+  const Rows w = noise(std::ssize(of.a), std::ssize(of.b), 16);
+  const Loss loss = [&](const Case& moved) { return dot(w.values, optimal_plan(moved).values); };
+  const Rows own_w = part(w, rows);
+  const PlanVjp vjp(coupling, own_w);
+  EXPECT_TRUE(vjp.converged()) << vjp.residual();
+  expect_gradient(vjp.gradient(), of, loss);
+  expect_cost_gradient(vjp.cost_gradient(rows), of, loss);
+}
+
+INSTANTIATE_TEST_SUITE_P(Each, Derivatives, testing::ValuesIn(gradient_cases()), name_of);
+
+TEST(Vjp, OfFactorsIsThatOfTheirProduct) {
+  for (const Case& of : {clouds("", 40, 530, 2, 0.05), clouds("", 40, 70, 24, 3, {40, 60})}) {
+    const Coupling coupling = of.solve(1e-10);
+    const Rows left = noise(of.x.rows, 3, 1);
+    const Rows right = noise(of.y.rows, 3, 2);
+    const Rows w = part(product(left, transposed(right)), own(left.rows));
+    const PlanVjp formed(coupling, w);
+    const PlanVjp factored(coupling, part(left, own(left.rows)), part(right, own(right.rows)));
+    EXPECT_TRUE(agree(whole(factored.cost_gradient(own(left.rows))),
+                      whole(formed.cost_gradient(own(left.rows))), 1e-7));
+    EXPECT_TRUE(agree(whole(factored.gradient().target_points),
+                      whole(formed.gradient().target_points), 1e-7));
+  }
+}
+
+TEST(Vjp, OfAColdPlanTakesFewerPassesThanItsSolveInEveryStorage) {
+  const Case of = clouds("", 300, 400, 2, 0.01);
+  const Coupling coupling = of.solve(1e-9);
+  const Rows w = part(noise(300, 400, 1), own(300));
+  for (const Storage storage : {Storage::dense, Storage::sparse, Storage::online}) {
+    const PlanVjp vjp(coupling, w, {.storage = storage});
+    EXPECT_TRUE(vjp.converged()) << vjp.residual();
+    EXPECT_LT(vjp.passes(), coupling.summary().passes);
+    // A constant added to a row or a column of C leaves a balanced plan as it is.
+    const Rows slopes = whole(vjp.cost_gradient(own(300)));
+    for (const Rows& lines : {slopes, transposed(slopes)}) {
+      const Vector sums = row_sums(lines);
+      EXPECT_LT(std::sqrt(dot(sums, sums)), 1e-8 * std::sqrt(dot(slopes.values, slopes.values)));
+    }
+  }
+}
+
+TEST(Vjp, MeetsItsToleranceAfterALooseSolve) {
+  for (const Penalties rho : {Penalties{}, Penalties{0.5, 0.5}}) {
+    const Rows w = part(noise(30, 40, 1), own(30));
+    const PlanVjp vjp(clouds("", 30, 40, 2, 0.2, rho).solve(1e-3), w, {.tolerance = 1e-11});
+    EXPECT_TRUE(vjp.converged()) << vjp.residual();
+  }
+}
+
+TEST(Vjp, SaysWhenItRanOutOfIterations) {
+  const Rows w = part(noise(60, 80, 1), own(60));
+  const PlanVjp vjp(clouds("", 60, 80, 2, 0.1).solve(), w, {.max_iterations = 1});
+  EXPECT_FALSE(vjp.converged());
+  EXPECT_GT(vjp.residual(), 1e-9);
+}
+
+TEST(Vjp, OfALossThatTheMarginalsFixIsZero) {
+  const Coupling coupling = clouds("", 12, 15, 2, 0.5).solve();
+  for (const double value : {0.0, 3.0}) {
+    const Rows w = part({12, 15, Vector(180, value)}, own(12));
+    const PlanVjp vjp(coupling, w);
+    EXPECT_TRUE(vjp.converged()) << vjp.residual();
+    EXPECT_THAT(vjp.gradient().source_points.values, testing::Each(testing::DoubleNear(0, 1e-12)));
+  }
+}
+
+TEST(Vjp, HandlesAPlanThatFallsApart) {
+  Case of = clouds("", 16, 16, 2, 1);
+  of.b = of.a;
+  for (Index i = 0; i < 8; ++i) {
+    of.x.row(i)[0] += 60;
+    of.y.row(i)[0] += 60;
+  }
+  const Rows w = noise(16, 16, 1);
+  const Rows own_w = part(w, own(16));
+  const PlanVjp vjp(of.solve(1e-10), own_w);
+  EXPECT_TRUE(vjp.converged()) << vjp.residual();
+  const Vector dx = noise(16, 2, 2).values;
+  expect_slope(
+      "sources", dot(whole(vjp.gradient().source_points.values), dx), of,
+      [&](const Case& moved) { return dot(w.values, optimal_plan(moved).values); },
+      [&](Case& moved, double step) { add(moved.x.values, dx, step); });
+}
+
+TEST(Derivatives, ByAWeightOfZeroAreTheirLimits) {
+  Case empty = clouds("", 11, 18, 2, 1, {2, 3});
+  Case light = empty;
+  empty.a[2] = empty.b[4] = 0;
+  light.a[2] = light.b[4] = 1e-9;
+  const Rows w = part(noise(11, 18, 1), own(11));
+  const auto slopes = [&](const Case& of) {
+    const Coupling coupling = of.solve();
+    Vector all;
+    for (const Gradient& found : {objective_gradient(coupling), PlanVjp(coupling, w).gradient()}) {
+      all.push_back(whole(found.source_weights)[2]);
+      all.push_back(whole(found.target_weights)[4]);
+    }
+    return all;
+  };
+  const Vector limits = slopes(light);
+  EXPECT_TRUE(agree(slopes(empty), limits, 1e-5));
+}
+
+TEST(Derivatives, OfCoincidentPointsAddZero) {
+  for (const Metric metric : {Metric::euclidean, Metric::cityblock}) {
+    Case of = clouds("", 9, 9, 2, 0.5, {}, metric);
+    of.y = of.x;
+    of.y.row(8)[0] += 1e-9;
+    const Coupling coupling = of.solve();
+    const Rows plan = whole(coupling.plan(own(9)));
+    const Rows cost = of.cost();
+    Rows expected = Rows::zeros(9, 2);
+    for (Index at = 0; at < 9 * 9 * 2; ++at) {
+      const auto [i, j, axis] = std::tuple(at / 18, at / 2 % 9, at % 2);
+      const double gap = of.x.row(i)[axis] - of.y.row(j)[axis];
+      const double length = metric == Metric::euclidean ? cost.row(i)[j] : std::abs(gap);
+      if (gap != 0) expected.row(i)[axis] += plan.row(i)[j] * gap / length;
+    }
+    EXPECT_TRUE(agree(whole(objective_gradient(coupling).source_points), expected, 1e-10));
+  }
+}
+
+TEST(Vjp, RefusesABadCotangentOnEveryRank) {
+  const Coupling coupling = clouds("", 6, 7, 2, 1).solve();
+  Rows w = noise(6, 7, 1);
+  w.row(5)[2] = INFINITY;
+  const Rows left = part(noise(6, 2, 1), own(6));
+  EXPECT_THAT(refusal([&] { PlanVjp(coupling, part(w, own(6))); }), HasSubstr("row 5, column 2"));
+  EXPECT_THAT(refusal([&] { PlanVjp(coupling, left); }), HasSubstr("must be"));
+  EXPECT_THAT(refusal([&] { PlanVjp(coupling, left, part(noise(7, 3, 1), own(7))); }),
+              HasSubstr("left factor"));
+}
+
+std::vector<Case> divergence_cases() {
+  std::vector<Case> cases = smooth_cases();
+  std::erase_if(cases, [](const Case& of) { return of.rho.source != of.rho.target; });
+  return cases;
+}
+
+class Divergences : public testing::TestWithParam<Case> {};
+
+TEST_P(Divergences, HaveTheValueAndGradientOfTheirDefinition) {
+  const Divergence found = measure(GetParam());
+  EXPECT_TRUE(found.converged());
+  EXPECT_NEAR(found.value, dense_divergence(GetParam()), 1e-11);
+  expect_gradient(found.gradient(), GetParam(), dense_divergence);
+}
+
+INSTANTIATE_TEST_SUITE_P(Each, Divergences, testing::ValuesIn(divergence_cases()), name_of);
+
+TEST(Divergence, OfACopyMovedSlightlyIsTheSquaredDistance) {
+  for (const double epsilon : {1.0, 0.01}) {
+    Case of = clouds("", 100, 100, 2, epsilon);
+    of.y = of.x;
+    of.b = of.a = Vector(100, 0.01);
+    EXPECT_THAT(measure(of, {}).value, testing::AllOf(testing::Ge(0), testing::Lt(1e-13)));
+    for (Index i = 0; i < 100; ++i) of.y.row(i)[0] += 1e-4;
+    EXPECT_NEAR(measure(of, {}).value, 1e-8, 1e-12) << epsilon;
+  }
+}
+
+TEST(Divergence, SolvesItsSelfTermsInFewPassesAtAnyEpsilon) {
+  for (const auto& [epsilon, storage] : {std::pair(10.0, Storage::dense),
+                                         {0.1, Storage::online},
+                                         {1e-3, Storage::sparse}}) {
+    Case of = clouds("", 200, 3, 2, epsilon, {20, 20});
+    of.a[1] = 0;
+    of.a[2] = 1e-18;
+    const Coupling self = measure(of, {.storage = storage}).source_self;
+    EXPECT_TRUE(self.summary().converged()) << self.summary().message;
+    EXPECT_LT(self.summary().passes, 30);
+    of.y = of.x;
+    of.b = of.a;
+    const Vector f = whole(self.source_potential());
+    EXPECT_TRUE(agree(soft_transform(of.cost(), of.a, f, epsilon, 20), f, 1e-6)) << epsilon;
+  }
+}
+
+TEST(Divergence, StopsAtItsLimits) {
+  const Case of = clouds("", 20, 30, 2, 0.5);
+  EXPECT_EQ(measure(of, {.max_iterations = 1}).target_self.summary().reason,
+            Reason::max_iterations);
+  const Divergence exact = measure(of, {.tolerance = 0});
+  EXPECT_EQ(exact.target_self.summary().reason, Reason::precision_limit);
+  EXPECT_FALSE(exact.converged());
+}
+
+TEST(Divergence, NeedsPointsAndEqualPenalties) {
+  EXPECT_THAT(refusal([] { measure(clouds("", 4, 5, 2, 1).with_matrix()); }),
+              HasSubstr("needs points"));
+  EXPECT_THAT(refusal([] { measure(clouds("", 4, 5, 2, 1, {1, 2})); }), HasSubstr("same rho"));
+}
+
+}  // namespace
+}  // namespace sknr::dense
