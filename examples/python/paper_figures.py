@@ -153,6 +153,7 @@ def main() -> None:
         metavar="E",
         help="falling multiples of the median cost; the first only gives the start",
     )
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="draw only these, by file name")
     arguments = parser.parse_args()
     if arguments.cells and len(arguments.cells) < 2:
         parser.error("--cells needs at least two files")
@@ -162,14 +163,16 @@ def main() -> None:
         "eigenvalues": lambda: eigenvalues(arguments.points),
         "modes-moons": lambda: stable_modes(two_moons(arguments.points)),
         "modes-annulus": lambda: stable_modes(square_and_annulus(arguments.points)),
-        "methods": three_methods,
+        "convergence": three_methods,
     }
     if arguments.cells:
         drawings["cells"] = lambda: cells(arguments.cells, arguments.cell_epsilons)
+    if unknown := set(arguments.only or ()) - set(drawings):
+        parser.error(f"--only takes {', '.join(drawings)}, not {unknown.pop()}")
     plt.rcParams["figure.constrained_layout.use"] = True
     arguments.out.mkdir(parents=True, exist_ok=True)
-    for name, draw in drawings.items():
-        draw().savefig(arguments.out / f"{name}.png", dpi=100)
+    for name in arguments.only or drawings:
+        drawings[name]().savefig(arguments.out / f"{name}.png", dpi=100)
         print(arguments.out / f"{name}.png")
 
 

@@ -59,9 +59,7 @@ void bind_divergence(nb::module_& module) {
     Solver solver(task.comm.get(), task.options);
     Watcher watcher(solver, show);
     Divergence found = divergence(solver, task.loaded.problem);
-    for (const Coupling* term : {&found.cross, &found.source_self, &found.target_self}) {
-      watcher.finish(*term);
-    }
+    watcher.finish();
     return hand_over(std::move(found));
   };
   const auto terms = [](const Divergence& found) {
@@ -88,7 +86,7 @@ auto couple_course(const Task& task, RowsView points, std::span<const double> ti
   Watcher watcher(solver, show);
   timecourse::Course course =
       timecourse::couple_course(solver, points, times, growth_rates, settings);
-  watcher.finish(course.pairs.back().coupling);
+  watcher.finish();
 
   std::vector<double> distinct_times;
   for (const timecourse::TimePoint& point : course.times) distinct_times.push_back(point.time);

@@ -9,6 +9,7 @@
 #include <mutex>
 #include <set>
 #include <string>
+#include <thread>
 
 #include "parallel/petsc.hpp"
 #include "sknr/runtime.hpp"
@@ -18,9 +19,12 @@ namespace {
 
 struct Session {
   std::recursive_mutex turn;
+  int nested_turns = 0;
   std::optional<Runtime> runtime;
+  pid_t starter = 0;  ///< The process that started PETSc. A forked copy must not end it.
   bool owns_mpi = false;
-  std::atomic<bool> leaving = false;
+  int duplicate_key = MPI_KEYVAL_INVALID;
+  std::atomic<std::thread::id> leaver{};  ///< The thread that is ending the interpreter.
 };
 
 /// Never destroyed: objects that Python frees last still take a turn.
@@ -89,7 +93,28 @@ void start() {
   // PETSc's start is collective on its world, but any subset of the ranks may be the first to call.
   if (!PetscInitializeCalled) PETSC_COMM_WORLD = MPI_COMM_SELF;
   session().runtime.emplace();
+  session().starter = getpid();
   end_petsc_before_mpi();
+}
+
+int drop_duplicate(MPI_Comm /*comm*/, int /*key*/, void* duplicate, void* /*extra*/) {
+  std::optional<Turn> turn;
+  if (!is_leaving()) turn.emplace();
+  delete static_cast<Communicator*>(duplicate);
+  return MPI_SUCCESS;
+}
+
+/// PETSc gets a copy, so that it leaves nothing on a communicator that may outlive it.
+Communicator duplicate(MPI_Comm comm) {
+  MPI_Comm copy = MPI_COMM_NULL;
+  if (MPI_Comm_dup(comm, &copy) != MPI_SUCCESS) throw Error("MPI has no more communicators");
+  Communicator own(copy);
+  MPI_Comm_free(&copy);
+  return own;
+}
+
+void end_mpi() {
+  if (!asks(MPI_Finalized)) MPI_Finalize();
 }
 
 }  // namespace
@@ -97,26 +122,50 @@ void start() {
 // The GIL goes first and comes back last, because the thread whose turn it is may ask for it.
 Turn::Turn() : released_(PyGILState_Check() != 0 ? PyEval_SaveThread() : nullptr) {
   session().turn.lock();
+  ++session().nested_turns;
 }
 
 Turn::~Turn() {
+  const bool outermost = --session().nested_turns == 0;
   session().turn.unlock();
-  if (released_ != nullptr) PyEval_RestoreThread(released_);
+  if (released_ == nullptr) return;
+  // Python ends a thread that asks for the GIL too late, and from a destructor that would abort.
+  while (outermost && is_leaving() && session().leaver != std::this_thread::get_id()) pause();
+  PyEval_RestoreThread(released_);
 }
 
 Call::Call() { start(); }
 
+// Duplicating is collective, and ranks drop their couplings at different times. So the duplicate
+// lives as long as the user's communicator does, and every rank agrees on whether there is one.
 Communicator communicator(CommHandle handle) {
-  return Communicator(handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF);
+  MPI_Comm comm = handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF;
+  if (comm == MPI_COMM_NULL) throw InputError("comm: it is null, or has been freed");
+  int& key = session().duplicate_key;
+  if (key == MPI_KEYVAL_INVALID) {
+    MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, drop_duplicate, &key, nullptr);
+  }
+  Communicator* kept = nullptr;
+  int found = 0;
+  MPI_Comm_get_attr(comm, key, &kept, &found);
+  if (found == 0) {
+    kept = new Communicator(duplicate(comm));
+    MPI_Comm_set_attr(comm, key, kept);
+  }
+  return Communicator(kept->get());
 }
 
-bool is_leaving() { return session().leaving; }
+bool is_leaving() { return session().leaver != std::thread::id(); }
 
 void leave() {
-  session().leaving = true;
+  session().leaver = std::this_thread::get_id();
+  if (session().starter != getpid()) return;
+  // MPI_Finalize waits for the other ranks. Without it, the launcher sees the failure and ends them.
+  const bool failed = was_launched() && PySys_GetObject("last_value") != nullptr;
+  // Last of all, because other exit handlers may still use mpi4py.
+  if (session().owns_mpi && !failed) Py_AtExit(end_mpi);
   const Turn turn;
   session().runtime.reset();
-  if (session().owns_mpi && !asks(MPI_Finalized)) MPI_Finalize();
 }
 
 }  // namespace sknr::python

@@ -19,6 +19,9 @@ constexpr std::array array_inputs{Input::source, Input::target, Input::cost, Inp
 std::vector<double> weights(const Task& task, Input input) {
   if (!task.arrays.contains(input)) return {};
   const std::span<const double> values = view(task.arrays.at(input)).flat();
+  if (!task.comm.any(!values.empty())) {
+    throw InputError("there are no weights; None means uniform ones", input);
+  }
   return {values.begin(), values.end()};
 }
 
@@ -113,7 +116,7 @@ Coupling Task::solve(std::optional<Start> start, nb::handle show,
     if (auto saved = resume ? checkpoint->load() : std::nullopt) start = std::move(saved);
   }
   Coupling coupling = start ? solver.solve(loaded.problem, *start) : solver.solve(loaded.problem);
-  watcher.finish(coupling);
+  watcher.finish();
   return coupling;
 }
 

@@ -4,7 +4,7 @@
 
 namespace sknr::python {
 
-Watcher::Watcher(Solver& solver, nb::handle show) : show_(show) {
+Watcher::Watcher(Solver& solver, nb::handle show) : comm_(solver.comm()), show_(show) {
   solver.set_monitor([this](const Progress& progress) { return look(progress); });
 }
 
@@ -22,11 +22,12 @@ Request Watcher::look(const Progress& progress) {
   }
 }
 
-void Watcher::finish(const Coupling& coupling) const {
+void Watcher::finish() const {
+  // The solve may have ended before the other ranks heard of the request.
+  if (!comm_.any(failure_ || is_leaving())) return;
   if (failure_) std::rethrow_exception(failure_);
-  if (coupling.summary().reason != Reason::interrupted) return;
   const nb::gil_scoped_acquire gil;
-  PyErr_SetNone(is_leaving() ? PyExc_SystemExit : PyExc_KeyboardInterrupt);
+  PyErr_SetNone(PyExc_KeyboardInterrupt);
   throw nb::python_error();
 }
 

@@ -3,6 +3,7 @@
 #include <chrono>
 #include <exception>
 
+#include "parallel/communicator.hpp"
 #include "python/casters.hpp"
 #include "sknr/solver.hpp"
 
@@ -17,8 +18,8 @@ class Watcher {
   Watcher(Solver& solver, nb::handle show);
 
   /// Call it after the solve. Throws what stopped it here, or KeyboardInterrupt if another rank
-  /// did.
-  void finish(const Coupling& coupling) const;
+  /// did. Collective.
+  void finish() const;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -26,6 +27,7 @@ class Watcher {
 
   Request look(const Progress& progress);
 
+  Communicator comm_;
   nb::handle show_;
   Clock::time_point next_ = Clock::now() + interval;
   std::exception_ptr failure_;

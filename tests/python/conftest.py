@@ -37,14 +37,14 @@ def expected_plan(cost):
 def script(tmp_path):
     """Runs Python code in a new interpreter, or on several ranks, and returns the process."""
 
-    def run(code, ranks=None):
+    def run(code, ranks=None, fails=False):
         (tmp_path / "script.py").write_text(textwrap.dedent(code))
         launcher = ["mpirun", "-n", str(ranks)] if ranks else []
         command = [*launcher, sys.executable, "script.py"]
         process = subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, timeout=120, check=False
         )
-        assert process.returncode == 0, process.stderr
+        assert (process.returncode != 0) == fails, process.stderr
         return process
 
     return run

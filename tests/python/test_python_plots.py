@@ -75,7 +75,8 @@ def test_one_command_draws_every_figure_of_the_paper(x, y, tmp_path):
     ]
     subprocess.run(command, cwd=tmp_path, check=True, timeout=300)
     drawn = {file.stem for file in tmp_path.glob("figures/*.png") if plt.imread(file).std() > 0}
-    assert drawn == {"gaussians", "eigenvalues", "modes-moons", "modes-annulus", "cells", "methods"}
+    modes = {"modes-moons", "modes-annulus"}
+    assert drawn == {"gaussians", "eigenvalues", *modes, "cells", "convergence"}
 
 
 def test_colour_transfer_keeps_the_pattern_and_takes_the_palette():

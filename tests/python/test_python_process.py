@@ -154,3 +154,76 @@ def test_bad_input_or_ctrl_c_on_one_rank_reaches_both(script):
         ranks=2,
     )
     assert (process.stdout.count("refused"), process.stdout.count("stopped")) == (4, 2)
+
+
+def test_ranks_may_drop_couplings_and_communicators_at_different_times(script):
+    process = script(
+        """
+        import sknr
+        from mpi4py import MPI
+
+        kept = []
+        for comm in (MPI.COMM_WORLD, MPI.COMM_WORLD.Dup()):
+            for shift in range(3):
+                coupling = sknr.solve([comm.rank], [comm.rank + shift], epsilon=0.01, comm=comm)
+                assert round(coupling.transport_cost, 6) == shift**2
+                if comm.rank == 0:
+                    kept.append(coupling)
+                del coupling
+        last = sknr.solve([comm.rank], [comm.rank], comm=comm)
+        comm.Free()
+        assert round(last.push([1])[0], 6) == 1
+        try:
+            sknr.solve([0], [1], comm=comm)
+        except ValueError as error:
+            print(error)
+        """,
+        ranks=2,
+    )
+    assert process.stdout.count("has been freed") == 2
+
+
+def test_an_exception_on_one_rank_ends_the_job(script):
+    process = script(
+        """
+        import sknr
+        sknr.solve([0], [1])
+        from mpi4py import MPI
+        1 / MPI.COMM_WORLD.rank
+        sknr.solve([0], [1], comm=MPI.COMM_WORLD)
+        """,
+        ranks=2,
+        fails=True,
+    )
+    assert "ZeroDivisionError" in process.stderr
+
+
+def test_two_ranks_give_the_spectrum_divergence_and_time_course_of_one(script):
+    script(
+        """
+        import numpy as np
+        import sknr
+        from mpi4py import MPI
+        from numpy.testing import assert_allclose
+
+        comm = MPI.COMM_WORLD
+        x, y = np.random.default_rng(0).normal(size=(2, 40, 2))
+        own = np.split(np.arange(40), [13])[comm.rank]
+
+        whole = sknr.spectrum(x, y, epsilon=0.5, modes=3)
+        part = sknr.spectrum(x[own], y[own], epsilon=0.5, modes=3, comm=comm)
+        assert_allclose(part.rho, whole.rho, atol=1e-7)
+        assert_allclose(abs(part.source_modes), abs(whole.source_modes[own]), atol=1e-5)
+
+        whole = sknr.divergence(x, y, epsilon=0.5)
+        part = sknr.divergence(x[own], y[own], epsilon=0.5, comm=comm)
+        assert_allclose(part.gradient().x, whole.gradient().x[own], atol=1e-7)
+
+        day, chosen = np.repeat([0, 1, 2, 3], 10), x[:, 0] > 0
+        whole, part = sknr.timecourse(x, day), sknr.timecourse(x[own], day[own], comm=comm)
+        assert_allclose(part.fates(chosen[own], 2), whole.fates(chosen, 2)[own], atol=1e-7)
+        shares = part.trajectories(chosen[own], 1)
+        assert_allclose(shares, whole.trajectories(chosen, 1)[own], atol=1e-7)
+        """,
+        ranks=2,
+    )

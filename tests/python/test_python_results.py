@@ -1,4 +1,5 @@
 import json
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -49,6 +50,11 @@ def test_changed_inputs_and_replaced_results_are_noticed(x, y, tmp_path):
     np.save(tmp_path / "source.npy", 2 * x)
     with pytest.raises(ValueError, match=r"source\.npy"):
         sknr.load(tmp_path).plan()
+
+
+def test_pickling_says_how_to_store_a_coupling(x, y):
+    with pytest.raises(TypeError, match=r"save\(\)"):
+        pickle.dumps(sknr.solve(x, y))
 
 
 def test_a_missing_result_is_a_value_error(tmp_path):

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,9 @@ class Coupling:
             f"<Coupling {s.n} × {s.m}, epsilon {s.epsilon:.6g}, {s.reason}, marginal error "
             f"{s.marginal_error:.2g}, transport cost {s.transport_cost:.9g}>"
         )
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Coupling cannot be pickled; pass its arrays, or save() and sknr.load it")
 
     @cached_property
     def summary(self) -> Summary:
