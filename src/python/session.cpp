@@ -160,7 +160,8 @@ bool is_leaving() { return session().leaver != std::thread::id(); }
 void leave() {
   session().leaver = std::this_thread::get_id();
   if (session().starter != getpid()) return;
-  // MPI_Finalize waits for the other ranks. Without it, the launcher sees the failure and ends them.
+  // MPI_Finalize waits for the other ranks. Without it, the launcher sees the failure and ends
+  // them.
   const bool failed = was_launched() && PySys_GetObject("last_value") != nullptr;
   // Last of all, because other exit handlers may still use mpi4py.
   if (session().owns_mpi && !failed) Py_AtExit(end_mpi);

@@ -152,7 +152,9 @@ def timecourse(
         distinct, pairs = _core.couple_course(task, points, times, growth, texts, *counts, display)
 
     cells = [np.flatnonzero(times == one) for one in distinct]
-    sides = [Side(names=None if names is None else [names[i] for i in rows.tolist()]) for rows in cells]
+    sides = [
+        Side(names=None if names is None else [names[i] for i in rows.tolist()]) for rows in cells
+    ]
     couplings = []
     for (answer, _), (source, target), start in zip(pairs, pairwise(sides), distinct, strict=False):
         couplings.append(Given({}, source, target).attach(task, answer, comm))
