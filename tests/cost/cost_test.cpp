@@ -16,7 +16,8 @@ namespace {
 /// The costs in the solver's order.
 Rows reordered(const Rows& costs, const CostData& cost) {
   return tabulate(costs.rows, costs.columns, [&](Index i, Index j) {
-    return costs.row(cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
+    return costs.row(
+        cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
   });
 }
 
@@ -78,7 +79,8 @@ TEST_P(EveryMetric, AScreenSkipsMuchButNothingWithinReach) {
 
 TEST(Cost, TheMedianOfManyEqualCostsIsExact) {
   Meter meter;
-  const Rows costs = tabulate(1200, 1000, [](Index i, Index j) { return (i + j) % 5 < 4 ? 0.1 : 7; });
+  const Rows costs =
+      tabulate(1200, 1000, [](Index i, Index j) { return (i + j) % 5 < 4 ? 0.1 : 7; });
   EXPECT_EQ(cost_median(matrix_cost(costs).data(), meter), 0.1);
 }
 

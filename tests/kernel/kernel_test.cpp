@@ -20,7 +20,8 @@ class KernelTest : public testing::Test {
 
   [[nodiscard]] double cost_at(Index i, Index j) const {
     const CostData& cost = cost_.data();
-    return costs_.row(cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
+    return costs_.row(
+        cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
   }
 
   /// Builds a kernel, and compares the column sums of its normalised rows with their definition.
@@ -92,7 +93,8 @@ TEST_F(KernelTest, ASweepIsOnePassAndOneMessage) {
   const Index passes = meter_.passes();
   const Index messages = kernel.comm().traffic().messages;
   Vector masses(m);
-  kernel.sweep(b_.values(), [](Index, std::span<double>) {}, masses);
+  kernel.sweep(
+      b_.values(), [](Index, std::span<double>) {}, masses);
   EXPECT_EQ(meter_.passes(), passes + 1);
   EXPECT_LE(kernel.comm().traffic().messages, messages + 1);
 }
@@ -109,7 +111,8 @@ TEST_F(KernelTest, ColumnSoftminsMatchTheirDefinitionForPointsAndMatrices) {
   }
   const Cost matrix = matrix_cost(tabulate(n, m, [&](Index i, Index j) { return cost_at(i, j); }));
   for (const Cost& cost : {cost_, matrix}) {
-    EXPECT_LT(l1_distance(column_softmin(cost.data(), 0.1, f, a, columns, meter_), expected), 1e-11);
+    EXPECT_LT(l1_distance(column_softmin(cost.data(), 0.1, f, a, columns, meter_), expected),
+              1e-11);
   }
 }
 

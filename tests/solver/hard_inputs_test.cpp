@@ -47,7 +47,8 @@ INSTANTIATE_TEST_SUITE_P(EveryMethod, HardInput,
 TEST_P(HardInput, APointWithoutWeightIsAsIfAbsent) {
   const Rows three = plan({3, 2, {0, 1, 5, 2, 1, 0.5}}, {0.5, 0, 0.5}, {0.4, 0.6}, 0.3);
   const Vector two = plan({2, 2, {0, 1, 1, 0.5}}, {0.5, 0.5}, {0.4, 0.6}, 0.3).values;
-  EXPECT_THAT(three.values, Pointwise(DoubleNear(1e-8), Vector{two[0], two[1], 0, 0, two[2], two[3]}));
+  EXPECT_THAT(three.values,
+              Pointwise(DoubleNear(1e-8), Vector{two[0], two[1], 0, 0, two[2], two[3]}));
 }
 
 TEST_P(HardInput, OneWeightOnEachSideGivesOneEntry) {
@@ -76,9 +77,8 @@ TEST_P(HardInput, ForbiddenPairsGetExactZeros) {
 }
 
 TEST_P(HardInput, AnInfeasiblePatternStopsSoon) {
-  const Rows costs = tabulate(12, 12, [&](Index i, Index j) {
-    return i < 6 && j >= 3 ? infinity : costs_.row(i)[j];
-  });
+  const Rows costs = tabulate(
+      12, 12, [&](Index i, Index j) { return i < 6 && j >= 3 ? infinity : costs_.row(i)[j]; });
   const Summary summary =
       solve({.cost = matrix_cost(costs), .epsilon = 0.5}, {.method = GetParam()}).summary();
   EXPECT_EQ(summary.reason, Reason::infeasible);

@@ -74,8 +74,9 @@ TEST_P(Invariance, UnitsOfTheCost) {
 
 TEST_P(Invariance, ShiftsOfRowsAndColumnsWhenBalanced) {
   rho_ = {};
-  const Rows costs = tabulate(
-      n_, m_, [&](Index i, Index j) { return costs_.row(i)[j] + 50 * (x_.row(i)[0] - y_.row(j)[1]); });
+  const Rows costs = tabulate(n_, m_, [&](Index i, Index j) {
+    return costs_.row(i)[j] + 50 * (x_.row(i)[0] - y_.row(j)[1]);
+  });
   EXPECT_LT(l1_distance(plan(problem(matrix_cost(costs)), costs).values,
                         plan(problem(matrix_cost(costs_)), costs_).values),
             1e-7);

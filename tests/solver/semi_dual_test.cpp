@@ -23,7 +23,8 @@ class SemiDualDerivatives : public testing::TestWithParam<Penalties> {
     };
     const auto [rho_1, rho_2] = GetParam();
     double total = epsilon;
-    for (Index j = 0; j < 13; ++j) total += b_[j] * term(g[j] + epsilon * step * direction_[j], rho_2);
+    for (Index j = 0; j < 13; ++j)
+      total += b_[j] * term(g[j] + epsilon * step * direction_[j], rho_2);
     for (Index i = 0; i < 10; ++i) {
       double sum = 0;
       for (Index j = 0; j < 13; ++j) {

@@ -51,8 +51,8 @@ TEST_P(Unbalanced, AStrongPenaltyGivesOnePlanFromEveryStorageAndSchedule) {
                         .rho = {100, 100}};
   for (const Storage storage : {Storage::dense, Storage::sparse, Storage::online}) {
     for (const auto& schedule : {std::optional<Vector>(), {Vector{}}, {Vector{1, 0.1}}}) {
-      const Coupling coupling =
-          solved(problem, swap_costs, {.tolerance = 1e-10, .schedule = schedule, .storage = storage});
+      const Coupling coupling = solved(
+          problem, swap_costs, {.tolerance = 1e-10, .schedule = schedule, .storage = storage});
       EXPECT_THAT(plan_of(coupling, swap_costs).values,
                   Pointwise(DoubleNear(1e-9), {0.3014896054, 0.0, 0.3950266333, 0.3014896054}));
     }
@@ -87,7 +87,8 @@ TEST_P(Unbalanced, WeakPenaltiesLeaveNoGapBetweenPrimalAndDual) {
 TEST_P(Unbalanced, AHardSideKeepsItsMarginal) {
   const Rows costs = distances(x_, y_);
   for (const Penalties rho : {Penalties{.source = 0.5}, Penalties{.target = 0.5}}) {
-    const Coupling coupling = solved({.cost = point_cost(x_, y_), .epsilon = 0.1, .rho = rho}, costs);
+    const Coupling coupling =
+        solved({.cost = point_cost(x_, y_), .epsilon = 0.1, .rho = rho}, costs);
     const Rows plan = plan_of(coupling, costs);
     const Vector kept = row_sums(std::isinf(rho.source) ? plan : transposed(plan));
     EXPECT_THAT(kept, testing::Each(DoubleNear(1.0 / std::ssize(kept), 1e-9)));

@@ -61,7 +61,8 @@ TEST(Spectrum, ShowsEveryCopyOfOne) {
 }
 
 TEST(Spectrum, ShowsBothCopiesOfEachFrequencyOnACircle) {
-  const Rows circle = tabulate(64, 2, [](Index i, Index k) { return std::cos((i / 32.0 - k / 2.0) * M_PI); });
+  const Rows circle =
+      tabulate(64, 2, [](Index i, Index k) { return std::cos((i / 32.0 - k / 2.0) * M_PI); });
   const Analysed result(circle, circle, 0.1, 8);
   EXPECT_THAT(result.spectrum.rho, Pointwise(DoubleNear(1e-7), result.expected(8)));
 }

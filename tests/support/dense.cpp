@@ -144,7 +144,8 @@ Vector singular_values(Rows matrix) {
         const double cosine = std::cos(angle);
         const double sine = std::sin(angle);
         for (Index j = 0; j < matrix.columns; ++j) {
-          std::tie(p[j], q[j]) = std::pair(cosine * p[j] - sine * q[j], sine * p[j] + cosine * q[j]);
+          std::tie(p[j], q[j]) =
+              std::pair(cosine * p[j] - sine * q[j], sine * p[j] + cosine * q[j]);
         }
       }
     }
