@@ -59,7 +59,9 @@ def main() -> int:
     driver = arguments.build / "bin" / "io_driver"
 
     print(f"{COLUMNS} columns, pandas {pd.__version__}, best of {arguments.repeats}\n")
-    print("| numbers | rows | sknr (s) | pandas (s) | sknr (MiB) |\n| --- | --- | --- | --- | --- |")
+    print(
+        "| numbers | rows | sknr (s) | pandas (s) | sknr (MiB) |\n| --- | --- | --- | --- | --- |"
+    )
     met = True
     for name, style in STYLES.items():
         results = []

@@ -98,7 +98,8 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
   const std::string& verb = words.at(0);
   Flags flags;
   for (std::size_t k = 2; k < words.size(); k += 2) flags[words[k]] = words.at(k + 1);
-  if (verb == "plan" || verb == "map") return write_output(comm, verb == "plan", words.at(1), flags);
+  if (verb == "plan" || verb == "map")
+    return write_output(comm, verb == "plan", words.at(1), flags);
 
   const Location location = Location::parse(words.at(1));
   ReadOptions options;

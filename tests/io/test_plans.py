@@ -36,7 +36,9 @@ def problem(tmp_path):
 
 
 def names_beside(path):
-    return [list(pd.read_csv(f"{path}.{axis}.csv", dtype=str)["id"]) for axis in ["rows", "columns"]]
+    return [
+        list(pd.read_csv(f"{path}.{axis}.csv", dtype=str)["id"]) for axis in ["rows", "columns"]
+    ]
 
 
 def load(path):
