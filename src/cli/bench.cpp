@@ -124,9 +124,9 @@ class Bench : public Command {
     print_profile(console, summary);
     with_csv(comm, [&] { append_row(csv_, measurements(summary)); });
     if (folder) {
-      const store::ResultDetails details{
-          .kept_inputs = {{Input::source, points.source}, {Input::target, points.target}},
-          .solve_seconds = summary.seconds - coupling.summary().seconds};
+      store::ResultDetails details;
+      details.kept_inputs = {{Input::source, points.source}, {Input::target, points.target}};
+      details.solve_seconds = summary.seconds - coupling.summary().seconds;
       for (const std::string& note : store::write_result(folder_, coupling, details)) {
         console.warn(note);
       }

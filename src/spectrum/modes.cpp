@@ -7,6 +7,7 @@
 #include <exception>
 
 #include "parallel/petsc.hpp"
+#include "parallel/shell.hpp"
 
 namespace sknr {
 namespace {
@@ -36,7 +37,7 @@ class DeflatedOperator {
     const PetscInt local = petsc_int(std::ssize(roots_));
     check(MatCreateShell(kernel.comm().get(), local, local, PETSC_DETERMINE, PETSC_DETERMINE, this,
                          matrix_.put()));
-    check(MatShellSetOperation(matrix_, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+    set_shell_operation(matrix_, MATOP_MULT, multiply);
     check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
   }
 
