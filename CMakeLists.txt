@@ -28,7 +28,7 @@ list(TRANSFORM core_folders REPLACE ".+" "src/\\0/*.cpp" OUTPUT_VARIABLE core_pa
 file(GLOB core_sources CONFIGURE_DEPENDS ${core_patterns})
 add_library(sknr_core STATIC ${core_sources})
 target_include_directories(sknr_core PUBLIC include src)
-set(core_libraries ${CMAKE_DL_LIBS})
+set(core_libraries ${CMAKE_DL_LIBS} ${SKNR_LAPACK})
 if(SKNR_HIGHWAY_FOUND)
   target_compile_definitions(sknr_core PUBLIC SKNR_HAVE_HIGHWAY)
   list(APPEND core_libraries PkgConfig::SKNR_HIGHWAY)

@@ -83,6 +83,11 @@ endif()
 add_library(sknr::petsc INTERFACE IMPORTED)
 target_link_libraries(sknr::petsc INTERFACE PkgConfig::SKNR_SLEPC MPI::MPI_CXX)
 
+# The library calls LAPACK too, and must use the one that PETSc does.
+set(SKNR_LAPACK ${SKNR_SLEPC_STATIC_LDFLAGS})
+list(FILTER SKNR_LAPACK INCLUDE REGEX "^-L|^-Wl,-rpath|lapack|blas|mkl|essl|sci_|flame|blis|armpl")
+list(FILTER SKNR_LAPACK EXCLUDE REGEX "scalapack")
+
 pkg_check_modules(SKNR_HIGHWAY IMPORTED_TARGET libhwy>=1.0)
 if(NOT SKNR_HIGHWAY_FOUND)
   message(STATUS "Highway was not found, so the kernels are plain loops, which are slower")
