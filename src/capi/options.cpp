@@ -68,7 +68,8 @@ PetscErrorCode SKNRSetPenalties(SKNR sknr, PetscReal source, PetscReal target) {
 PetscErrorCode SKNRSetMetric(SKNR sknr, SKNRMetric metric) {
   return capi::guarded([&] {
     std::string name;
-    capi::together(capi::idle_state_of(sknr).comm, [&] { name = name_of(Metric{metric}); });
+    capi::together(capi::idle_state_of(sknr).comm,
+                   [&] { name = name_of(static_cast<Metric>(metric)); });
     set(sknr, "metric", name);
   });
 }

@@ -44,7 +44,7 @@ void print_paragraph(Console& console, const std::string& text) {
 bool is_positional(const Flag& flag) { return !flag.name.starts_with('-'); }
 
 std::string spelling(const Flag& flag) {
-  const std::string value = flag.value + (flag.repeats ? "..." : "");
+  std::string value = flag.value + (flag.repeats ? "..." : "");
   if (is_positional(flag)) return value;
   return value.empty() ? flag.name : flag.name + ' ' + value;
 }

@@ -1,5 +1,9 @@
 #include "store/load.hpp"
 
+#if __has_include(<malloc.h>)
+#include <malloc.h>
+#endif
+
 #include <algorithm>
 #include <utility>
 #include <variant>
@@ -50,6 +54,13 @@ void check_column_order(const io::Names& source, const io::Names& target) {
   }
 }
 
+/// glibc keeps the readers' freed buffers resident, where they would count against --memory.
+void release_freed_memory() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
+}
+
 class Loader {
  public:
   Loader(Communicator comm, const ProblemFiles& files, Problem settings)
@@ -69,6 +80,7 @@ class Loader {
         read_weights(Input::source_weights, problem.cost.sources(), loaded_.names.sources);
     problem.target_weights =
         read_weights(Input::target_weights, problem.cost.targets(), loaded_.names.targets);
+    release_freed_memory();
     return std::move(loaded_);
   }
 

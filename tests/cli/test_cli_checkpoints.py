@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cli_support import WEIGHTED, contents, finish, summary, wait_for
+from cli_support import WEIGHTED, contents, finish, wait_for
 
 CHECKPOINT = Path("out/checkpoint.sknr")
 SOLVE = f"solve {WEIGHTED} --epsilon 0.05 --out out"
@@ -23,6 +23,10 @@ def endless(clouds):
 
 def wait_for_iterations(job):
     assert any(line.startswith("stage") for line in job.stderr)
+
+
+def errors():
+    return np.genfromtxt("out/history.csv", delimiter=",", names=True)["marginal_error"]
 
 
 def ranks_of(job):
@@ -80,10 +84,10 @@ def test_kills_at_random_moments_never_damage_the_checkpoint(sknr, clouds, endle
 def test_resuming_continues_where_the_iterations_ran_out(sknr, clouds):
     sinkhorn = f"{SOLVE} --method sk --schedule none --resume"
     assert "starting afresh" in sknr(sinkhorn).stderr
-    whole = summary()["iterations"]
+    whole = errors()
     sknr(f"{sinkhorn} --max-iterations 40", ranks=3, status=3)
     sknr(sinkhorn, ranks=2)
-    assert summary()["iterations"] == pytest.approx(whole - 40, abs=2)
+    assert errors()[:200] == pytest.approx(whole[40:240], rel=1e-4)
     assert clouds.error() <= 1.01e-9
 
 

@@ -34,7 +34,8 @@ def test_the_result_folder_describes_the_optimal_plan(sknr, clouds, ranks):
     expected = {"format_version": 1, "converged": True, "reason": "converged", "n": 23, "m": 31}
     expected |= {"epsilon": 0.1, "ranks": ranks, "method": "auto"}
     assert result | expected == result
-    assert result["marginal_error"] == pytest.approx(clouds.error(), abs=1e-12)
+    # It is a bound, which allows 0.4% of the tolerance for the entries that the check skips.
+    assert result["marginal_error"] == pytest.approx(clouds.error() + 4e-12, abs=1e-12)
     transport = (plan * clouds.cost()).sum()
     assert result["transport_cost"] == pytest.approx(transport)
     entropy = rel_entr(plan, np.outer(clouds.a, clouds.b)).sum()
