@@ -6,6 +6,24 @@ if(NOT TARGET sknr_command)
     "libzip-dev libhdf5-openmpi-dev libhwy-dev")
 endif()
 
+# pip hides CMake's notes, so a package that is slower or reads fewer formats must be asked for.
+option(SKNR_PARTIAL "Build a wheel even if optional libraries are missing" OFF)
+if(SKBUILD AND NOT SKNR_PARTIAL)
+  find_package(ZLIB QUIET)
+  set(results SKNR_HIGHWAY_FOUND SKNR_FAST_FLOAT_DIR ZLIB_FOUND SKNR_LIBZIP_FOUND SKNR_HDF5_FOUND)
+  set(packages libhwy-dev libfast-float-dev zlib1g-dev libzip-dev libhdf5-openmpi-dev)
+  foreach(library IN ZIP_LISTS results packages)
+    if(NOT ${library_0})
+      string(APPEND missing " ${library_1}")
+    endif()
+  endforeach()
+  if(missing)
+    message(FATAL_ERROR
+      "Libraries are missing. On Debian or Ubuntu: apt install${missing}. To do without their "
+      "speed or file formats, give pip -C cmake.define.SKNR_PARTIAL=ON.")
+  endif()
+endif()
+
 find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
 if(NOT Python_FOUND)
   message(FATAL_ERROR

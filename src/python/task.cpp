@@ -44,6 +44,23 @@ store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task&
   return {folder, known};
 }
 
+bool may_go_on(const Coupling& coupling) {
+  return coupling.summary().reason == Reason::max_iterations;
+}
+
+/// A full disk should not end a long solve.
+void try_to_save(const store::Checkpoint& checkpoint, const Start& state) {
+  try {
+    checkpoint.save(state);
+  } catch (const Error& error) {
+    const nb::gil_scoped_acquire gil;
+    if (PyErr_WarnFormat(PyExc_RuntimeWarning, 2, "no checkpoint was saved: %s", error.what()) <
+        0) {
+      throw nb::python_error();
+    }
+  }
+}
+
 }  // namespace
 
 void apply_keywords(const Keywords& keywords, Problem& problem, Options& options) {
@@ -112,11 +129,12 @@ Coupling Task::solve(std::optional<Start> start, nb::handle show,
   if (out) {
     folder.emplace(comm, *out);
     checkpoint = checkpoint_in(*out, *this);
-    solver.set_checkpoint_handler([&](const Start& state) { checkpoint->save(state); });
+    solver.set_checkpoint_handler([&](const Start& state) { try_to_save(*checkpoint, state); });
     if (auto saved = resume ? checkpoint->load() : std::nullopt) start = std::move(saved);
   }
   Coupling coupling = start ? solver.solve(loaded.problem, *start) : solver.solve(loaded.problem);
   watcher.finish();
+  if (checkpoint && may_go_on(coupling)) try_to_save(*checkpoint, coupling.as_start());
   return coupling;
 }
 
@@ -134,7 +152,7 @@ std::vector<std::string> Task::save(const std::filesystem::path& folder, const C
     for (const auto& [input, matrix] : arrays) details.kept_inputs[input] = view(matrix);
   }
   std::vector<std::string> notes = store::write_result(folder, coupling, details);
-  if (coupling.summary().converged()) checkpoint_in(folder, *this).discard();
+  if (!may_go_on(coupling)) checkpoint_in(folder, *this).discard();
   return notes;
 }
 

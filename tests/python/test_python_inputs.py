@@ -114,6 +114,8 @@ def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(
         ({"rho": (1, 2, 3)}, r"^rho: "),
         ({"warm_start": [1, 2]}, r"^warm_start: "),
         ({"resume": True}, r"out="),
+        ({"checkpoint_interval": 5}, r"out="),
+        ({"checkpoint_interval": np.nan, "out": "unmade"}, r"^checkpoint_interval: "),
     ],
 )
 def test_bad_input_is_a_value_error_that_names_its_cause(x, y, arguments, message):

@@ -68,6 +68,15 @@ def test_every_kind_of_warm_start_from_the_solution_stops_at_once(x, y, tmp_path
         assert sknr.solve(x, y, epsilon=0.1, warm_start=start).summary.iterations == 0
 
 
+def test_a_solve_that_ran_out_of_iterations_resumes_where_it_stopped(x, y, tmp_path):
+    options = {"epsilon": 0.5, "method": "sk", "schedule": []}
+    needed = sknr.solve(x, y, **options).summary.iterations
+    with pytest.warns(sknr.ConvergenceWarning):
+        sknr.solve(x, y, **options, max_iterations=needed - 5, out=tmp_path)
+    assert sknr.solve(x, y, **options, out=tmp_path, resume=True).summary.iterations == 5
+    assert not (tmp_path / "checkpoint.sknr").exists()
+
+
 def test_a_saved_plan_keeps_the_row_names(x, y, expected_plan, tmp_path):
     named = pd.DataFrame(x, index=[f"cell {i}" for i in range(len(x))])
     sknr.solve(named, y, epsilon=0.5).save_plan(tmp_path / "plan.csv")

@@ -1,5 +1,6 @@
 """The progress of a long solve, on standard error."""
 
+import math
 import sys
 import time
 from typing import Any, Self
@@ -8,7 +9,6 @@ from ._summary import Progress
 from ._types import Comm
 
 SILENT_SECONDS = 2.0
-CHECKPOINT_SECONDS = 60.0
 
 
 class Display:
@@ -17,12 +17,13 @@ class Display:
     The library calls it a few times a second, and saves a checkpoint when it returns True.
     """
 
-    def __init__(self, quiet: bool, comm: Comm | None, checkpoints: bool = False) -> None:
+    def __init__(self, quiet: bool, comm: Comm | None, checkpoint_interval: float = math.inf) -> None:
         is_first = comm is None or comm.Get_rank() == 0
         self.shows = is_first and not quiet and sys.stderr is not None
         self.start = time.monotonic()
         self.next_line = SILENT_SECONDS
-        self.next_checkpoint = CHECKPOINT_SECONDS if checkpoints and is_first else float("inf")
+        self.interval = checkpoint_interval if is_first else math.inf
+        self.next_checkpoint = self.interval
         self.width = 0
 
     def __enter__(self) -> Self:
@@ -38,7 +39,7 @@ class Display:
             self.show(Progress._make(state), seconds)
         if seconds < self.next_checkpoint:
             return False
-        self.next_checkpoint = seconds + CHECKPOINT_SECONDS
+        self.next_checkpoint = seconds + self.interval
         return True
 
     def show(self, progress: Progress, seconds: float) -> None:

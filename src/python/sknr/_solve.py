@@ -1,6 +1,7 @@
 """From arrays to a coupling."""
 
 import inspect
+import math
 import warnings
 from dataclasses import dataclass
 from os import PathLike
@@ -15,6 +16,8 @@ from ._options import describe_options, keywords
 from ._progress import Display
 from ._summary import ConvergenceWarning
 from ._types import Array, Comm, Metric, Options, StrPath, Table
+
+CHECKPOINT_SECONDS = 30.0
 
 
 @dataclass
@@ -92,6 +95,17 @@ def to_start(warm_start: Any, task: _core.Task, comm: Comm | None) -> _core.Star
         return _core.Start(0.0, _inputs.as_vector("warm_start", warm_start))
 
 
+def checkpoint_seconds(out: StrPath | None, resume: bool, interval: float | None) -> float:
+    if out is None and (resume or interval is not None):
+        name = "resume" if resume else "checkpoint_interval"
+        raise ValueError(f"{name} needs the folder of the checkpoint, as out=")
+    if interval is None:
+        return math.inf if out is None else CHECKPOINT_SECONDS
+    if not interval >= 0:
+        raise ValueError(f"checkpoint_interval: expected 0 or more seconds, not {interval}")
+    return interval
+
+
 def warn_unless_converged(coupling: Coupling, what: str = "") -> None:
     """The warning points at the first caller outside this package."""
     if coupling.converged:
@@ -114,6 +128,7 @@ def solve(
     warm_start: Coupling | StrPath | ArrayLike | None = None,
     out: StrPath | None = None,
     resume: bool = False,
+    checkpoint_interval: float | None = None,
     quiet: bool = False,
     comm: Comm | None = None,
     **options: Unpack[Options],
@@ -133,21 +148,22 @@ def solve(
         metric: "sqeuclidean" (the default), "euclidean", "cityblock" or "cosine".
         embedding: The key in obsm of the AnnData objects' points, instead of X.
         warm_start: An earlier coupling, its result folder, or a guess of the potential g.
-        out: A folder for the result. A checkpoint goes there every minute, and on Ctrl-C.
+        out: A folder for the result. A checkpoint goes there at intervals, on Ctrl-C, and when
+            `max_iterations` runs out.
         resume: Continues from the checkpoint in `out`, if there is one.
+        checkpoint_interval: In seconds, by default 30; inf is never.
         quiet: Shows no progress. Otherwise it appears on standard error after two seconds.
         comm: An mpi4py communicator. Every rank then calls with its own rows of each array.
     """
     with together(comm):
         texts = keywords(options)
-        if resume and out is None:
-            raise ValueError("resume needs the folder of the checkpoint, as out=")
+        interval = checkpoint_seconds(out, resume, checkpoint_interval)
         if metric is not None and cost is not None:
             raise ValueError("metric is for points, not for a cost matrix")
         given = gather_inputs(x, y, a, b, cost, embedding, comm)
     task = given.to_task(metric, texts, comm)
     start = to_start(warm_start, task, comm)
-    with Display(quiet, comm, checkpoints=out is not None) as display:
+    with Display(quiet, comm, interval) as display:
         answer = task.solve(start, display, out, bool(resume))
     coupling = given.attach(task, answer, comm)
     if out is not None:
