@@ -36,6 +36,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
 nanobind_add_module(sknr_python NB_SUPPRESS_WARNINGS ${sources})
+target_compile_options(nanobind-static PRIVATE -w)  # Its warnings are not ours to mend.
 target_link_libraries(sknr_python PRIVATE sknr_timecourse sknr_store)
 target_compile_definitions(sknr_python PRIVATE SKNR_PYTHON_VERSION="${PROJECT_VERSION}")
 set(package ${PROJECT_BINARY_DIR}/python/sknr)
