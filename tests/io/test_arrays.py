@@ -101,6 +101,13 @@ def test_matrix_market(three_ranks, tmp_path, sparse, symmetry, field):
     assert_array_equal(three_ranks.read(path, "cost").values, expected)
 
 
+def test_matrix_market_from_powershell(three_ranks, tmp_path, sparse):
+    path = tmp_path / "c.mtx"
+    scipy.io.mmwrite(path, sparse)
+    path.write_text(path.read_text(), encoding="utf-16", newline="\r\n")
+    assert_array_equal(three_ranks.read(path, "cost").values, with_infinities(sparse))
+
+
 @pytest.mark.parametrize("integer", [">i4", ">i8"])
 @pytest.mark.parametrize("real", [">f4", ">f8", ">c16"])
 def test_petsc_files_of_other_builds(three_ranks, tmp_path, sparse, integer, real):

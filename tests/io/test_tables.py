@@ -76,6 +76,15 @@ XY = [[1.5, -2], [3, 4.25]]
         ("Unnamed: 0,x,y\n5,1.5,-2\n2,3,4.25\n", XY, "row names"),
         ("cell_id,x,y\n50,1.5,-2\n20,3,4.25\n", XY, "row names"),
         ('"X","x","y"\n1,1.5,-2\n2,3,4.25\n', XY, "row names"),
+        (",Unnamed: 0,x,y\n0,5,1.5,-2\n1,2,3,4.25\n", XY, "'Unnamed: 0' (an index)"),
+        ("Unnamed: 0.1,Unnamed: 0,x,y\n7,5,1.5,-2\n1,2,3,4.25\n", XY, "(an index)"),
+        ('"","X","x","y"\n"1",1,1.5,-2\n"2",2,3,4.25\n', XY, "'X' (an index)"),
+        ('"","X","Y"\n"1",1,-2\n"2",2,4.25\n', [[1, -2], [2, 4.25]], "read 'X', 'Y'"),
+        ("x,y,cell_id\n1.5,-2,50\n3,4.25,20\n", XY, "'cell_id' (an index)"),
+        ("x,y,\n1.5,-2,0\n3,4.25,1\n", XY, "field 3 (an index)"),
+        (",2020,2021\n7,1.5,-2\n3,3,4.25\n", XY, "row names"),
+        ("row,col\n0,5\n1,7\n", [[0, 5], [1, 7]], "read 'row', 'col'"),
+        ("col,row\n4,5\n1,7\n", [[4, 5], [1, 7]], "read 'col', 'row'"),
         ("a,1.5,-2\nb,3,4.25\n", XY, "no header"),
         ("My points\nx,y\n1.5,-2\n3,4.25\n", XY, "skipped 1 line at the top"),
         ("My points\n1.5,-2\n3,4.25\n", XY, "skipped 1 line at the top"),
@@ -114,20 +123,30 @@ def test_a_table_reads_and_says_how(one_rank, saved, text, expected, said):
 @pytest.mark.parametrize(
     ("text", "flag", "readings"),
     [
-        ("1,234;5\n2,500;6\n", "decimal", {"comma": [[1.234, 5], [2.5, 6]], "point": [[1234, 5], [2500, 6]]}),
+        (
+            "1,234;5\n2,500;6\n",
+            "decimal",
+            {"comma": [[1.234, 5], [2.5, 6]], "point": [[1234, 5], [2500, 6]]},
+        ),
         ("x;y\n1.234;5\n", "decimal", {"comma": [[1234, 5]], "point": [[1.234, 5]]}),
         ("0,25\n0,5\n", "decimal", {"comma": [[0.25], [0.5]], "point": [[0, 25], [0, 5]]}),
         ("0\n0.25\n0.75\n", "header", {"yes": [[0.25], [0.75]], "no": [[0], [0.25], [0.75]]}),
         ("0,1\n0.5,0.25\n", "header", {"yes": [[0.5, 0.25]], "no": [[0, 1], [0.5, 0.25]]}),
-        ("0,5.5\n1,6\n2,7\n", "row_names", {"yes": [[5.5], [6], [7]], "no": [[0, 5.5], [1, 6], [2, 7]]}),
+        (
+            "0,5.5\n1,6\n2,7\n",
+            "row_names",
+            {"yes": [[5.5], [6], [7]], "no": [[0, 5.5], [1, 6], [2, 7]]},
+        ),
         ("x,y\n7,1.5,2\n3,2.5,4\n", "row_names", {"yes": [[1.5, 2], [2.5, 4]]}),
         ("x y\n7 1.5 2\n3 2.5 4\n", "row_names", {"yes": [[1.5, 2], [2.5, 4]]}),
         ("k,x\n1,2.5\nX,3.5\n", "row_names", {"yes": [[2.5], [3.5]]}),
         ("id,x\na,1.5\nTotal,1.5\n", "row_names", {"yes": [[1.5], [1.5]]}),
+        (",20,30\n7,1,2\n3,4,5\n", "header", {"yes": [[1, 2], [4, 5]]}),
+        (",0.5\n7,1.5\n3,2.5\n", "header", {"yes": [[1.5], [2.5]]}),
         ("2\n1.5,2\n3,4\n", "skip_lines", {1: [[1.5, 2], [3, 4]]}),
         ("x,2020\n1.5,2.5\n3.5,4.5\n", "header", {"yes": [[1.5, 2.5], [3.5, 4.5]]}),
     ],
-)  # fmt: skip
+)
 def test_an_ambiguous_table_names_the_option_that_settles_it(one_rank, saved, text, flag, readings):
     assert "--" + flag.replace("_", "-") in one_rank.refusal(saved(text))
     for value, expected in readings.items():
@@ -174,6 +193,13 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(one_rank, saved, te
 )
 def test_a_bad_table_is_refused_with_position_and_cause(one_rank, saved, content, cause):
     assert cause in one_rank.refusal(saved(content))
+
+
+def test_a_later_index_is_data_if_it_is_asked_for(one_rank, saved):
+    path = saved("x,row\n1.5,7\n2.5,3\n")
+    assert_array_equal(one_rank.read(path).values, [[1.5], [2.5]])
+    assert_array_equal(one_rank.read(f"{path}:x,row").values, [[1.5, 7], [2.5, 3]])
+    assert_array_equal(one_rank.read(path, row_names="no").values, [[1.5, 7], [2.5, 3]])
 
 
 def test_a_fault_in_the_last_rank_s_rows_reaches_every_rank(three_ranks, saved):

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "io/bytes/encoding.hpp"
 #include "io/bytes/gzip.hpp"
 #include "io/formats/matrix_market.hpp"
 #include "io/formats/npy.hpp"
@@ -74,6 +75,10 @@ Detected detect_format(const std::filesystem::path& path) {
     file.format = Format::hdf5;
   } else if (is_matrix_market(head)) {
     file.format = Format::matrix_market;
+  } else if (head.starts_with("\xFF\xFE%\0%\0M\0"sv)) {
+    // PowerShell redirects a program's output as UTF-16.
+    file.source = decode(file.source, "").utf8;
+    if (is_matrix_market(file.source->head(64))) file.format = Format::matrix_market;
   } else if (is_petsc_binary(head)) {
     file.format = Format::petsc;
   } else {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <map>
+#include <set>
 
 #include "io/refuse.hpp"
 #include "io/table/number.hpp"
@@ -43,12 +44,21 @@ Row make_row(const Fields& fields, Index line) {
 
 /// The names that pandas, R and people give to a column of row names.
 bool names_an_index(std::string_view name) {
-  constexpr std::array<std::string_view, 15> known{
-      "id",        "ids",      "index",      "idx",     "row",  "rowid", "rowname", "rownames",
-      "row.names", "row_name", "unnamed: 0", "level_0", "...1", "name",  "barcode"};
+  constexpr std::array<std::string_view, 14> known{
+      "id",       "ids",       "index",    "idx",     "row",  "rowid", "rowname",
+      "rownames", "row.names", "row_name", "level_0", "...1", "name",  "barcode"};
   const std::string lower = lower_case(name);
   return std::find(known.begin(), known.end(), lower) != known.end() || lower.ends_with("_id") ||
-         lower.ends_with(" id") || lower.ends_with(".id");
+         lower.ends_with(" id") || lower.ends_with(".id") || lower.starts_with("unnamed: 0");
+}
+
+/// Beside a column named col, one named row is a pixel's coordinate.
+bool is_pixel_row(const Names& names, Index column) {
+  const auto names_a_column = [](const std::string& name) {
+    return lower_case(name) == "col" || lower_case(name) == "column";
+  };
+  return !names.empty() && lower_case(names[column]) == "row" &&
+         std::any_of(names.begin(), names.end(), names_a_column);
 }
 
 /// In a single column, no neighbour shows that a damaged value such as "about 0.5" is data.
@@ -85,8 +95,7 @@ class Survey {
     width_ = std::max(width_, std::ssize(layout.names));
     for (Index j = 0; j < width_; ++j) layout.kinds.push_back(kind_of(j, layout.names));
     layout.first = first_column(layout);
-    layout.whole_numbers =
-        !any_cell(data_, [](const Cell& cell) { return cell.number && !is_integer(cell.text); });
+    layout.whole_numbers = !has_decimals(data_);
     layout.notes = notes(layout);
     return layout;
   }
@@ -113,10 +122,10 @@ class Survey {
     std::map<Index, Index> votes;
     for (const Row& row : rows_) votes[row.size()] += row.numbers > 0 || !any_numbers;
     fields_ = rows_.back().size();
-    for (auto row = rows_.rbegin(); row != rows_.rend(); ++row) {
-      const bool earlier_tie = votes[row->size()] == votes[fields_] && row->numbers == row->size();
-      if (votes[row->size()] > votes[fields_] || earlier_tie) fields_ = row->size();
-    }
+    std::for_each(rows_.rbegin(), rows_.rend(), [&](const Row& row) {
+      const bool earlier_tie = votes[row.size()] == votes[fields_] && row.numbers == row.size();
+      if (votes[row.size()] > votes[fields_] || earlier_tie) fields_ = row.size();
+    });
     for (const Row& row : rows_) {
       if (row.size() == fields_) width_ = std::max(width_, row.filled);
     }
@@ -149,12 +158,16 @@ class Survey {
     return all_in_column(0, from, [](const Cell& cell) { return is_integer(cell.text); });
   }
 
-  [[nodiscard]] bool first_column_counts(Index from) const {
-    const std::optional<Index> start = parse_count(rows_[from].at(0).text);
+  [[nodiscard]] bool counts_rows(Index column, Index from) const {
+    const std::optional<Index> start = parse_count(rows_[from].at(column).text);
     Index next = start.value_or(2);
-    return next <= 1 && all_in_column(0, from, [&](const Cell& cell) {
+    return next <= 1 && all_in_column(column, from, [&](const Cell& cell) {
              return parse_count(cell.text) == next++;
            });
+  }
+
+  [[nodiscard]] bool has_decimals(Index from) const {
+    return any_cell(from, [](const Cell& cell) { return cell.number && !is_integer(cell.text); });
   }
 
   /// Has a number wherever one belongs.
@@ -187,7 +200,7 @@ class Survey {
     const bool indent = dialect_.delimiter == ' ' && row.indented && !rows_[k + 1].indented &&
                         integer_first_column(k + 1);
     return options_.row_names.value_or(indent || !numeric_[0] || row.at(0).quoted ||
-                                       rows_[k + 1].at(0).quoted || first_column_counts(k + 1));
+                                       rows_[k + 1].at(0).quoted || counts_rows(0, k + 1));
   }
 
   [[nodiscard]] bool fits_as_header(Index k) const {
@@ -198,6 +211,19 @@ class Survey {
     return width_ == 1 || row.filled > 1;
   }
 
+  /// An empty corner leads a header above row names, or is just the first value, missing.
+  void check_corner(Index k) const {
+    const Row& row = rows_[k];
+    if (options_.row_names == true || row.numbers < row.filled - 1 ||
+        !integer_first_column(k + 1) || counts_rows(0, k + 1)) {
+      return;
+    }
+    const auto is_whole = [](const Cell& cell) { return !cell.number || is_integer(cell.text); };
+    if (has_decimals(k + 1) && std::all_of(row.cells.begin(), row.cells.end(), is_whole)) return;
+    refuse("line ", row.line, " is ambiguous: it may be a header above row names, or data whose ",
+           "first value is missing; if it is a header, give --header yes");
+  }
+
   /// Whether row k, which has numbers as the data has, names the columns all the same.
   [[nodiscard]] bool is_numeric_header(Index k) const {
     const Row& row = rows_[k];
@@ -206,7 +232,10 @@ class Survey {
     const Cell& corner = row.at(0);
     const auto is_label = [](const Cell& cell) { return !cell.number || is_integer(cell.text); };
     if (width_ > 1 && (corner.text.empty() || names_an_index(corner.text))) {
-      return counts_columns(row, 1) || all_in_column(0, k + 1, is_label);
+      if (counts_columns(row, 1)) return true;
+      if (!all_in_column(0, k + 1, is_label)) return false;
+      if (corner.text.empty()) check_corner(k);
+      return true;
     }
     if (row.cells.back().quoted && !rows_[k + 1].cells.back().quoted) return true;
 
@@ -323,11 +352,33 @@ class Survey {
     return names;
   }
 
+  /// R's read.csv calls an unnamed first column X.
+  [[nodiscard]] bool is_index_from_r(Index column, const Names& names) const {
+    return names[column] == "X" && rows_[data_].at(column).text == "1" &&
+           std::count(names.begin(), names.end(), "Y") == 0 && counts_rows(column, data_);
+  }
+
+  /// A frame that is read and saved again gains an index in front of the one that it had.
+  [[nodiscard]] bool is_later_index(Index column, const Names& names) const {
+    if (column == 0 || !header_ || options_.row_names == false || is_pixel_row(names, column))
+      return false;
+    if (column == 1 && names[0].empty() && is_index_from_r(column, names) &&
+        rows_[*header_].at(column).quoted && width_ > 2) {
+      return true;
+    }
+    std::set<std::string_view> seen;
+    return (names[column].empty() || names_an_index(names[column])) &&
+           all_in_column(column, data_, [&](const Cell& cell) {
+             return is_integer(cell.text) && seen.insert(cell.text).second;
+           });
+  }
+
   [[nodiscard]] Kind kind_of(Index column, const Names& names) const {
     const auto all = [&](auto test) { return all_in_column(column, data_, test); };
     if (all([](const Cell& cell) { return cell.text.empty(); })) {
       return names.empty() || names[column].empty() ? Kind::empty : Kind::numbers;
     }
+    if (is_later_index(column, names)) return Kind::index;
     const bool text = all([](const Cell& c) { return !c.number && !resembles_number(c.text); }) &&
                       !all([](const Cell& cell) { return is_missing(cell.text); });
     return text ? Kind::text : Kind::numbers;
@@ -337,17 +388,17 @@ class Survey {
     if (options_.row_names)
       return *options_.row_names ? FirstColumn::row_names : FirstColumn::values;
     if (width_ == 1 || layout.kinds[0] == Kind::empty) return FirstColumn::values;
+    if (layout.kinds[0] == Kind::numbers && is_pixel_row(layout.names, 0))
+      return FirstColumn::values;
     const Row& row = rows_[data_];
     const bool quoted_alone = row.at(0).quoted && is_integer(row.at(0).text) &&
                               row.cells.back().number && !row.cells.back().quoted;
     const std::string name = layout.names.empty() ? "" : layout.names[0];
-    // R's read.csv calls an unnamed first column X.
     const bool named_so = (header_ && (name.empty() || names_an_index(name))) ||
-                          ((names_an_index(name) ||
-                            (name == "X" && row.at(0).text == "1" && layout.names[1] != "Y")) &&
-                           first_column_counts(data_));
+                          (names_an_index(name) && counts_rows(0, data_)) ||
+                          (!name.empty() && is_index_from_r(0, layout.names));
     if (layout.kinds[0] == Kind::text || quoted_alone || named_so) return FirstColumn::row_names;
-    return first_column_counts(data_) ? FirstColumn::integers : FirstColumn::values;
+    return counts_rows(0, data_) ? FirstColumn::integers : FirstColumn::values;
   }
 
   [[nodiscard]] Names notes(const Layout& layout) const {

@@ -13,6 +13,7 @@ enum class Kind {
   numbers,  ///< Or meant as numbers, so that anything else in it is an error.
   text,
   empty,  ///< And without a name.
+  index,  ///< Integers that label the rows, in any column but the first.
 };
 
 /// What the first column is.

@@ -32,6 +32,17 @@ bool names_a_coordinate(std::string_view name) {
   return stem == "x" || stem == "y" || stem == "t" || stem == "time" || stem == "day";
 }
 
+std::string_view why_skipped(Kind kind) {
+  if (kind == Kind::index) return "an index";
+  return kind == Kind::text ? "text" : "empty";
+}
+
+/// All of a few names, or the ends of many.
+std::string outline(const Names& names) {
+  if (names.size() <= 5) return quote_list(names);
+  return message(quote(names[0]), ", ", quote(names[1]), " to ", quote(names.back()));
+}
+
 class TableReader final : public Reader {
  public:
   TableReader(const SourcePtr& source, const ReadOptions& options, Purpose purpose)
@@ -194,6 +205,7 @@ class TableReader final : public Reader {
     }
     const Index left_out = layout_.width() - about.columns - (named_rows_ ? 1 : 0);
     if (all_columns) {
+      if (about.column_names.size() > 1) notes.push_back("read " + outline(about.column_names));
       note_skipped_columns();
     } else if (left_out > 0) {
       notes.push_back(message("left out ", counted(left_out, "column")));
@@ -209,8 +221,8 @@ class TableReader final : public Reader {
     for (Index column = named_rows_ ? 1 : 0; column < layout_.width(); ++column) {
       if (std::binary_search(chosen_.begin(), chosen_.end(), column)) continue;
       if (++skipped > most_named) continue;
-      const bool text = layout_.kinds[column] == Kind::text;
-      about.notes.push_back(message("skipped ", label(column), text ? " (text)" : " (empty)"));
+      about.notes.push_back(
+          message("skipped ", label(column), " (", why_skipped(layout_.kinds[column]), ')'));
     }
     if (skipped > most_named) {
       about.notes.push_back("skipped " + counted(skipped - most_named, "more column"));
