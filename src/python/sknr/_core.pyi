@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from ._types import Array, Indices, StrPath
+from ._types import Array, SparseRows, StrPath
 
-SparseRows: TypeAlias = tuple[Array, Indices, Indices, int]
 _Range: TypeAlias = tuple[int, int]
 _Gradient: TypeAlias = tuple[Array, Array, Array, Array]
 _Show: TypeAlias = Callable[[tuple[Any, ...]], bool]

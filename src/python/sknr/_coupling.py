@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from . import _core
 from ._inputs import Names, as_columns, as_points, check_order, handle, row_names, together
 from ._summary import ConvergenceWarning, Summary, to_summary
-from ._types import Array, Comm, StrPath, Table
+from ._types import Array, Comm, SparseRows, StrPath, Table
 from ._values import Gradient, PlanValues, PlanVjp, dense_range, row_range
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def frozen(array: Array) -> Array:
     return array
 
 
-def to_csr(rows: _core.SparseRows) -> csr_array:
+def to_csr(rows: SparseRows) -> csr_array:
     from scipy.sparse import csr_array
 
     values, indices, starts, columns = rows

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Array, Comm, Indices
+from ._types import Array, Comm, SparseRows
 
 Names = Sequence[Any] | None
 
@@ -118,7 +118,7 @@ def as_points(name: str, value: Any, embedding: str | None = None) -> Array:
     return as_columns(name, table.to_memory() if hasattr(table, "to_memory") else table)
 
 
-def as_sparse_rows(name: str, matrix: Any) -> tuple[Array, Indices, Indices, int]:
+def as_sparse_rows(name: str, matrix: Any) -> SparseRows:
     """Stored zeros stay, as they are free pairs and not forbidden ones."""
     if matrix.ndim != 2:
         raise ValueError(f"{name}: expected 2 axes, not the shape {matrix.shape}")

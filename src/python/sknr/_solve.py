@@ -15,7 +15,7 @@ from ._inputs import check_order, column_names, row_names, together
 from ._options import describe_options, keywords
 from ._progress import Display
 from ._summary import ConvergenceWarning
-from ._types import Array, Comm, Metric, Options, StrPath, Table
+from ._types import Array, Comm, Metric, Options, SparseRows, StrPath, Table
 
 CHECKPOINT_SECONDS = 30.0
 
@@ -27,7 +27,7 @@ class Given:
     arrays: dict[str, Array]
     source: Side
     target: Side
-    sparse_cost: _core.SparseRows | None = None
+    sparse_cost: SparseRows | None = None
 
     def add_weights(self, name: str, weights: Any, side: Side) -> None:
         if weights is None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
+SparseRows: TypeAlias = tuple[Array, Indices, Indices, int]  # values, indices, starts, columns
 StrPath: TypeAlias = str | PathLike[str]
 Metric: TypeAlias = Literal["sqeuclidean", "euclidean", "cityblock", "cosine"]
 
