@@ -138,7 +138,8 @@ class TimeCourse : public Command {
     files_.cells = io::Location::parse(cells_);
     files_.options = store::read_options(read_flags_);
     settings_.problem = solve_.problem;
-    const std::string& part = files_.cells.part;
+    std::string& part = files_.cells.part;
+    if (part.empty() && io::lower_case(cells_).ends_with(".h5ad")) part = "X";
     const bool is_embedding = part.starts_with("obsm/") || part.starts_with("/obsm/");
     settings_.components = components_.value_or(is_embedding ? 0 : settings_.components);
     timecourse::check_settings(settings_);

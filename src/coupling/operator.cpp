@@ -2,6 +2,7 @@
 #include <memory>
 
 #include "parallel/petsc.hpp"
+#include "parallel/shell.hpp"
 #include "sknr/coupling.hpp"
 
 namespace sknr {
@@ -36,13 +37,10 @@ Handle<Mat> Coupling::as_operator() const {
   check(MatCreateShell(cost().comm(), petsc_int(cost().local_sources().size()),
                        petsc_int(cost().local_targets().size()), petsc_int(cost().sources()),
                        petsc_int(cost().targets()), context.get(), matrix.put()));
-  const auto set = [&](MatOperation operation, auto function) {
-    check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(function)));
-  };
-  set(MATOP_DESTROY, shell_destroy);
+  set_shell_operation(matrix, MATOP_DESTROY, shell_destroy);
   static_cast<void>(context.release());
-  set(MATOP_MULT, shell_product<&Coupling::apply>);
-  set(MATOP_MULT_TRANSPOSE, shell_product<&Coupling::apply_transpose>);
+  set_shell_operation(matrix, MATOP_MULT, shell_product<&Coupling::apply>);
+  set_shell_operation(matrix, MATOP_MULT_TRANSPOSE, shell_product<&Coupling::apply_transpose>);
   return matrix;
 }
 

@@ -9,9 +9,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from race.cases import from_folder, generated, squared_distances
 
 import sknr
+from race.cases import from_folder, generated, squared_distances
 
 MULTIPLES = (1, 10, 100, 1000, 10000)
 

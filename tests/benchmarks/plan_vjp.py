@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from race.cases import from_folder, generated
 
 import sknr
+from race.cases import from_folder, generated
 
 
 def least_seconds(work: Callable[[], object], repeats: int) -> float:

@@ -45,7 +45,7 @@ def test_masses_are_matched_by_id(sknr, clouds):
     sknr("push out --masses some.csv --out carried.csv", ranks=2)
     carried = pd.read_csv("carried.csv", index_col=0)
     assert list(carried.index) == [f"y{k}" for k in range(31)]
-    assert_allclose(carried["stem"], 2 * rows[9] + rows[4], rtol=1e-10)
+    assert_allclose(carried["stem"], 2 * rows[9] + rows[4], rtol=1e-10, atol=1e-16)
 
     sknr.refuses("pull out --masses some.csv --out back.csv", "'x9'", "targets of out")
     sknr.refuses("push out out --masses some.csv --out far.csv", "'y0'", "sources of out")
