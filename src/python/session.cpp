@@ -140,7 +140,6 @@ Call::Call() { start(); }
 // lives as long as the user's communicator does, and every rank agrees on whether there is one.
 Communicator communicator(CommHandle handle) {
   MPI_Comm comm = handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF;
-  if (comm == MPI_COMM_NULL) throw InputError("comm: it is null, or has been freed");
   int& key = session().duplicate_key;
   if (key == MPI_KEYVAL_INVALID) {
     MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, drop_duplicate, &key, nullptr);

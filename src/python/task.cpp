@@ -36,8 +36,10 @@ Cost dense_cost(const Task& task) {
 }
 
 /// It knows its problem by the inputs' fingerprints.
-store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task& task) {
+store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task& task,
+                                const Cost& cost) {
   store::LoadedProblem known = task.loaded;
+  known.problem.cost = cost;
   for (const auto& [input, matrix] : task.arrays) {
     known.provenance.fingerprints[input] = store::fingerprint(task.comm, view(matrix));
   }
@@ -128,7 +130,7 @@ Coupling Task::solve(std::optional<Start> start, nb::handle show,
   std::optional<store::Checkpoint> checkpoint;
   if (out) {
     folder.emplace(comm, *out);
-    checkpoint = checkpoint_in(*out, *this);
+    checkpoint = checkpoint_in(*out, *this, loaded.problem.cost);
     solver.set_checkpoint_handler([&](const Start& state) { try_to_save(*checkpoint, state); });
     if (auto saved = resume ? checkpoint->load() : std::nullopt) start = std::move(saved);
   }
@@ -152,7 +154,7 @@ std::vector<std::string> Task::save(const std::filesystem::path& folder, const C
     for (const auto& [input, matrix] : arrays) details.kept_inputs[input] = view(matrix);
   }
   std::vector<std::string> notes = store::write_result(folder, coupling, details);
-  if (!may_go_on(coupling)) checkpoint_in(folder, *this).discard();
+  if (!may_go_on(coupling)) checkpoint_in(folder, *this, coupling.cost()).discard();
   return notes;
 }
 

@@ -30,7 +30,7 @@ FORMS = {
 
 
 def cells(points, **parts):
-    names = pd.DataFrame(index=[f"cell{i}" for i in range(len(points))])
+    names = pd.DataFrame(index=[f"cell{i}" for i in range(points.shape[0])])
     return anndata.AnnData(points, obs=names, **parts)
 
 

@@ -172,15 +172,16 @@ def test_ranks_may_drop_couplings_and_communicators_at_different_times(script):
                 del coupling
         last = sknr.solve([comm.rank], [comm.rank], comm=comm)
         comm.Free()
-        assert round(last.push([1])[0], 6) == 1
-        try:
-            sknr.solve([0], [1], comm=comm)
-        except ValueError as error:
-            print(error)
+        assert round(last.target_marginal[0], 6) == 0.5
+        for call in (lambda: last.push([1]), lambda: sknr.solve([0], [1], comm=comm)):
+            try:
+                call()
+            except ValueError as error:
+                print(error)
         """,
         ranks=2,
     )
-    assert process.stdout.count("has been freed") == 2
+    assert process.stdout.count("has been freed") == 4
 
 
 def test_an_exception_on_one_rank_ends_the_job(script):

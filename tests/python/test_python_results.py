@@ -47,7 +47,7 @@ def test_changed_inputs_and_replaced_results_are_noticed(x, y, tmp_path):
     sknr.solve(x, y, epsilon=1, out=tmp_path)
     with pytest.raises(ValueError, match="another result"):
         earlier.plan()
-    np.save(tmp_path / "source.npy", 2 * x)
+    np.save(tmp_path / "input_source.npy", 2 * x)
     with pytest.raises(ValueError, match=r"source\.npy"):
         sknr.load(tmp_path).plan()
 
@@ -72,8 +72,8 @@ def test_a_solve_that_ran_out_of_iterations_resumes_where_it_stopped(x, y, tmp_p
     options = {"epsilon": 0.5, "method": "sk", "schedule": []}
     needed = sknr.solve(x, y, **options).summary.iterations
     with pytest.warns(sknr.ConvergenceWarning):
-        sknr.solve(x, y, **options, max_iterations=needed - 5, out=tmp_path)
-    assert sknr.solve(x, y, **options, out=tmp_path, resume=True).summary.iterations == 5
+        sknr.solve(x, y, **options, max_iterations=20, out=tmp_path)
+    assert sknr.solve(x, y, **options, out=tmp_path, resume=True).summary.iterations == needed - 20
     assert not (tmp_path / "checkpoint.sknr").exists()
 
 

@@ -34,6 +34,8 @@ def handle(comm: Comm | None) -> int | None:
         return None
     if not hasattr(comm, "py2f"):
         raise TypeError(f"comm: expected an mpi4py communicator, not {type(comm).__name__}")
+    if not comm:
+        raise ValueError("comm: it is null, or has been freed")
     return comm.py2f()
 
 

@@ -17,7 +17,9 @@ class Display:
     The library calls it a few times a second, and saves a checkpoint when it returns True.
     """
 
-    def __init__(self, quiet: bool, comm: Comm | None, checkpoint_interval: float = math.inf) -> None:
+    def __init__(
+        self, quiet: bool, comm: Comm | None, checkpoint_interval: float = math.inf
+    ) -> None:
         is_first = comm is None or comm.Get_rank() == 0
         self.shows = is_first and not quiet and sys.stderr is not None
         self.start = time.monotonic()
