@@ -57,7 +57,7 @@ def main() -> None:
     picture = read_picture(arguments.picture)
     palette = read_picture(arguments.palette) if arguments.palette else sunset()
     result = recolour(picture, palette, arguments.samples, arguments.epsilon)
-    figure, axes = plt.subplots(1, 3, figsize=(11, 4.5), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(11, 4.8), layout="constrained")
     panels = {"picture": picture, "palette": palette, "recoloured": result}
     for ax, (title, image) in zip(axes, panels.items(), strict=True):
         ax.imshow(image)

@@ -101,7 +101,9 @@ def eigenvalues(count: int) -> Figure:
 
 def stable_modes(clouds: Clouds) -> Figure:
     """A row for each epsilon. A mode's sign is free, so it is matched to the first row's."""
-    figure, rows = plt.subplots(3, 5, figsize=(12, 6.5), subplot_kw={"xticks": [], "yticks": []})
+    width, height = np.ptp(np.vstack(clouds), axis=0)
+    size = 12, 1 + 6.6 * height / width
+    figure, rows = plt.subplots(3, 5, figsize=size, subplot_kw={"xticks": [], "yticks": []})
     first = None
     for axes, epsilon in zip(rows, (0.256, 0.128, 0.064), strict=True):
         found = sknr.spectrum(*clouds, epsilon=epsilon, modes=5)
@@ -127,14 +129,24 @@ def cells(files: Sequence[str], ladder: Sequence[float]) -> Figure:
 
 
 def three_methods() -> Figure:
-    """Not in the paper: all the work of a solve, eigensolves included, for each method."""
-    figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), width_ratios=(2, 3))
-    for method, label in (("sk", "Sinkhorn"), ("sknr", "SK-NR(30)"), ("auto", "auto, the default")):
-        options: dict[str, Any] = {"epsilon": 0.01, "method": method}
-        coupling = sknr.solve(*gaussians(), **options)
-        sknr.plot.convergence(coupling, ax=right, label=label)
-    right.set(xscale="log", xlabel="passes over the kernel", title="ε = 0.01")
-    sknr.plot.plan(coupling, ax=left).set(xticks=[], yticks=[], title="200 × 400 points")
+    """Not in the paper: all the work of a solve, with its larger epsilons and its eigensolves."""
+    figure, (left, middle, right) = plt.subplots(1, 3, figsize=(11, 3.4), width_ratios=(3, 4, 4))
+    clouds, epsilons = gaussians(), [1, 0.5, 0.2, 0.1, 0.05, 0.03, 0.02]
+    for method, label in (("sk", "Sinkhorn"), ("sknr", "SK-NR(30)"), ("auto", "the default")):
+        options: dict[str, Any] = {"method": method, "quiet": True}
+        couplings = [sknr.solve(*clouds, epsilon=epsilon, **options) for epsilon in epsilons]
+        right.loglog(epsilons, [each.summary.passes for each in couplings], "o-", markersize=4)
+        coldest = couplings[-1].summary
+        rows = [row for row in coldest.history if row.epsilon == coldest.epsilon]
+        passes, errors = [row.passes for row in rows], [row.marginal_error for row in rows]
+        middle.loglog(passes, errors, label=f"{label}: {coldest.passes:,}")
+    sknr.plot.plan(couplings[-1], links=400, ax=left)
+    left.set(xticks=[], yticks=[], title="200 × 400 points")
+    middle.set(xlabel="passes over the kernel", ylabel="marginal error", title="At ε = 0.02")
+    middle.legend(fontsize="small", loc="upper right")
+    right.set(xlabel="ε", ylabel="passes over the kernel", title="To an error of 10⁻⁹")
+    right.set_xticks([1, 0.2, 0.05, 0.02], labels=["1", "0.2", "0.05", "0.02"])
+    right.invert_xaxis()
     return figure
 
 
@@ -172,7 +184,7 @@ def main() -> None:
     plt.rcParams["figure.constrained_layout.use"] = True
     arguments.out.mkdir(parents=True, exist_ok=True)
     for name in arguments.only or drawings:
-        drawings[name]().savefig(arguments.out / f"{name}.png", dpi=100)
+        drawings[name]().savefig(arguments.out / f"{name}.png", dpi=120)
         print(arguments.out / f"{name}.png")
 
 

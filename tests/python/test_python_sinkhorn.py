@@ -12,6 +12,14 @@ def test_it_takes_the_arguments_of_pot_and_gives_its_plan(cost):
     assert_allclose(sknr.sinkhorn(*arguments), ot.sinkhorn(*arguments), atol=1e-11)
 
 
+def test_several_histograms_give_their_costs_as_in_pot(cost):
+    b = np.random.default_rng(0).dirichlet(np.ones(cost.shape[1]), size=3).T
+    costs, log = sknr.sinkhorn([], b, cost, 0.5, log=True)
+    assert_allclose(costs, ot.sinkhorn(ot.unif(30), b, cost, 0.5, stopThr=1e-13))
+    _, again = sknr.sinkhorn([], b, cost, 0.5, log=True, warmstart=(log["log_u"], log["log_v"]))
+    assert again["niter"] == [0, 0, 0]
+
+
 def test_empty_weights_are_uniform(cost, expected_plan):
     assert_allclose(sknr.sinkhorn([], [], cost, 0.5), expected_plan, atol=1e-9)
 

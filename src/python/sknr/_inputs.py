@@ -66,6 +66,8 @@ def from_pandas(name: str, table: Any) -> Array:
 
 def real_array(name: str, value: Any) -> Array:
     """Row-major doubles; the very same array if it is that already. Masked entries become NaN."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.carray:
+        return value
     if isinstance(value, str | PathLike):
         raise ValueError(f"{name}: expected an array; sknr.read({str(value)!r}) reads a file")
     if is_pandas(value):

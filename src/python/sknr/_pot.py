@@ -1,14 +1,14 @@
 """A stand-in for POT's ot.sinkhorn."""
 
-import warnings
 from contextlib import nullcontext
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._coupling import Coupling
-from ._inputs import as_vector
+from ._inputs import as_vector, real_array
 from ._solve import solve
 from ._summary import ConvergenceWarning
 from ._types import Array, Table
@@ -39,6 +39,13 @@ def pot_log(coupling: Coupling) -> dict[str, Any]:
     return {**scalings, "err": errors, "niter": coupling.summary.iterations, "coupling": coupling}
 
 
+def joint_log(couplings: list[Coupling]) -> dict[str, Any]:
+    """The scalings have a column for each coupling, and the other entries an item."""
+    logs = [pot_log(coupling) for coupling in couplings]
+    joint = {key: [log[key] for log in logs] for key in logs[0]}
+    return joint | {key: np.column_stack(joint[key]) for key in ("u", "v", "log_u", "log_v")}
+
+
 def guess_of_g(log_v: ArrayLike, b: Array | None, reg: float) -> Array:
     """A point without weight has no scaling to start from."""
     scaled = as_vector("warmstart", log_v)
@@ -65,22 +72,37 @@ def sinkhorn(
     Whichever of POT's methods is named, the default solver runs. `stopThr` bounds the L1 errors of
     both marginals, which is stricter than in POT. With `log` the result is (plan, log), and the log
     holds err, niter, u, v, log_u, log_v and the coupling. `warmstart` is (log_u, log_v).
+
+    If `b` is a matrix with a histogram in each column, the result is their transport costs.
     """
     if method.lower() not in METHODS:
         raise ValueError(f"method: expected one of {', '.join(METHODS)}, not {method!r}")
-    source, target = weights("a", a), weights("b", b)
-    start = None if warmstart is None else guess_of_g(warmstart[1], target, reg)
-    silence = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
-    with nullcontext() if warn else silence:
-        coupling = solve(
-            a=source,
-            b=target,
-            cost=M,
-            epsilon=reg,
-            tol=stopThr,
-            max_iterations=numItermax,
-            warm_start=start,
-        )
-    if verbose:
-        print(coupling.summary.message)
-    return (coupling.plan(), pot_log(coupling)) if log else coupling.plan()
+    source = weights("a", a)
+
+    def couple(target: Array | None, log_v: ArrayLike | None) -> Coupling:
+        start = None if log_v is None else guess_of_g(log_v, target, reg)
+        with (
+            nullcontext() if warn else catch_warnings(action="ignore", category=ConvergenceWarning)
+        ):
+            coupling = solve(
+                a=source,
+                b=target,
+                cost=M,
+                epsilon=reg,
+                tol=stopThr,
+                max_iterations=numItermax,
+                warm_start=start,
+            )
+        if verbose:
+            print(coupling.summary.message)
+        return coupling
+
+    guess = None if warmstart is None else warmstart[1]
+    if b is None or (histograms := real_array("b", b)).ndim != 2:
+        coupling = couple(weights("b", b), guess)
+        return (coupling.plan(), pot_log(coupling)) if log else coupling.plan()
+
+    guesses = [None] * histograms.shape[1] if guess is None else list(np.transpose(guess))
+    couplings = [couple(*pair) for pair in zip(histograms.T, guesses, strict=True)]
+    costs = np.array([coupling.transport_cost for coupling in couplings])
+    return (costs, joint_log(couplings)) if log else costs
