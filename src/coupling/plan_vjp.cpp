@@ -11,17 +11,15 @@
 // and likewise for b. The column sums of ε G, plus σ c β, are the system's residual.
 #include <algorithm>
 #include <cmath>
-#include <optional>
+#include <numeric>
 #include <utility>
 
 #include "coupling/cotangent.hpp"
+#include "coupling/hessian_solver.hpp"
 #include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
 #include "kernel/panels.hpp"
 #include "sknr/gradient.hpp"
-#include "solver/cluster_space.hpp"
-#include "solver/linearisation.hpp"
-#include "solver/newton_system.hpp"
 #include "solver/setup.hpp"
 
 namespace sknr {
@@ -132,21 +130,38 @@ struct PlanVjp::State {
                    .storage = options.storage,
                    .memory = options.memory},
                   {solution.level, solution.epsilon});
-    const Sums start = sweep(solution);
-    const double size = start.size + l1_norm(start.columns);
-    const std::vector<double> marginal = solve(start, size, options);
+    Sums sums = sweep(solution);
+    const double size = sums.size + l1_norm(sums.columns);
+    HessianSolver hessian(solution, options, accuracy(options));
 
-    std::optional<PointGradient> points;
-    if (cost.points() != nullptr) points.emplace(*cost.points());
-    const Sums end = sweep(solution, {}, points ? &*points : nullptr);
-    if (points) points->finish(gradient);
-    set_weight_gradients(end, marginal);
-    if (size > 0) residual = residual_norm(end) / size;
+    // The kernel is close to the plan but not the same, so the true residual may ask for more.
+    const double goal = std::max(tolerance, 2e-15) * size;
+    std::vector<double> misses = residuals(sums);
+    for (bool again = true; again;) {
+      const double before = l1_norm(misses);
+      if (before > goal) {
+        const std::vector<double> step = hessian.solve(misses, goal / 2 / before);
+        for (Index j = 0; j < cost.columns(); ++j) beta[j] -= step[j] / sums.mass;
+      }
+      sums = sweep_with_points();
+      misses = residuals(sums);
+      again = l1_norm(misses) > goal && l1_norm(misses) < before / 4;
+    }
+    passes += hessian.passes();
+    set_weight_gradients(sums, hessian.column_marginal(sums.mass));
+    if (size > 0) residual = l1_norm(misses) / size;
   }
 
   /// Entries that a pass leaves out stay far below the tolerance.
   [[nodiscard]] double cutoff() const {
     return std::clamp(-std::log(1e-3 * tolerance), 15.0, 40.0);
+  }
+
+  [[nodiscard]] Accuracy accuracy(const Options& options) const {
+    return {.cutoff = cutoff(),
+            .slack = std::clamp(1e-3 * tolerance, 1e-13, 1e-6),
+            .precise = tolerance < 1e-6,
+            .dense = options.storage == Storage::dense};
   }
 
   Sums sweep(const Solution& plan, std::span<const double> alpha = {},
@@ -170,47 +185,24 @@ struct PlanVjp::State {
     return sums;
   }
 
-  /// Sets β, from the residual at β = 0. Returns the plan's column marginal.
-  std::vector<double> solve(const Sums& start, double size, const Options& options) {
-    constexpr double damping = 1e-13;  // For a plan whose graph falls apart in doubles.
-    constexpr Index most_iterations = 2000;
-    Linearisation at(solution, options, 0,
-                     {.cutoff = cutoff(),
-                      .slack = std::clamp(1e-3 * tolerance, 1e-13, 1e-6),
-                      .precise = tolerance < 1e-6,
-                      .dense = options.storage == Storage::dense});
-    const ColumnLayout& layout = at.dual.layout();
-    const double initial = l1_norm(start.columns);
-    if (const double goal = std::max(tolerance / 2, 1e-15) * size; initial > goal) {
-      const Hessian hessian(at.dual, at.x, damping);
-      NewtonSystem system;
-      system.reset(std::make_unique<ClusterSpace>(at.dual, ""));
-      system.prepare(hessian);
-      std::vector<double> right_side;
-      for (const double sum : slice(start.columns, layout.held())) {
-        right_side.push_back(-sum / start.mass);
-      }
-      const NewtonSystem::Result result =
-          system.solve(hessian, std::move(right_side), goal / initial,
-                       std::min(options.max_iterations, most_iterations));
-      std::ranges::copy(layout.whole(result.solution), beta.begin());
-    }
-    passes += at.meter.passes();
-    std::vector<double> marginal = layout.whole(at.x.plan.column_marginal);
-    for (double& value : marginal) value *= start.mass;
-    return marginal;
+  Sums sweep_with_points() {
+    if (cost.points() == nullptr) return sweep(solution);
+    PointGradient points(*cost.points());
+    Sums sums = sweep(solution, {}, &points);
+    points.finish(gradient);
+    return sums;
   }
 
-  [[nodiscard]] double residual_norm(const Sums& end) const {
+  [[nodiscard]] std::vector<double> residuals(const Sums& sums) const {
     const Level& level = solution.level;
     const double sigma = solution.epsilon / level.rho.target;
-    double norm = 0;
+    std::vector<double> values(cost.columns());
     for (Index j = 0; j < cost.columns(); ++j) {
       const double wanted = std::exp(level.target_weights.logs()[j] -
                                      solution.target_potential[j] / level.rho.target);
-      norm += std::abs(end.columns[j] + sigma * wanted * beta[j]);
+      values[j] = sums.columns[j] + sigma * wanted * beta[j];
     }
-    return norm;
+    return values;
   }
 
   /// Each column's mean of W - α. Columns too light to show in the plan take two more passes.

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "solver/linearisation.hpp"
+#include "solver/newton_system.hpp"
+
+namespace sknr {
+
+/// Solves with the semi-dual's Hessian at an answer whose mass is scaled to 1, using the solver's
+/// own preconditioner. Vectors are whole and in the solver's order. Collective.
+class HessianSolver {
+ public:
+  /// The solution must outlive it. All solves together take at most the options' iterations.
+  HessianSolver(const Solution& solution, const Options& options, const Accuracy& accuracy);
+
+  /// Stops once the residual's L1 norm has fallen by the factor `reduction`.
+  [[nodiscard]] std::vector<double> solve(std::span<const double> right_side, double reduction);
+
+  /// Pᵀ1, for a plan of that mass.
+  [[nodiscard]] std::vector<double> column_marginal(double mass) const;
+  [[nodiscard]] Index passes() const { return at_.meter.passes(); }
+
+ private:
+  Linearisation at_;
+  Hessian hessian_;
+  NewtonSystem system_;
+  Index iterations_left_;
+};
+
+}  // namespace sknr
