@@ -32,6 +32,8 @@ def time_sknr(driver: Path, path: Path, rows: int) -> tuple[float, int]:
     answer = json.loads(output)
     if answer.get("rows") != rows:
         sys.exit(f"the table was misread: {answer}")
+    if answer["bytes"] < 4 * rows * COLUMNS:
+        sys.exit(f"the memory was not measured, as the values alone take more: {answer}")
     return answer["seconds"], answer["bytes"]
 
 

@@ -65,6 +65,17 @@ def test_a_sparse_plan_keeps_what_is_above_the_threshold(sknr, clouds):
     assert run.stdout.count("P.npz") == 1
 
 
+@pytest.mark.parametrize("plan", ["P.npy", "P.npz", "P.h5ad"])
+def test_a_plan_larger_than_the_budget_is_written_within_it(sknr, clouds, plan):
+    sknr(f"solve {POINTS} --plan {plan} --out out")
+    budget = summary()["peak_memory_bytes"] + 24 * 2**20
+    for name in ("x", "y"):
+        np.save(name, np.linspace(0, 1, 2048))
+    sknr(f"solve {POINTS} --epsilon 1 --memory {budget} --plan {plan} --out out")
+    assert Path(plan).stat().st_size > 32 * 2**20
+    assert summary()["peak_memory_bytes"] <= budget
+
+
 @pytest.mark.parametrize(
     ("outputs", "phrase"),
     [

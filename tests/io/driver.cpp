@@ -9,8 +9,6 @@
 //   time                  the seconds and the memory that reading a table takes
 //   plan, map             write FILE for the points of --source and --target, with ε = 1, uniform
 //                         weights and zero potentials; a plan takes PlanOptions' names as flags
-#include <sys/resource.h>
-
 #include <chrono>
 #include <cmath>
 #include <iostream>
@@ -20,6 +18,7 @@
 #include "io/read.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
+#include "parallel/memory.hpp"
 #include "parallel/message.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
@@ -52,19 +51,13 @@ Rows with_infinities(const std::variant<Rows, SparseRows>& cost) {
   return rows;
 }
 
-Index peak_bytes() {
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  return usage.ru_maxrss * 1024;
-}
-
 std::string time_table(const Communicator& comm, const Location& location) {
-  const Index before = peak_bytes();
+  const Index before = resident_bytes();
   const auto start = std::chrono::steady_clock::now();
   const Index rows = read_table(comm, location).total_rows;
   const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - start;
   return message("\"rows\":", rows, ",\"seconds\":", taken.count(),
-                 ",\"bytes\":", peak_bytes() - before);
+                 ",\"bytes\":", peak_resident_bytes() - before);
 }
 
 using Flags = std::map<std::string, std::string>;

@@ -58,7 +58,7 @@ class Parsers : public testing::Test {
       if (below(5) == 0) text += (coin() ? "# 1,2;3" : "") + end;
       if (named) text += message(mark, "row", i, mark, delimiter);
       for (const double value : rows.row(i))
-        text += mark + spelled(value, decimal) + mark + delimiter;
+        text += message(mark, spelled(value, decimal), mark, delimiter);
       text.pop_back();
       if (i + 1 < rows.rows || coin()) text += end;
     }

@@ -21,7 +21,7 @@ class InScratchFolder : public testing::Test {
     world.broadcast(name);
     folder = name;
   }
-  ~InScratchFolder() override {
+  void TearDown() override {
     world.barrier();
     if (world.is_root()) std::filesystem::remove_all(folder);
   }
