@@ -18,8 +18,11 @@ PointCloud::PointCloud(RowsView points, const Ordering& ordering)
     for (Index axis = 0; axis < dimension_; ++axis) {
       *place += coordinate(p, axis) * coordinate(p, axis);
     }
+    largest_norm_ = std::max(largest_norm_, *place);
   }
-  if (dimension_ <= 8 || std::ranges::max(values_) > 1e60) return;
+  largest_norm_ = std::sqrt(largest_norm_);
+  // Products of floats must neither overflow nor vanish.
+  if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
   rounded_.resize(values_.size());
   rounding_ = 0;
   for (Index p = 0; p < simd::padded(size_); ++p) {
@@ -36,7 +39,8 @@ PointCloud::PointCloud(RowsView points, const Ordering& ordering)
 simd::PackedPoints PointCloud::pack(const Panel& panel, AlignedVector& scratch) const {
   const Index first = panel.rows.front();
   if (first % tile_width == 0 && panel.rows == Panel::of({first, first + tile_width}).rows) {
-    return {packed().block(first / tile_width), dimension_};
+    const Index offset = first * (dimension_ + 1);
+    return {&values_[offset], dimension_, rounded_.empty() ? nullptr : &rounded_[offset]};
   }
   scratch.resize((dimension_ + 1) * tile_width);
   for (Index axis = 0; axis <= dimension_; ++axis) {
@@ -45,28 +49,6 @@ simd::PackedPoints PointCloud::pack(const Panel& panel, AlignedVector& scratch) 
     }
   }
   return {scratch.data(), dimension_};
-}
-
-PointCloud PointCloud::coarsened(Index stride, std::span<const double> weights) const {
-  Rows centres = Rows::zeros((size_ + stride - 1) / stride, dimension_);
-  for (Index cluster = 0; cluster < centres.rows; ++cluster) {
-    const Range members{cluster * stride, std::min(size_, (cluster + 1) * stride)};
-    const std::span<const double> masses = slice(weights, members);
-    const double total = std::reduce(masses.begin(), masses.end());
-    for (Index p = members.begin; p < members.end; ++p) {
-      const double part = total > 0 ? weights[p] / total : 1 / static_cast<double>(members.size());
-      for (Index axis = 0; axis < dimension_; ++axis) {
-        centres.row(cluster)[axis] += part * coordinate(p, axis);
-      }
-    }
-    if (getenv("T_REP")) {
-      const Index p = members.begin + members.size() / 2;
-      for (Index axis = 0; axis < dimension_; ++axis)
-        centres.row(cluster)[axis] +=
-            atof(getenv("T_REP")) * (coordinate(p, axis) - centres.row(cluster)[axis]);
-    }
-  }
-  return {centres, Ordering()};
 }
 
 }  // namespace sknr

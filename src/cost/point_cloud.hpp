@@ -22,22 +22,23 @@ class PointCloud {
     return {values_.data(), dimension_, rounding_ <= allowed ? rounded_.data() : nullptr};
   }
 
+  [[nodiscard]] double largest_norm() const { return largest_norm_; }
+
   /// Coordinate `dimension()` is the squared norm.
   [[nodiscard]] double coordinate(Index point, Index axis) const {
     return packed().block(point / tile_width)[axis * tile_width + point % tile_width];
   }
 
-  /// A panel's points as one block, copied to `scratch` unless they already form one.
+  /// A panel's points as one block, copied to `scratch` unless they already form one. Only
+  /// then may it have floats too.
   [[nodiscard]] simd::PackedPoints pack(const Panel& panel, AlignedVector& scratch) const;
-
-  /// The weighted centres of the clusters of `stride` points.
-  [[nodiscard]] PointCloud coarsened(Index stride, std::span<const double> weights) const;
 
  private:
   Index size_;
   Index dimension_;
   AlignedVector values_;
   std::vector<float> rounded_;  ///< Only in high dimension.
+  double largest_norm_ = 0;
   double rounding_ = std::numeric_limits<double>::infinity();
 };
 

@@ -148,6 +148,12 @@ void PointCost::fill(const Panel& panel, Blocks blocks, double slack, double* ti
     if (0x1p-48 * largest < slack) {
       kind = simd::Distance::squared_by_product;
       y = target_->packed_within(slack / (4 * std::sqrt(largest)));
+      // Rounding errors in a sum of products add up like a random walk.
+      const double error =
+          0x1p-24 * std::sqrt(largest * static_cast<double>(x.dimension)) * target_->largest_norm();
+      if (x.rounded != nullptr && y.rounded != nullptr && error < slack) {
+        kind = simd::Distance::squared_in_floats;
+      }
     }
   }
   simd::tuned().distances(kind, x, y, blocks, tiles);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <iterator>
 #include <limits>
 
 #include "cost/scan.hpp"
@@ -69,17 +70,21 @@ struct Bucket {
   }
 };
 
-/// Counts the next 16 bits, and returns the part of the bucket that holds the lower median.
+/// Counts the next bits, and returns the part of the bucket that holds the lower median.
 Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& meter) {
-  constexpr int digit_bits = 16;
+  const int digit_bits = std::min(18, bucket.free_bits);  // At first, 64 parts to a binade.
   Bucket next{bucket.prefix << digit_bits, bucket.free_bits - digit_bits, bucket.below};
-  std::vector<double> counts(1 << digit_bits);
+  std::vector<Index> own_counts(1 << digit_bits);
   scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+    const Bucket within = bucket;  // Copies, which the stores below cannot alias.
+    const int shift = next.free_bits;
+    const std::uint64_t mask = own_counts.size() - 1;
     for (const double value : costs) {
       const std::uint64_t key = sort_key(value);
-      if (bucket.holds(key)) counts[(key >> next.free_bits) % counts.size()] += 1;
+      if (within.holds(key)) ++own_counts[key >> shift & mask];
     }
   });
+  std::vector<double> counts(own_counts.begin(), own_counts.end());
   cost.comm().sum_each(counts);
   if (bucket.free_bits == 64) total = std::reduce(counts.begin(), counts.end());
   for (const double count : counts) {
@@ -89,6 +94,24 @@ Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& 
     ++next.prefix;
   }
   return next;
+}
+
+/// The bucket's costs, on every rank.
+std::vector<double> costs_in(const CostData& cost, const Bucket& bucket, Meter& meter) {
+  std::vector<double> inside;
+  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+    std::ranges::copy_if(costs, std::back_inserter(inside),
+                         [bucket](double value) { return bucket.holds(sort_key(value)); });
+  });
+  return cost.comm().concatenate(inside);
+}
+
+double lowest_above(const CostData& cost, double bound, Meter& meter) {
+  double lowest = infinity;
+  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+    for (const double value : costs) lowest = value > bound ? std::min(lowest, value) : lowest;
+  });
+  return cost.comm().min(lowest);
 }
 
 double middle_of(std::span<double> values) {
@@ -117,29 +140,18 @@ double cost_median(const CostData& cost, Meter& meter) {
   }
   if (total == 0) return 0;
 
-  const std::uint64_t first_key = bucket.prefix << bucket.free_bits;
   std::vector<double> inside;
-  double next_above = infinity;
-  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
-    for (const double value : costs) {
-      const std::uint64_t key = sort_key(value);
-      if (!bucket.holds(key)) {
-        next_above = std::min(next_above, key > first_key ? value : infinity);
-      } else if (bucket.free_bits > 0) {
-        inside.push_back(value);
-      }
-    }
-  });
-  inside = cost.comm().concatenate(inside);
-  next_above = cost.comm().min(next_above);
+  if (bucket.free_bits > 0) inside = costs_in(cost, bucket, meter);
   const auto sorted_at = [&](double position) {
-    const auto k = static_cast<Index>(position - bucket.below);
-    if (static_cast<double>(k) >= bucket.count) return next_above;
-    if (inside.empty()) return from_sort_key(first_key);
-    std::nth_element(inside.begin(), inside.begin() + k, inside.end());
-    return inside[k];
+    if (inside.empty()) return from_sort_key(bucket.prefix);
+    const auto at = inside.begin() + static_cast<Index>(position - bucket.below);
+    std::nth_element(inside.begin(), at, inside.end());
+    return *at;
   };
-  return std::midpoint(sorted_at(std::floor((total - 1) / 2)), sorted_at(std::floor(total / 2)));
+  const double lower = sorted_at(std::floor((total - 1) / 2));
+  const bool both_inside = std::floor(total / 2) < bucket.below + bucket.count;
+  return std::midpoint(
+      lower, both_inside ? sorted_at(std::floor(total / 2)) : lowest_above(cost, lower, meter));
 }
 
 double typical_spread(const CostData& cost, Meter& meter) {

@@ -24,12 +24,6 @@ Weights::Weights(std::vector<double> values)
   }
 }
 
-Weights Weights::coarsened(Index stride) const {
-  std::vector<double> totals((std::ssize(values_) + stride - 1) / stride);
-  for (Index k = 0; k < std::ssize(values_); ++k) totals[k / stride] += values_[k];
-  return Weights(std::move(totals));
-}
-
 double Weights::dual_term(Range range, std::span<const double> potential, double rho) const {
   double sum = 0;
   for (Index k = 0; k < range.size(); ++k) {

@@ -17,9 +17,6 @@ class Weights {
   [[nodiscard]] std::span<const double> logs() const { return logs_; }
   [[nodiscard]] double total() const { return total_; }
 
-  /// The totals of the clusters of `stride` points.
-  [[nodiscard]] Weights coarsened(Index stride) const;
-
   /// A range's part of the dual: Σ w ρ (1 - exp(-potential / ρ)), or Σ w potential if ρ = ∞.
   [[nodiscard]] double dual_term(Range range, std::span<const double> potential, double rho) const;
 

@@ -36,8 +36,10 @@ Index room_in_group(const std::filesystem::path& mount, std::filesystem::path gr
   for (;; group = group.parent_path()) {
     const std::filesystem::path folder = mount / group.relative_path();
     const auto limit = read_number(folder / (unified ? "memory.max" : "memory.limit_in_bytes"));
-    const auto held = read_number(folder / "memory.stat", unified ? "anon" : "total_rss");
-    if (limit) room = std::min(room, *limit - held.value_or(0));
+    if (limit) {
+      const auto held = read_number(folder / "memory.stat", unified ? "anon" : "total_rss");
+      room = std::min(room, *limit - held.value_or(0));
+    }
     if (!group.has_relative_path()) return room;
   }
 }

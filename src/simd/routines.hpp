@@ -24,6 +24,7 @@ constexpr Index padded(Index columns) { return block_count(columns) * tile_width
 enum class Distance {
   squared,
   squared_by_product,  ///< |x|² + |y|² - 2 x·y: half the work, but it cancels.
+  squared_in_floats,   ///< The same with x·y in floats, from both sides' `rounded`.
   euclidean,
   cityblock,
 };
@@ -32,7 +33,7 @@ enum class Distance {
 struct PackedPoints {
   const double* values = nullptr;
   Index dimension = 0;
-  /// The same coordinates rounded to floats, or null. They halve the traffic of a product.
+  /// The same coordinates rounded to floats, or null. They halve a product's traffic.
   const float* rounded = nullptr;
 
   [[nodiscard]] const double* block(Index index) const {

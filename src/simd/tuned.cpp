@@ -120,6 +120,37 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
   }
 }
 
+void distances_in_floats(PackedPoints rows, PackedPoints columns, Blocks blocks, double* tiles) {
+  constexpr hn::CappedTag<float, tile_width> floats;
+  const Index norms = rows.dimension * tile_width;
+  const Index block_size = norms + tile_width;
+  const Index ahead = (blocks.size() > 1 && blocks[1] < blocks[0] ? -3 : 3) * block_size;
+  std::array<float, tile_entries> products;  // NOLINT(*-member-init)
+  for (const Block block : blocks) {
+    for (Index c = 0; c < tile_width; c += static_cast<Index>(hn::MaxLanes(floats))) {
+      const float* y = columns.rounded + block * block_size + c;
+      hn::Vec<decltype(floats)> sums[tile_width];  // NOLINT(*-avoid-c-arrays)
+      SKNR_EACH_ROW(i) sums[i] = hn::Zero(floats);
+      for (Index k = 0; k < norms; k += tile_width) {
+        const auto coordinate = hn::LoadU(floats, y + k);
+        __builtin_prefetch(y + k + ahead);
+        SKNR_EACH_ROW(i)
+        sums[i] = hn::MulAdd(hn::Set(floats, rows.rounded[k + i]), coordinate, sums[i]);
+      }
+      SKNR_EACH_ROW(i) hn::StoreU(sums[i], floats, &products[i * tile_width + c]);
+    }
+    for (Index c = 0; c < tile_width; c += lanes) {
+      const Vector norm = load(columns.block(block) + norms + c);
+      SKNR_EACH_ROW(i) {
+        const Vector both = hn::Add(norm, hn::Set(tag, rows.values[norms + i]));
+        const Index entry = i * tile_width + c;
+        save(hn::MulAdd(load(&products[entry]), hn::Set(tag, -2), both), tiles + entry);
+      }
+    }
+    tiles += tile_entries;
+  }
+}
+
 void distances(Distance kind, PackedPoints rows, PackedPoints columns, Blocks blocks,
                double* tiles) {
   switch (kind) {
@@ -132,6 +163,8 @@ void distances(Distance kind, PackedPoints rows, PackedPoints columns, Blocks bl
       }
       return distances_of<Distance::squared_by_product>(rows, columns, columns.values, blocks,
                                                         tiles);
+    case Distance::squared_in_floats:
+      return distances_in_floats(rows, columns, blocks, tiles);
     case Distance::euclidean:
       return distances_of<Distance::euclidean>(rows, columns, columns.values, blocks, tiles);
     case Distance::cityblock:

@@ -10,7 +10,8 @@ namespace {
 
 constexpr Index none = -1;
 
-struct Groups {
+/// The graph with each group of nodes made one.
+struct Quotient {
   Lists links;
   std::vector<double> leaks;
 
@@ -24,7 +25,7 @@ struct Groups {
 
 /// Each group's next group, and how many there are. A group pairs with its heaviest free neighbour,
 /// or joins its heaviest one's pair if no free link comes close to that.
-std::pair<std::vector<Index>, Index> match(const Groups& groups, double cut_off_ratio) {
+std::pair<std::vector<Index>, Index> match(const Quotient& groups, double cut_off_ratio) {
   const Index size = groups.links.size();
   std::vector<bool> cut_off(size);
   for (Index k = 0; k < size && cut_off_ratio > 0; ++k)
@@ -58,12 +59,12 @@ std::pair<std::vector<Index>, Index> match(const Groups& groups, double cut_off_
 
 /// The groups of groups, whose links are the sums of their members'.
 template <class ForEachLink>
-Groups contract(const std::vector<Index>& next, Index count, const std::vector<double>& leaks,
-                ForEachLink for_each_link) {
+Quotient contract(const std::vector<Index>& next, Index count, const std::vector<double>& leaks,
+                  ForEachLink for_each_link) {
   const Lists members = Lists::gather(count, [&](auto add) {
     for (Index k = 0; k < std::ssize(next); ++k) add(next[k], Entry{k, leaks[k]});
   });
-  Groups groups{{}, std::vector<double>(count)};
+  Quotient groups{{}, std::vector<double>(count)};
   Accumulator sums(count);
   for (Index group = 0; group < count; ++group) {
     for (const auto [member, leak] : members[group]) {
@@ -82,21 +83,21 @@ Groups contract(const std::vector<Index>& next, Index count, const std::vector<d
 
 std::vector<std::int32_t> aggregate(const PlanGraph& graph, Index wanted) {
   // The first round goes by the entries themselves, which finds near neighbours. Sums over groups
-  // need the estimates. An entry's column here is its link, so that both can be looked up.
+  // need the estimates.
   const Lists incident = Lists::gather(graph.nodes(), [&](auto add) {
     for (const PlanGraph::Link& link : graph.links) {
       add(link.column, Entry{link.row, link.mass / link.chance});
       add(link.row, Entry{link.column, link.mass / link.chance});
     }
   });
-  Groups groups{Lists::gather(graph.nodes(),
-                              [&](auto add) {
-                                for (const PlanGraph::Link& link : graph.links) {
-                                  add(link.column, Entry{link.row, link.mass});
-                                  add(link.row, Entry{link.column, link.mass});
-                                }
-                              }),
-                graph.leaks};
+  Quotient groups{Lists::gather(graph.nodes(),
+                                [&](auto add) {
+                                  for (const PlanGraph::Link& link : graph.links) {
+                                    add(link.column, Entry{link.row, link.mass});
+                                    add(link.row, Entry{link.column, link.mass});
+                                  }
+                                }),
+                  graph.leaks};
   std::vector<Index> labels(graph.columns);
   std::iota(labels.begin(), labels.end(), 0);
 
@@ -114,7 +115,7 @@ std::vector<std::int32_t> aggregate(const PlanGraph& graph, Index wanted) {
     for (Index& label : labels) label = next[label];
   }
 
-  // Groups of rows alone are dropped. A column that no sample found goes with the one before it,
+  // Quotient of rows alone are dropped. A column that no sample found goes with the one before it,
   // which between points is its neighbour.
   std::vector<std::int32_t> numbers(groups.links.size(), none);
   std::vector<std::int32_t> clusters(graph.columns);

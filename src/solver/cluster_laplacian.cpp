@@ -7,7 +7,6 @@
 #include <array>
 
 #include "solver/lists.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -88,25 +87,7 @@ class Assembler {
 
 }  // namespace
 
-Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count,
-                           const PlanGraph& graph) {
-  if (tune("SAMPLED", 0) > 0) {
-    Assembler a(count);
-    Accumulator acc(count);
-    double total = 0;
-    for (std::size_t k = 0; k < graph.links.size(); ++k) {
-      const auto& l = graph.links[k];
-      acc.add((Index)labels[l.column], l.mass / l.chance);
-      total += l.mass / l.chance;
-      if (k + 1 < graph.links.size() && graph.links[k + 1].row == l.row) continue;
-      auto row = a.room(count);
-      Index size = 0;
-      acc.drain([&](Index c, double v) { row[size++] = {c, v / total}; });
-      if (size > 1) a.add_row(size, graph.masses[l.row]);
-      total = 0;
-    }
-    return a.finish();
-  }
+Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count) {
   Kernel& kernel = hessian.dual.kernel();
   const auto timer = kernel.meter().pass(Phase::preconditioner);
   AlignedVector scaling(simd::padded(kernel.layout().columns()));

@@ -25,7 +25,6 @@ struct Triplets {
 /// `labels` gives each held column's cluster among `count`. Every entry of the kernel counts: a
 /// sample would miss weak links, and the preconditioner would overshoot by as much. Collective,
 /// and one pass.
-Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count,
-                           const PlanGraph& graph);
+Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count);
 
 }  // namespace sknr

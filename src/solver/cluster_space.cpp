@@ -16,21 +16,19 @@ constexpr Index most_dense = 1024;
 }  // namespace
 
 ClusterSpace::ClusterSpace(const SemiDual& dual, std::string options_prefix)
-    : layout_(dual.layout()), options_prefix_(std::move(options_prefix)) {}
+    : dual_(dual), options_prefix_(std::move(options_prefix)) {}
 
 void ClusterSpace::form_clusters(const PlanGraph& graph, double support) {
   // Small enough to resolve what a pass does not smooth; large enough for a cheap coarse solve.
-  const auto columns = static_cast<double>(layout_.columns());
+  const auto columns = static_cast<double>(dual_.layout().columns());
   const double size =
       std::clamp(columns / tune("COARSE", 400), 3.0, std::max(tune("CSIZE", 32), support / 2));
   labels_ = aggregate(graph, static_cast<Index>(static_cast<double>(graph.columns) / size));
-  if (tune("GEO", 0) > 0)
-    for (Index j = 0; j < graph.columns; ++j) labels_[j] = j / (Index)tune("GEO", 0);
   const Index held = labels_.empty() ? 0 : std::ranges::max(labels_) + 1;
-  const Communicator& comm = layout_.comm();
-  count_ = layout_.replicated() ? held : comm.sum(held);
-  solved_ = layout_.replicated() ? Range{0, held} : comm.locate(held);
-  owned_ = layout_.replicated() ? comm.share(held) : solved_;
+  const Communicator& comm = dual_.layout().comm();
+  count_ = dual_.layout().replicated() ? held : comm.sum(held);
+  solved_ = dual_.layout().replicated() ? Range{0, held} : comm.locate(held);
+  owned_ = dual_.layout().replicated() ? comm.share(held) : solved_;
   TRACE(comm, "      coarse: %ld clusters, %zu links\n", count_, graph.links.size());
 }
 
@@ -46,7 +44,7 @@ void ClusterSpace::prepare(const Hessian& hessian, const PlanGraph& graph) {
   form_clusters(graph, hessian.dual.kernel().census().support);
   std::vector<double> labels(labels_.begin(), labels_.end());
   for (double& label : labels) label += static_cast<double>(solved_.begin);
-  const Triplets links = cluster_laplacian(hessian, labels, count_, graph);
+  const Triplets links = cluster_laplacian(hessian, labels, count_);
 
   // What H's diagonal has beyond the Laplacian: damping, and the penalties.
   diagonal_ = restrict_to_clusters(hessian.diagonal);
@@ -73,7 +71,7 @@ void ClusterSpace::prepare(const Hessian& hessian, const PlanGraph& graph) {
   if (is_small()) {
     Rows dense = Rows::zeros(count_, count_);
     for_each_entry([&](Index row, Index column, double value) { dense.row(row)[column] += value; });
-    layout_.comm().sum_each(dense.values);
+    dual_.layout().comm().sum_each(dense.values);
     dense_.factor(std::move(dense));
   } else {
     Triplets matrix;
@@ -83,7 +81,7 @@ void ClusterSpace::prepare(const Hessian& hessian, const PlanGraph& graph) {
 }
 
 void ClusterSpace::set_up_iteration(Triplets& matrix) {
-  const MPI_Comm comm = layout_.comm().get();
+  const MPI_Comm comm = dual_.layout().comm().get();
   const PetscInt local = petsc_int(owned_.size());
   Handle<Mat> coarse;
   check(MatCreate(comm, coarse.put()));
@@ -109,12 +107,12 @@ void ClusterSpace::set_up_iteration(Triplets& matrix) {
 }
 
 void ClusterSpace::add_correction(std::span<const double> residual, std::span<double> result) {
-  const Communicator& comm = layout_.comm();
+  const Communicator& comm = dual_.layout().comm();
   const std::vector<double> sums = restrict_to_clusters(residual);
   std::vector<double> solution;
   if (is_small()) {
     if (!dense_.valid()) return;
-    solution = layout_.replicated() ? sums : comm.concatenate(sums);
+    solution = dual_.layout().replicated() ? sums : comm.concatenate(sums);
     dense_.solve(solution);
     solution = {solution.begin() + solved_.begin, solution.begin() + solved_.end};
   } else {
@@ -124,7 +122,7 @@ void ClusterSpace::add_correction(std::span<const double> residual, std::span<do
     check(VecNorm(solution_, NORM_2, &norm));
     if (!std::isfinite(norm)) return;
     solution = read_vector(solution_);
-    if (layout_.replicated()) solution = comm.concatenate(solution);
+    if (dual_.layout().replicated()) solution = comm.concatenate(solution);
   }
   for (std::size_t k = 0; k < sums.size(); ++k) solution[k] -= sums[k] / diagonal_[k];
   for (std::size_t j = 0; j < result.size(); ++j) result[j] += solution[labels_[j]];

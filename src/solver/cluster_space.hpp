@@ -27,7 +27,7 @@ class ClusterSpace : public CoarseSpace {
   [[nodiscard]] std::vector<double> restrict_to_clusters(std::span<const double> x) const;
   void set_up_iteration(Triplets& matrix);
 
-  const ColumnLayout& layout_;
+  const SemiDual& dual_;
   std::string options_prefix_;
   std::vector<std::int32_t> labels_;  ///< Each held column's cluster.
   Index count_ = 0;

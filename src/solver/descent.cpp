@@ -8,7 +8,6 @@
 #include "parallel/message.hpp"
 #include "solver/newton_krylov.hpp"
 #include "solver/sknr.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -79,8 +78,7 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
       comm_(setup_.level.cost->comm()),
       traffic_before_(comm_.traffic()),
       modes_{eigensolver, mode_count(settings.options), settings.options.keep_modes},
-      kernel_(kernel_budget(setup_.level, settings.options, modes_.count), meter_,
-              static_cast<Index>(tune("DIST", 32768))),
+      kernel_(kernel_budget(setup_.level, settings.options, modes_.count), meter_),
       trust_(settings.options) {
   if (settings.options.method == Method::automatic) {
     iteration_ = std::make_unique<NewtonKrylov>(modes_, settings.prefix);
@@ -90,26 +88,37 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
 }
 
 std::shared_ptr<Solution> Descent::run(const Start* start) {
-  if (start != nullptr) begin_at(*start);
-  Ladder ladder(setup_, settings_.options,
-                start != nullptr ? std::optional(position_.epsilon) : std::nullopt, meter_);
-  if (start == nullptr) {
-    stride_ = ladder.rung().stride;
-    if (stride_ > 1) coarse_ = std::make_unique<Level>(setup_.level.coarsened(stride_));
-    position_.g.resize(level().cost->columns());
+  if (start != nullptr) {
+    begin_at(*start);
+    const Ladder ladder(setup_, settings_.options, &position_, meter_);
+    enter_level(ladder.rung().stride);
+    position_.g = level().carry_from(setup_.level, std::move(position_.g));
+    if (std::shared_ptr<Solution> solution = climb_down(ladder)) return solution;
   }
+  const Ladder ladder(setup_, settings_.options, nullptr, meter_);
+  enter_level(ladder.rung().stride);
+  position_ = {std::vector<double>(level().cost->columns())};
+  return climb_down(ladder);
+}
 
+void Descent::enter_level(Index stride) {
+  stride_ = stride;
+  coarse_ = stride > 1 ? std::make_unique<Level>(setup_.level.coarsened(stride)) : nullptr;
+}
+
+std::shared_ptr<Solution> Descent::climb_down(Ladder ladder) {
   for (;;) {
     const Rung rung = ladder.rung();
     SemiDual dual(level(), rung.epsilon, kernel_, ballot_);
     Outcome outcome = solve_stage(dual, rung);
     const Reason reason = outcome.reason;
+    if (outcome.bad_start) return nullptr;
     if (reason == Reason::stalled && rung.may_retreat) {
       ladder.retreat(outcome.last.error);
     } else if (rung.last || reason == Reason::interrupted || reason == Reason::infeasible) {
       return conclude(dual, std::move(outcome), rung.last);
     } else {
-      ladder.descend(summary_.stages.back().iterations, kernel_.census().support);
+      ladder.descend(summary_.stages.back().iterations, level().detail(kernel_.census().support));
     }
     advance(dual, outcome, ladder.rung().stride);
   }
@@ -155,7 +164,6 @@ std::vector<double> Descent::predict(double epsilon) const {
       previous_ && epsilon < position_.epsilon && position_.epsilon < previous_->epsilon;
   if (!falling || settings_.options.method != Method::automatic) return g;
   const double reach =
-      tune("EXTRA", 1) *
       std::min(0.5, (position_.epsilon - epsilon) / (previous_->epsilon - position_.epsilon));
   for (std::size_t j = 0; j < g.size(); ++j) g[j] += reach * (g[j] - previous_->g[j]);
   return g;
@@ -169,18 +177,15 @@ void Descent::advance(const SemiDual& dual, const Outcome& outcome, Index stride
     position_solved_ = outcome.reason == Reason::converged;
     return;
   }
-  auto finer = stride > 1 ? std::make_unique<Level>(setup_.level.coarsened(stride)) : nullptr;
-  position_ = {level().carry_to(finer ? *finer : setup_.level, dual.epsilon(),
-                                dual.source_potential(outcome.last), meter_),
-               dual.epsilon()};
+  const std::unique_ptr<Level> coarser = std::move(coarse_);
+  enter_level(stride);
+  position_ = {carried(dual, outcome.last, level()), dual.epsilon()};
   position_solved_ = false;
-  coarse_ = std::move(finer);
-  stride_ = stride;
 }
 
-std::vector<double> Descent::full_potential(const SemiDual& dual, const Iterate& x) {
-  if (!coarse_) return dual.target_potential(x.u);
-  return coarse_->carry_to(setup_.level, dual.epsilon(), dual.source_potential(x), meter_);
+std::vector<double> Descent::carried(const SemiDual& dual, const Iterate& x, const Level& to) {
+  return dual.level().carry_to(to, dual.epsilon(), dual.source_potential(x),
+                               dual.target_potential(x.u), meter_);
 }
 
 bool Descent::report(const SemiDual& dual, const Iterate& x) {
@@ -195,7 +200,7 @@ bool Descent::report(const SemiDual& dual, const Iterate& x) {
     const CostData& cost = *setup_.level.cost;
     const Start state{
         dual.epsilon(),
-        cost.targets().ordering.to_input(full_potential(dual, x), cost.targets().local),
+        cost.targets().ordering.to_input(carried(dual, x, setup_.level), cost.targets().local),
         modes_to_input(cost, modes_.modes)};
     if (settings_.checkpoint) settings_.checkpoint(state);
   }
@@ -206,7 +211,7 @@ std::shared_ptr<Solution> Descent::conclude(const SemiDual& dual, Outcome outcom
   const Level& full = setup_.level;
   Certificate result = last && outcome.certificate
                            ? std::move(*outcome.certificate)
-                           : certify(full, setup_.epsilon, full_potential(dual, outcome.last),
+                           : certify(full, setup_.epsilon, carried(dual, outcome.last, full),
                                      full.cost->own_rows(), settings_.options.tolerance, meter_);
   if (!result.weightless.empty()) {
     const std::vector<double> g =

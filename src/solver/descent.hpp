@@ -30,18 +30,16 @@ class Descent {
   [[nodiscard]] std::shared_ptr<Solution> run(const Start* start);
 
  private:
-  /// A potential g that is roughly solved.
-  struct Position {
-    std::vector<double> g;
-    double epsilon = 0;
-  };
-
   [[nodiscard]] const Level& level() const { return coarse_ ? *coarse_ : setup_.level; }
   void begin_at(const Start& start);
+  void enter_level(Index stride);
+  /// Null if the start is so far off that none would be better.
+  [[nodiscard]] std::shared_ptr<Solution> climb_down(Ladder ladder);
   [[nodiscard]] Outcome solve_stage(SemiDual& dual, const Rung& rung);
   [[nodiscard]] std::vector<double> predict(double epsilon) const;
   void advance(const SemiDual& dual, const Outcome& outcome, Index stride);
-  [[nodiscard]] std::vector<double> full_potential(const SemiDual& dual, const Iterate& x);
+  [[nodiscard]] std::vector<double> carried(const SemiDual& dual, const Iterate& x,
+                                            const Level& to);
   [[nodiscard]] bool report(const SemiDual& dual, const Iterate& x);
   [[nodiscard]] std::shared_ptr<Solution> conclude(const SemiDual& dual, Outcome outcome,
                                                    bool last);

@@ -13,26 +13,41 @@ const double usual_ratio = tune("RATIO", 3);
 constexpr int most_retreats = 8;
 
 /// A level is fine enough while this many of its points share a row's mass.
-const double least_support = tune("SUPPORT", 6);
+const double least_detail = tune("SUPPORT", 6);
+
+/// Halves the stride until its level is fine enough, given the full level's detail.
+Index refined(Index stride, double detail) {
+  while (stride > 1 && detail < least_detail * static_cast<double>(stride)) stride /= 2;
+  return stride;
+}
 
 }  // namespace
 
-Ladder::Ladder(const Setup& setup, const Options& options, std::optional<double> warm, Meter& meter)
+Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm, Meter& meter)
     : final_epsilon_(setup.epsilon),
       tolerance_(options.tolerance),
       schedule_(options.schedule),
       adaptive_(options.method == Method::automatic),
+      last_stride_(setup.level.cost->points() != nullptr ? (Index)tune("LASTP", 1e9)
+                                                         : (Index)tune("LASTM", 1)),
       ratio_(usual_ratio),
       loose_tolerance_(tune("LOOSE", 1e-2)) {
+  const Level& level = setup.level;
+  Index stride = adaptive_ ? level.coarsest_stride() : 1;
   if (schedule_) {
     for (double& epsilon : *schedule_) epsilon *= setup.unit;
-    move_to(next_below(warm ? *warm * (1 + 1e-9) : std::numeric_limits<double>::infinity()), 1);
-  } else if (warm) {
-    move_to(next_below(*warm), 1);
+    constexpr double infinity = std::numeric_limits<double>::infinity();
+    move_to(next_below(warm != nullptr ? warm->epsilon * (1 + 1e-9) : infinity), 1);
+  } else if (warm != nullptr) {
+    const double epsilon = next_below(warm->epsilon);
+    if (stride > 1 && epsilon > final_epsilon_) {
+      stride = refined(stride, level.detail(level.support_at(epsilon, warm->g)));
+    }
+    move_to(epsilon, stride);
+    rung_.on_trial = adaptive_;
   } else {
     // Sinkhorn needs only a few iterations when epsilon is near the costs' spread.
-    const double top = typical_spread(*setup.level.cost, meter) / tune("TOP", 8);
-    const Index stride = adaptive_ ? setup.level.coarsest_stride() : 1;
+    const double top = typical_spread(*level.cost, meter) / tune("TOP", 8);
     const double lowest_top = stride > 2 ? usual_ratio * final_epsilon_ : 0;
     move_to(next_below(std::max(top, lowest_top) * usual_ratio), stride);
   }
@@ -53,28 +68,27 @@ void Ladder::move_to(double epsilon, Index stride) {
   const bool last = epsilon == final_epsilon_;
   const bool scheduled = schedule_ && retreats_ == 0;
   const bool loose = !last && !scheduled;
-  rung_ = {epsilon,
-           loose ? std::max(loose_tolerance_, tolerance_) : tolerance_,
-           last ? 1 : stride,
-           last,
-           loose,
-           adaptive_ && retreats_ < most_retreats};
+  rung_ = {
+      epsilon,
+      loose ? std::max(loose_tolerance_, tolerance_) : tolerance_,
+      last ? 1 : std::min(stride, next_below(epsilon) == final_epsilon_ ? last_stride_ : stride),
+      last,
+      loose,
+      adaptive_ && retreats_ < most_retreats};
 }
 
-void Ladder::descend(Index iterations, double support) {
+void Ladder::descend(Index iterations, double detail) {
   ratio_ = iterations == 0 ? std::min(ratio_ * usual_ratio, 1e3) : usual_ratio;
   const double epsilon = next_below(rung_.epsilon);
 
   // The support falls as a power of epsilon: half the dimension, which the last two stages tell.
-  support *= static_cast<double>(rung_.stride);
+  detail *= static_cast<double>(rung_.stride);
   const double power =
-      support_ > 0 ? std::log(support_ / support) / std::log(last_epsilon_ / rung_.epsilon) : 1.5;
-  const double expected = support * std::pow(epsilon / rung_.epsilon, std::clamp(power, 0.5, 3.0));
-  Index stride = rung_.stride;
-  while (stride > 1 && expected < least_support * static_cast<double>(stride)) stride /= 2;
-  support_ = support;
+      detail_ > 0 ? std::log(detail_ / detail) / std::log(last_epsilon_ / rung_.epsilon) : 1.5;
+  const double expected = detail * std::pow(epsilon / rung_.epsilon, std::clamp(power, 0.5, 3.0));
+  detail_ = detail;
   last_epsilon_ = rung_.epsilon;
-  move_to(epsilon, stride);
+  move_to(epsilon, refined(rung_.stride, expected));
 }
 
 void Ladder::retreat(double error) {
@@ -82,7 +96,7 @@ void Ladder::retreat(double error) {
   ++retreats_;
   loose_tolerance_ = std::min(loose_tolerance_, std::max(error / 10, 1e-13));
   ratio_ = usual_ratio;
-  support_ = 0;
+  detail_ = 0;
   move_to(rung_.epsilon * std::pow(usual_ratio, 2 * retreats_), rung_.stride);
 }
 

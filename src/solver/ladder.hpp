@@ -16,19 +16,26 @@ struct Rung {
   bool last = false;
   bool loose = false;        ///< Its error need not be checked against the cost itself.
   bool may_retreat = false;  ///< If it stalls, the ladder has a better idea than going on.
+  bool on_trial = false;     ///< It gives up at once if its start, the user's, is far off.
+};
+
+/// A whole potential g that is roughly solved.
+struct Position {
+  std::vector<double> g;
+  double epsilon = 0;
 };
 
 /// Chooses the epsilons, and for each the level. Unless the user gave a schedule, each is a few
 /// times smaller than the last, solved loosely, on as few points as still resolve the kernel.
 class Ladder {
  public:
-  /// `warm` is the epsilon of the starting potential, if there is one. Collective.
-  Ladder(const Setup& setup, const Options& options, std::optional<double> warm, Meter& meter);
+  /// `warm` is null for a cold start. Collective.
+  Ladder(const Setup& setup, const Options& options, const Position* warm, Meter& meter);
 
   [[nodiscard]] const Rung& rung() const { return rung_; }
 
-  /// After a stage that took `iterations`, on a kernel of the given Census::support.
-  void descend(Index iterations, double support);
+  /// After a stage that took `iterations`, with the given Level::detail.
+  void descend(Index iterations, double detail);
 
   /// After a stage that stalled at `error`. Loose stages have then left a small imbalance between
   /// distant groups, which takes a move of many epsilons to mend. It is cheap higher up.
@@ -42,11 +49,12 @@ class Ladder {
   double tolerance_;
   std::optional<std::vector<double>> schedule_;
   bool adaptive_;
+  Index last_stride_;  ///< The largest from which the last stage may start.
 
   Rung rung_;
   double ratio_;
   double loose_tolerance_;
-  double support_ = 0;  ///< Of the last stage, scaled to all the points.
+  double detail_ = 0;  ///< Of the last stage, scaled to all the points.
   double last_epsilon_ = 0;
   int retreats_ = 0;
 };

@@ -1,10 +1,11 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "cost/cost_data.hpp"
+#include "cost/coarsening.hpp"
 #include "kernel/weights.hpp"
 #include "parallel/meter.hpp"
 #include "sknr/problem.hpp"
@@ -18,19 +19,29 @@ struct Level {
   Weights target_weights{};  ///< b
   Penalties rho{};
   bool forbids_pairs = false;
+  std::optional<Groups> merged_targets{};  ///< The full level's, in each of this one's.
 
-  /// The largest stride worth merging points by; 1 unless the cost is between many points.
+  /// The largest stride worth coarsening by.
   [[nodiscard]] Index coarsest_stride() const;
-  /// With the clusters of `stride` points merged, though a small side stays finer.
+  /// With `stride` times fewer points, merged in clusters, though a small side stays finer. Any
+  /// other cost keeps its columns and a row from each cluster of like rows.
   [[nodiscard]] Level coarsened(Index stride) const;
+  /// How finely this level resolves a kernel of the given Census::support. It halves when the
+  /// stride doubles.
+  [[nodiscard]] double detail(double support) const;
+  /// An estimate of that support, from a few rows.
+  [[nodiscard]] double support_at(double epsilon, std::span<const double> g) const;
 
   /// The best g for the listed columns, given all of f: the soft c-transform. One pass.
   [[nodiscard]] std::vector<double> best_response(double epsilon, std::span<const double> f,
                                                   std::span<const Index> columns,
                                                   Meter& meter) const;
-  /// The same for all the targets of another level of this problem. One pass.
-  [[nodiscard]] std::vector<double> carry_to(const Level& other, double epsilon,
-                                             std::span<const double> f, Meter& meter) const;
+  /// A finer level's g, from this one's potentials. At most one pass.
+  [[nodiscard]] std::vector<double> carry_to(const Level& finer, double epsilon,
+                                             std::span<const double> f, std::vector<double> g,
+                                             Meter& meter) const;
+  /// This level's g, from that of the level that it was coarsened from.
+  [[nodiscard]] std::vector<double> carry_from(const Level& full, std::vector<double> g) const;
 };
 
 /// τ = ρ / (ρ + ε): the part of its soft minimum that a penalised potential takes.

@@ -51,8 +51,11 @@ Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
 NewtonKrylov::NewtonKrylov(ModeSource& source, std::string options_prefix)
     : source_(source), options_prefix_(std::move(options_prefix)) {}
 
-void NewtonKrylov::restart(SemiDual& /*dual*/, const Stage& stage) {
-  system_.reset(nullptr);
+void NewtonKrylov::restart(SemiDual& dual, const Stage& stage) {
+  // Within a stage a new kernel is the same plan, so the preconditioner serves if it still fits.
+  const bool was_replicated = std::exchange(replicated_, dual.layout().replicated());
+  if (stage.iterations == 0 || !was_replicated || !replicated_ || tune("KEEP", 1) == 0)
+    system_.reset(nullptr);
   if (stage.iterations > 0) return;
   sweeps_pay_ = true;
   caution_ = tune("MU", 0.1);

@@ -29,6 +29,7 @@ class NewtonKrylov : public Iteration {
   std::string options_prefix_;
   NewtonSystem system_;
 
+  bool replicated_ = true;
   bool sweeps_pay_ = true;
   double caution_ = 0.1;  ///< μ: the damping is μ × the error.
   double wasted_ = 0;     ///< Passes that a fresh preconditioner might have saved.

@@ -54,17 +54,8 @@ SemiDual::SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& b
       ballot_(ballot) {}
 
 Iterate SemiDual::anchor(std::vector<double> g, const Accuracy& accuracy) {
-  constexpr int most_repairs = 2;
-  for (int repairs = 0;; ++repairs) {
-    rebuild(std::move(g), accuracy);
-    Iterate x = evaluate(std::vector<double>(layout().held().size()));
-    const std::vector<Index> starved = starved_columns(x);
-    if (starved.empty() || repairs == most_repairs) return x;
-    const std::vector<double> fed =
-        level_.best_response(epsilon_, source_potential(x), starved, kernel_.meter());
-    g = target_potential(x.u);
-    for (std::size_t k = 0; k < starved.size(); ++k) g[starved[k]] = fed[k];
-  }
+  rebuild(std::move(g), accuracy);
+  return evaluate(std::vector<double>(layout().held().size()));
 }
 
 void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
@@ -77,6 +68,7 @@ void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
   f_.assign(kernel_.softmins().begin(), kernel_.softmins().end());
   for (double& value : f_) value *= tau();
   defect_.assign(layout().held().size(), 0);
+  total_defect_ = 0;
 
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
@@ -121,17 +113,28 @@ double SemiDual::set_row_marginal() {
   return largest + std::log(total);
 }
 
-std::vector<Index> SemiDual::starved_columns(const Iterate& x) const {
+Starved SemiDual::starved(const Iterate& x) const {
   const double visible = std::max(1e-8, std::exp(-kernel_.gibbs().accuracy().cutoff));
-  std::vector<Index> starved;
+  Starved own;
   for (Index j = layout().owned().begin; j < layout().owned().end; ++j) {
     const Index held = j - layout().held().begin;
     const double wanted = x.wanted[held];
     if (wanted > Gibbs::lightest && x.plan.column_marginal[held] < visible * wanted) {
-      starved.push_back(j);
+      own.columns.push_back(j);
+      own.error += 2 * wanted / x.mass;
     }
   }
-  return kernel_.comm().concatenate(starved);
+  return {kernel_.comm().concatenate(own.columns), kernel_.comm().sum(own.error)};
+}
+
+std::vector<double> SemiDual::fed_potential(const Iterate& x) const {
+  std::vector<double> g = target_potential(x.u);
+  const std::vector<Index> columns = starved(x).columns;
+  if (columns.empty()) return g;
+  const std::vector<double> fed =
+      level_.best_response(epsilon_, source_potential(x), columns, kernel_.meter());
+  for (std::size_t k = 0; k < columns.size(); ++k) g[columns[k]] = fed[k];
+  return g;
 }
 
 Iterate SemiDual::evaluate(std::vector<double> u) {
@@ -193,7 +196,7 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
 
 /// Adds to u the constant that maximises Q, which is the one that makes the two masses equal.
 void SemiDual::translate(Iterate& x, double wanted_mass) const {
-  const double mismatch = std::log(wanted_mass / x.mass);
+  const double mismatch = std::log(std::max(wanted_mass - total_defect_, wanted_mass / 2) / x.mass);
   if (std::abs(mismatch) < 1e-14) return;
   const double shift = std::clamp(mismatch / (sigma_ + kappa_), -largest_move / (1 + sigma_),
                                   largest_move / (1 + sigma_));
@@ -266,6 +269,7 @@ std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const 
 void SemiDual::correct(Iterate& x, std::span<const double> exact) {
   const std::span<const double> held = slice(exact, layout().held());
   for (std::size_t j = 0; j < held.size(); ++j) defect_[j] += x.gradient[j] - x.mass * held[j];
+  total_defect_ = kernel_.comm().sum(accurate_sum(layout().own(defect_)));
   measure(x);
 }
 

@@ -28,6 +28,12 @@ struct Iterate {
   double drift = 0;  ///< The range of u.
 };
 
+/// The columns that get too little mass to show in the kernel, and the error that they cause.
+struct Starved {
+  std::vector<Index> columns{};
+  double error = 0;
+};
+
 /// Adds uniform × c + local × |gradient| to H's diagonal. By the maximum principle, the second term
 /// keeps every entry of the Newton step below 1 / local, and it hardly slows the columns that are
 /// nearly right.
@@ -49,9 +55,12 @@ class SemiDual {
  public:
   SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& ballot);
 
-  /// Builds the kernel at the whole potential g, and returns the iterate there. Columns that get
-  /// too little mass to show in the kernel first take a Sinkhorn step in the log domain.
+  /// Builds the kernel at the whole potential g, and returns the iterate there.
   [[nodiscard]] Iterate anchor(std::vector<double> g, const Accuracy& accuracy);
+
+  [[nodiscard]] Starved starved(const Iterate& x) const;
+  /// The whole g, after the starved columns have taken a Sinkhorn step in the log domain.
+  [[nodiscard]] std::vector<double> fed_potential(const Iterate& x) const;
 
   /// One pass and one reduction. Unbalanced, it also moves u by the best constant.
   [[nodiscard]] Iterate evaluate(std::vector<double> u);
@@ -86,7 +95,6 @@ class SemiDual {
  private:
   void rebuild(std::vector<double> g, const Accuracy& accuracy);
   double set_row_marginal();
-  [[nodiscard]] std::vector<Index> starved_columns(const Iterate& x) const;
   void translate(Iterate& x, double wanted_mass) const;
   void measure(Iterate& x) const;
 
@@ -101,6 +109,7 @@ class SemiDual {
   std::vector<double> f_;             ///< f(g⁰), on the kernel's rows.
   std::vector<double> row_marginal_;  ///< r there.
   std::vector<double> defect_;        ///< The true c less the kernel's.
+  double total_defect_ = 0;
   double mass_ = 1;
   double objective_ = 0;
   double resolution_ = 0;

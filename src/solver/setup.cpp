@@ -189,11 +189,13 @@ void check_options(const Options& options, const Setup& setup) {
 
 Index kernel_budget(const Level& level, const Options& options, Index modes) {
   const CostData& cost = *level.cost;
-  const Index available = available_memory(cost.comm().get(), options.memory);
   const Index workspace = workspace_bytes(level, std::min(modes, cost.columns()));
   const Index bytes_each = options.method == Method::automatic ? 4 : 8;
   const Index dense = simd::padded(cost.comm().max(cost.own_rows().size())) *
                       (simd::padded(cost.columns()) * (bytes_each + 1) + 16);
+  // Asking the system what is free would take longer than a small solve.
+  const bool small = !options.memory && workspace + 4 * dense < (32 << 20);
+  const Index available = small ? 64 << 20 : available_memory(cost.comm().get(), options.memory);
   const Index needed = workspace + (options.storage == Storage::dense ? dense : 0);
   if (needed > available) {
     const Index resident =

@@ -22,7 +22,7 @@ Accuracy Trust::accuracy(const Rung& rung) const {
       std::clamp(-std::log(rung.tolerance) + tune("CUT0", 0), tune("CUTLO", 5), tune("CUTHI", 11));
   const double cutoff = dense_ ? widest : std::clamp(roomy_cutoff_, needed, widest);
   return {.cutoff = cutoff,
-          .slack = tune("SLACK", 1e-8) + (rung.loose ? 1e-3 : 0),
+          .slack = rung.loose ? 1e-2 : tune("SLACK", 1e-4),
           .precise = false,
           .dense = dense_};
 }
@@ -48,10 +48,16 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
   if (dual_.level().forbids_pairs) probed_g_ = g;
   best_error_ = milestone_error_ = std::numeric_limits<double>::infinity();
   anchor(std::move(g));
+  if (rung_.on_trial && x_.error > 1) {
+    stage_.marginal_error = x_.error;
+    return {.bad_start = true};
+  }
+  settle();
   for (;; ++stage_.iterations) {
     // A start that is as good as this kernel can tell may be the answer already.
+    const Accuracy& accuracy = dual_.kernel().gibbs().accuracy();
     const bool promising =
-        stage_.iterations == 0 && x_.error < std::exp(-trust_.accuracy(rung_).cutoff) + 1e-7;
+        stage_.iterations == 0 && x_.error < 2 * std::exp(-accuracy.cutoff) + accuracy.slack;
     std::optional<Reason> reason;
     if (x_.error <= goal() || promising) reason = check();
     note_progress();
@@ -61,13 +67,15 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
     if (reason) return finish(*reason);
 
     x_ = iteration_.step(dual_, x_, goal(), stage_);
-    if (x_.drift > trust_.radius()) rebuild();
+    if (x_.drift > trust_.radius() || (x_.error > goal() && x_.error < 2 * starved_error_))
+      rebuild();
   }
 }
 
 void StageRun::anchor(std::vector<double> g) {
   if (best_u_) best_g_ = dual_.target_potential(*best_u_);
   best_u_.reset();
+  ++builds_;
   x_ = dual_.anchor(std::move(g), trust_.accuracy(rung_));
   TRACE(dual_.kernel().comm(),
         "  anchor eps %.3g %ldx%ld cut %.1f entries/row %.0f work/row %.0f computed/row %.0f "
@@ -77,14 +85,33 @@ void StageRun::anchor(std::vector<double> g) {
         1.0 * dual_.kernel().census().work / stage_.sources,
         1.0 * dual_.kernel().census().computed / stage_.sources, dual_.kernel().census().support,
         x_.error, dual_.kernel().meter().seconds());
+}
+
+/// Starved columns need another build. A few can wait for the next one, which may come anyway.
+void StageRun::settle() {
+  constexpr int most_repairs = 2;
+  const double tolerated = dual_.kernel().gibbs().accuracy().precise ? 0 : tune("STARVE", 0.05);
+  for (int repairs = 0;; ++repairs) {
+    const double starved = dual_.starved(x_).error;
+    if (starved > 0) TRACE(dual_.kernel().comm(), "  starved %.2e\n", starved);
+    const bool few = starved <= tolerated * x_.error;
+    starved_error_ = few ? starved : 0;
+    if (few || repairs == most_repairs) break;
+    anchor(dual_.fed_potential(x_));
+  }
   trust_.note_size(dual_.kernel());
   iteration_.restart(dual_, stage_);
 }
 
-void StageRun::rebuild() {
+/// Returns whether the potential is still the same, as it is unless columns had to be fed.
+bool StageRun::rebuild() {
   const double predicted = x_.error;
-  anchor(dual_.target_potential(x_.u));
+  const Index builds = builds_;
+  const bool starved = !dual_.starved(x_).columns.empty();
+  anchor(dual_.fed_potential(x_));
+  settle();
   trust_.note_outcome(std::max(predicted, rung_.tolerance), x_.error);
+  return !starved && builds_ == builds + 1;
 }
 
 /// The kernel's own error at which it is worth a look at the true one.
@@ -124,10 +151,11 @@ std::optional<Reason> StageRun::check() {
   const bool near_limit = error < 100 * dual_.resolution();
   if (error <= rung_.tolerance) {
     x_.error = error;
-  } else if ((better && error < 1e-4) || near_limit) {
-    dual_.correct(x_, certificate.gradient);
   } else {
-    rebuild();
+    // What the kernel leaves out is a steady term only while the potential is near its anchor.
+    const bool steady = better && (error < tune("STEADY", 1e-5) || x_.drift < tune("STEADYD", 3));
+    const bool unmoved = steady || near_limit || rebuild();
+    if (unmoved && error < 1e-3) dual_.correct(x_, certificate.gradient);
   }
   if (!certified_ || error < certified_->error) certified_ = std::move(certificate);
   if (error <= rung_.tolerance) return Reason::converged;

@@ -37,6 +37,7 @@ struct Outcome {
   std::string detail{};
   Iterate last{};
   std::optional<Certificate> certificate{};  ///< Of the best iterate, unless the stage is loose.
+  bool bad_start = false;
 };
 
 /// Iterates at one epsilon: builds the kernel when it needs to, and decides when to stop.
@@ -52,7 +53,8 @@ class StageRun {
 
  private:
   void anchor(std::vector<double> g);
-  void rebuild();
+  void settle();
+  bool rebuild();
   [[nodiscard]] double goal() const;
   void note_progress();
   [[nodiscard]] std::optional<Reason> check();
@@ -68,6 +70,8 @@ class StageRun {
 
   Iterate x_;
   std::optional<Certificate> certified_;  ///< The best of those checked.
+  double starved_error_ = 0;              ///< What only a new kernel can remove.
+  Index builds_ = 0;
   int idle_checks_ = 0;
   std::string detail_;
 

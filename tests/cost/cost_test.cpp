@@ -84,6 +84,12 @@ TEST(Cost, TheMedianOfManyEqualCostsIsExact) {
   EXPECT_EQ(cost_median(matrix_cost(costs).data(), meter), 0.1);
 }
 
+TEST(Cost, TheMedianMayLieBetweenTwoDistantCosts) {
+  Meter meter;
+  const Rows costs = tabulate(6, 10, [](Index i, Index j) { return (i < 3 ? -20.0 : 100.0) + j; });
+  EXPECT_EQ(cost_median(matrix_cost(costs).data(), meter), (-11 + 100) / 2.0);
+}
+
 TEST(Cost, ACallbackThatFailsOnOneRankFailsTheSolveOnAll) {
   const auto fail_late = [](Range rows, Range /*columns*/, std::span<double> costs) {
     if (rows.contains(10 * world().size() - 1)) throw std::runtime_error("no such row");

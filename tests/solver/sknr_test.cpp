@@ -52,9 +52,14 @@ TEST_F(SkNr, ZeroModesIsSinkhorn) {
 }
 
 TEST_F(SkNr, TheRateIsThatOfTheFirstModeLeft) {
-  for (const Index modes : {0, 4}) {
-    const Coupling coupling = solved(Method::sknr, modes);
-    const double rho = Solver(MPI_COMM_WORLD).spectrum(coupling, modes + 1).rho.back();
+  const Coupling answer = solved(Method::sknr, 30);
+  const Coupling warmer = solve({.cost = answer.cost(), .epsilon = 0.125});
+  for (const Index modes : {0, 4, 10}) {
+    Solver solver(MPI_COMM_WORLD, {.tolerance = 1e-11, .method = Method::sknr, .modes = modes});
+    Start start = warmer.as_start();
+    start.target_modes = solver.spectrum(answer, modes).target_modes;
+    const Coupling coupling = solver.solve({.cost = answer.cost(), .epsilon = 0.0625}, start);
+    const double rho = solver.spectrum(answer, modes + 1).rho.back();
     EXPECT_NEAR(std::log(rate(coupling)) / std::log(rho * rho), 1, 0.15) << modes << " modes";
   }
 }
