@@ -94,6 +94,15 @@ void append_to_file(const fs::path& path, std::string_view bytes, const fs::path
   if (code != 0) throw Error(cannot_write(shown, code));
 }
 
+void start_flush([[maybe_unused]] const fs::path& path) {
+#ifdef SYNC_FILE_RANGE_WRITE
+  const int descriptor = ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
+  if (descriptor < 0) return;
+  ::sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE);  // Only a hint.
+  ::close(descriptor);
+#endif
+}
+
 void sync_folder(const fs::path& folder) { flush_to_disk(folder.empty() ? "." : folder); }
 
 void check_writable(const fs::path& path, double bytes) {

@@ -52,12 +52,14 @@ Destination choose_destination(const std::filesystem::path& path, const PlanOpti
   });
 }
 
-/// Larger blocks are no quicker to write.
-constexpr Index largest_block_bytes = Index{32} << 20;
+/// Larger blocks leave the cache, and are slower to write.
+constexpr Index usual_block_bytes = Index{4} << 20;
 
 DenseMatrix dense_plan(const Coupling& coupling, const PlanOptions& options) {
   const Cost& cost = coupling.cost();
-  const Index block_rows = std::min(options.memory / 2, largest_block_bytes) / (8 * cost.targets());
+  const Index row_bytes = 8 * cost.targets();
+  const Index quickest = std::max(usual_block_bytes, 64 * row_bytes);  // Each has a set-up.
+  const Index block_rows = std::min(options.memory / 2, quickest) / row_bytes;
   return {cost.sources(), cost.targets(), [&, block_rows](const auto& visit) {
             for_each_block(cost.local_sources(), block_rows, [&](Range rows) {
               Rows block = coupling.plan(rows);

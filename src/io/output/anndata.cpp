@@ -54,6 +54,7 @@ void write_anndata(const Communicator& comm, const std::filesystem::path& path,
   write_in_turn(comm, path, frames, {}, [&](const std::filesystem::path& draft) {
     matrix.for_each_block([&](RowsView block) {
       write_anndata_rows(draft, first_row, block);
+      start_flush(draft);
       first_row += block.rows;
     });
   });

@@ -42,7 +42,10 @@ void write_dense_npy(const Communicator& comm, const std::filesystem::path& path
   SharedFile file(comm, path);
   file.append(npy_header("f8", {matrix.rows, matrix.columns}));
   file.in_turn([&](Output& output) {
-    matrix.for_each_block([&](RowsView block) { output << bytes_of(block.flat()); });
+    matrix.for_each_block([&](RowsView block) {
+      output << bytes_of(block.flat());
+      start_flush(file.draft());
+    });
   });
   file.commit();
 }
