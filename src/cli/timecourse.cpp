@@ -1,7 +1,6 @@
 // sknr timecourse: couple each pair of consecutive times, and follow sets of cells through them.
 #include <algorithm>
 #include <optional>
-#include <ranges>
 #include <utility>
 
 #include "cli/command.hpp"
@@ -97,11 +96,7 @@ class TimeCourse : public Command {
                     "before (default: 1)",
                     settings_.growth_iterations),
          {"--times", "T1,T2,...", "Use only the cells of these times",
-          [this](const std::string& text) {
-            for (const auto time : std::views::split(text, ',')) {
-              files_.only_times.push_back(parse_number({time.begin(), time.end()}));
-            }
-          }},
+          [this](const std::string& text) { files_.only_times = parse_numbers(text); }},
          {"--components", "N",
           "The principal components of each pair; 0 keeps the coordinates (default: 30, or 0 for "
           "a part of obsm)",

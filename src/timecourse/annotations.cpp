@@ -4,7 +4,6 @@
 #include <cmath>
 #include <filesystem>
 #include <map>
-#include <ranges>
 #include <set>
 #include <utility>
 
@@ -43,8 +42,10 @@ CellSets as_matrix(const Members& sets, Index cells) {
 
 std::vector<std::string_view> split_at_tabs(std::string_view line) {
   std::vector<std::string_view> fields;
-  for (const auto field : std::views::split(line, '\t')) {
-    fields.push_back(io::trim({field.begin(), field.end()}));
+  for (std::size_t begin = 0; begin <= line.size();) {
+    const std::size_t end = std::min(line.find('\t', begin), line.size());
+    fields.push_back(io::trim(line.substr(begin, end - begin)));
+    begin = end + 1;
   }
   return fields;
 }

@@ -1,7 +1,6 @@
 """Runs a time course with `sknr timecourse` and with the wot package, and compares the two.
 
-    python3 -m venv .venv-wot && .venv-wot/bin/pip install wot==1.0.8.post2 'anndata<0.11'
-    .venv-wot/bin/python tests/benchmarks/against_wot.py CELLS.csv DAYS.csv GROWTH.csv
+    tests/benchmarks/against_wot.sh CELLS.csv DAYS.csv GROWTH.csv
 
 Each table has the cells' ids in its first column. Both read those files and write their maps. The
 time of sknr is that of its whole process, and wot's leaves out starting Python and its imports.

@@ -5,8 +5,9 @@ here=$(cd "$(dirname "$0")" && pwd)
 venv=${SKNR_WOT:-$here/../../.venv-wot}
 
 [[ -x $venv/bin/python ]] || python3 -m venv "$venv"
+# wot imports statsmodels without asking for it, and reads maps by a call that anndata 0.11 dropped.
 "$venv/bin/pip" install --quiet --disable-pip-version-check \
-  wot==1.0.8.post2 statsmodels==0.15.0 anndata==0.12.19 numpy==2.4.6 pandas==2.3.3 >&2
+  wot==1.0.8.post2 statsmodels==0.15.0 anndata==0.10.9 numpy==2.4.6 pandas==2.3.3 >&2
 
 # These variables would hold NumPy's OpenBLAS to an older kernel.
 unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE

@@ -51,9 +51,9 @@ Rows Case::cost() const {
 
 Problem Case::problem() const {
   const Range rows = own(std::ssize(a));
-  const Cost made = matrix ? Cost::from_matrix(MPI_COMM_WORLD, part(*matrix, rows))
-                           : Cost::from_points(MPI_COMM_WORLD, part(x, rows),
-                                               part(y, own(y.rows)), metric);
+  const Cost made =
+      matrix ? Cost::from_matrix(MPI_COMM_WORLD, part(*matrix, rows))
+             : Cost::from_points(MPI_COMM_WORLD, part(x, rows), part(y, own(y.rows)), metric);
   return {.cost = made,
           .source_weights = part(column(a), rows).values,
           .target_weights = part(column(b), made.local_targets()).values,
@@ -128,7 +128,8 @@ Rows product(const Rows& left, const Rows& right) {
   Rows result = Rows::zeros(left.rows, right.columns);
   for (Index i = 0; i < left.rows; ++i) {
     for (Index k = 0; k < left.columns; ++k) {
-      for (Index j = 0; j < right.columns; ++j) result.row(i)[j] += left.row(i)[k] * right.row(k)[j];
+      for (Index j = 0; j < right.columns; ++j)
+        result.row(i)[j] += left.row(i)[k] * right.row(k)[j];
     }
   }
   return result;
@@ -197,7 +198,8 @@ double kl(const Vector& p, const Vector& q) {
 
 double objective(const Case& of, const Rows& plan) {
   const Rows cost = of.cost();
-  double value = of.epsilon * kl(plan.values, product(column(of.a), transposed(column(of.b))).values);
+  double value =
+      of.epsilon * kl(plan.values, product(column(of.a), transposed(column(of.b))).values);
   for (std::size_t k = 0; k < plan.values.size(); ++k) {
     if (plan.values[k] > 0) value += plan.values[k] * cost.values[k];
   }

@@ -283,9 +283,8 @@ TEST(Divergence, OfACopyMovedSlightlyIsTheSquaredDistance) {
 }
 
 TEST(Divergence, SolvesItsSelfTermsInFewPassesAtAnyEpsilon) {
-  for (const auto& [epsilon, storage] : {std::pair(10.0, Storage::dense),
-                                         {0.1, Storage::online},
-                                         {1e-3, Storage::sparse}}) {
+  for (const auto& [epsilon, storage] :
+       {std::pair(10.0, Storage::dense), {0.1, Storage::online}, {1e-3, Storage::sparse}}) {
     Case of = clouds("", 200, 3, 2, epsilon, {20, 20});
     of.a[1] = 0;
     of.a[2] = 1e-18;

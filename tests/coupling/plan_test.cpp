@@ -109,7 +109,8 @@ TEST_P(Plan, HasTheEntriesOfItsFormula) {
 TEST_P(Plan, KeepsTheEntriesAboveAThreshold) {
   for (const double threshold : {1e-3, 1e-40}) {
     Rows kept = part(plan, sources);
-    std::ranges::replace_if(kept.values, [&](double value) { return value <= threshold; }, 0);
+    std::ranges::replace_if(
+        kept.values, [&](double value) { return value <= threshold; }, 0);
     EXPECT_TRUE(agree_by_entry(expanded(coupling.sparse_plan(sources, threshold)), kept));
   }
 }
@@ -121,7 +122,8 @@ TEST_P(Plan, KeepsTheLargestEntriesOfEachRow) {
       Vector sorted(kept.row(i).begin(), kept.row(i).end());
       std::ranges::sort(sorted, std::greater());
       const double least = sorted[std::min(count, kept.columns) - 1];
-      std::ranges::replace_if(kept.row(i), [&](double value) { return value < least; }, 0);
+      std::ranges::replace_if(
+          kept.row(i), [&](double value) { return value < least; }, 0);
     }
     EXPECT_TRUE(agree_by_entry(expanded(coupling.largest_entries(sources, count)), kept)) << count;
   }
