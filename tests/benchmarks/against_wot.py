@@ -12,11 +12,14 @@ import statistics
 import subprocess
 import tempfile
 import time
+import warnings
+from functools import partial
 from pathlib import Path
 
 import anndata
 import numpy as np
 import pandas as pd
+import sklearn.decomposition  # type: ignore[import-not-found,import-untyped,unused-ignore]
 import wot
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -75,10 +78,14 @@ def main() -> None:
     parser.add_argument("tables", type=Path, nargs=3, help="the cells, days and growth rates")
     parser.add_argument("--growth-iterations", type=int, default=1)
     parser.add_argument("--wot-tolerance", type=float, default=1e-8, help="its duality gap")
+    parser.add_argument("--exact-pca", action="store_true", help="in wot, for its randomised one")
     parser.add_argument("--ranks", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=5, help="of sknr; wot runs once")
     parser.add_argument("--command", type=Path, default=ROOT / "build/bin/sknr")
     options = parser.parse_args()
+    warnings.simplefilter("ignore", FutureWarning)
+    if options.exact_pca:
+        sklearn.decomposition.PCA = partial(sklearn.decomposition.PCA, svd_solver="full")
 
     with tempfile.TemporaryDirectory() as folder:
         times = [run_sknr(options, Path(folder, str(k))) for k in range(options.repeats)]
