@@ -160,7 +160,7 @@ Delegates choose_delegates(const CostData& cost, std::span<const double> weights
     chosen[nearest.second] = totals[k];
   }
   Delegates delegates;
-  for (const auto [row, weight] : chosen) {
+  for (const auto& [row, weight] : chosen) {
     delegates.rows.push_back(row);
     delegates.weights.push_back(weight);
   }
