@@ -82,11 +82,13 @@ def test_kills_at_random_moments_never_damage_the_checkpoint(sknr, clouds, endle
 
 
 def test_resuming_continues_where_the_iterations_ran_out(sknr, clouds):
-    sinkhorn = f"{SOLVE} --method sk --schedule none --resume"
+    # A sparse kernel is truncated afresh on resuming, which changes the iterates.
+    sinkhorn = f"{SOLVE} --method sk --schedule none --storage dense --resume"
     assert "starting afresh" in sknr(sinkhorn).stderr
     whole = errors()
     sknr(f"{sinkhorn} --max-iterations 40", ranks=3, status=3)
     sknr(sinkhorn, ranks=2)
+    assert len(errors()) == pytest.approx(len(whole) - 40, abs=2)
     assert errors()[:200] == pytest.approx(whole[40:240], rel=1e-4)
     assert clouds.error() <= 1.01e-9
 
