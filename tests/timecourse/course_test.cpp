@@ -57,10 +57,13 @@ TEST(Components, IncludeEveryCopyOfARepeatedValue) {
   Vector values{9, 9, 9, 9, 9, 9};
   for (int k = 0; k < 70; ++k) values.push_back(8 - 0.1 * k);
   expect_components(120, 90, values, 7);
+  expect_components(90, 120, values, 7);
 }
 
 TEST(Components, MayOutnumberTheRank) {
   expect_components(60, 50, {3, 1}, 30);
+  expect_components(150, 130, {3, 1}, 30);
+  expect_components(130, 150, {3, 3, 1}, 30);
   expect_components(6, 50, {3, 1}, 30);
   expect_components(60, 3, {3, 1}, 3);
 }
