@@ -20,12 +20,16 @@ using namespace nb::literals;
 /// The message with its argument before it, and with the command's flags as keywords.
 std::string in_python_terms(const InputError& error) {
   std::string text = error.what();
-  for (const Setting& setting : settings()) {
-    const std::string flag = "--" + std::string(setting.name);
+  const auto rename = [&](const std::string& flag, const std::string& keyword) {
     for (auto at = text.find(flag); at != std::string::npos; at = text.find(flag, at)) {
-      text.replace(at, flag.size(), '`' + setting.identifier() + '`');
+      text.replace(at, flag.size(), '`' + keyword + '`');
     }
+  };
+  for (const Setting& setting : settings()) {
+    rename("--" + std::string(setting.name), setting.identifier());
   }
+  rename("--plan-threshold", "threshold");
+  rename("--resume", "resume");
   const std::string argument(argument_name(error.input()));
   return argument.empty() ? text : argument + ": " + text;
 }

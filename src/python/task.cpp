@@ -16,6 +16,14 @@ namespace {
 constexpr std::array array_inputs{Input::source, Input::target, Input::cost, Input::source_weights,
                                   Input::target_weights};
 
+Metric parse_metric(const std::string& name) {
+  try {
+    return parse_name<Metric>(name);
+  } catch (const InputError& error) {
+    throw InputError(std::string("metric: ") + error.what());
+  }
+}
+
 std::vector<double> weights(const Task& task, Input input) {
   if (!task.arrays.contains(input)) return {};
   const std::span<const double> values = view(task.arrays.at(input)).flat();
@@ -100,7 +108,7 @@ Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& give
   store::Provenance& provenance = task.loaded.provenance;
   task.comm.together([&] {
     apply_keywords(keywords, problem, task.options);
-    provenance.files.metric = parse_name<Metric>(metric);
+    provenance.files.metric = parse_metric(metric);
   });
   provenance.normalize = problem.normalize;
   for (const Input input : array_inputs) {

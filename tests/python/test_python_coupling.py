@@ -45,6 +45,8 @@ def test_new_points_at_the_old_ones_get_their_values(coupling, x, y, expected_pl
     assert_allclose(coupling.barycentric_map(x[:3]), 30 * expected_plan[:3] @ y, atol=1e-8)
     assert_allclose(coupling.source_potential_at(x), coupling.f, atol=1e-8)
     assert_allclose(coupling.target_potential_at(y), coupling.g, atol=1e-8)
+    with pytest.raises(ValueError, match=r"^points: .*NaN"):
+        coupling.barycentric_map([[0, np.nan]])
 
 
 def test_an_unbalanced_plan_has_the_marginals_and_values_of_pots(x, y, cost):

@@ -110,7 +110,7 @@ def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(
         ({"epsilon": 0}, r"epsilon"),
         ({"epsilon": np.nan}, r"^epsilon: "),
         ({"method": "newton"}, r"^method: .*sknr"),
-        ({"metric": "manhattan"}, r"cityblock"),
+        ({"metric": "manhattan"}, r"^metric: .*cityblock"),
         ({"rho": (1, 2, 3)}, r"^rho: "),
         ({"warm_start": [1, 2]}, r"^warm_start: "),
         ({"resume": True}, r"out="),
@@ -134,6 +134,8 @@ def test_names_in_another_order_are_refused():
 def test_a_misspelt_keyword_gets_a_suggestion(x, y):
     with pytest.raises(TypeError, match="did you mean 'epsilon'"):
         sknr.solve(x, y, epsilom=1)
+    with pytest.raises(TypeError, match="'source_weights'; use a"):
+        sknr.solve(x, y, source_weights=np.ones(30))
 
 
 def test_the_typed_and_documented_keywords_are_the_librarys_options():

@@ -20,6 +20,13 @@ def test_several_histograms_give_their_costs_as_in_pot(cost):
     assert again["niter"] == [0, 0, 0]
 
 
+def test_the_tuning_of_pots_methods_is_taken_but_no_other_keyword(cost, expected_plan):
+    plan = sknr.sinkhorn([], [], cost, 0.5, method="sinkhorn_stabilized", tau=1e3)
+    assert_allclose(plan, expected_plan, atol=1e-9)
+    with pytest.raises(TypeError, match="reg_m"):
+        sknr.sinkhorn([], [], cost, 0.5, reg_m=1)
+
+
 def test_empty_weights_are_uniform(cost, expected_plan):
     assert_allclose(sknr.sinkhorn([], [], cost, 0.5), expected_plan, atol=1e-9)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -238,23 +239,28 @@ class Coupling:
         """Carries masses from the targets back to the sources: P diag(1 / Pᵀ1) masses."""
         return self._carry(self._solved.coupling.pull, False, masses)
 
-    def _points(self, points: Table) -> Array:
+    def _at(self, evaluate: Callable[[Array], Array], points: Table) -> Array:
+        """The library takes new points for sources or targets, so its errors would name x or y."""
         with together(self._comm):
-            return as_points("points", points)
+            array = as_points("points", points)
+        try:
+            return evaluate(array)
+        except ValueError as error:
+            raise ValueError("points: " + re.sub("^[xy]: ", "", str(error))) from None
 
     def barycentric_map(self, points: Table | None = None) -> Array:
         """The mean target Σ_j P[i, j] y[j] / Σ_j P[i, j] of each source, or of new `points`."""
         if points is None:
             return self._solved.coupling.barycentric_map()
-        return self._solved.coupling.barycentric_map_at(self._points(points))
+        return self._at(self._solved.coupling.barycentric_map_at, points)
 
     def source_potential_at(self, points: Table) -> Array:
         """f at new points, one a row."""
-        return self._solved.coupling.source_potential_at(self._points(points))
+        return self._at(self._solved.coupling.source_potential_at, points)
 
     def target_potential_at(self, points: Table) -> Array:
         """g at new points, one a row."""
-        return self._solved.coupling.target_potential_at(self._points(points))
+        return self._at(self._solved.coupling.target_potential_at, points)
 
     def gradient(self) -> Gradient:
         """The gradient of `objective`. That with respect to the cost is the plan itself."""

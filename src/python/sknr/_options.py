@@ -10,6 +10,18 @@ from . import _core
 
 SETTINGS = _core.settings()
 
+# What the command and POT call the things that have another name here.
+OTHER_NAMES = {
+    "source": "x",
+    "target": "y",
+    "source_weights": "a",
+    "target_weights": "b",
+    "plan": "the coupling's save_plan()",
+    "map": "the coupling's barycentric_map()",
+    "reg": "epsilon",
+    "reg_m": "rho",
+}
+
 
 def as_text(value: object) -> str:
     if isinstance(value, np.ndarray | np.generic):
@@ -23,12 +35,17 @@ def as_text(value: object) -> str:
     return str(value)
 
 
+def hint(name: str) -> str:
+    if name in OTHER_NAMES:
+        return f"use {OTHER_NAMES[name]}"
+    close = difflib.get_close_matches(name, SETTINGS, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(SETTINGS)}"
+
+
 def keywords(options: Mapping[str, object]) -> dict[str, str]:
     for name in options:
         if name not in SETTINGS:
-            close = difflib.get_close_matches(name, SETTINGS, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(SETTINGS)}"
-            raise TypeError(f"unexpected keyword argument {name!r}; {hint}")
+            raise TypeError(f"unexpected keyword argument {name!r}; {hint(name)}")
     return {name: as_text(value) for name, value in options.items() if value is not None}
 
 

@@ -21,6 +21,8 @@ METHODS = (
     "sinkhorn_epsilon_scaling",
     "greenkhorn",
 )
+# These steer POT's iterations, and not its answer.
+TUNING = {"tau", "epsilon0", "numInnerItermax", "print_period"}
 
 
 def weights(name: str, values: ArrayLike | None) -> Array | None:
@@ -66,17 +68,22 @@ def sinkhorn(
     log: bool = False,
     warn: bool = True,
     warmstart: tuple[ArrayLike, ArrayLike] | None = None,
+    **tuning: object,
 ) -> Any:
     """The plan for the weights a and b, the cost M and epsilon `reg`, as ot.sinkhorn gives it.
 
-    Whichever of POT's methods is named, the default solver runs. `stopThr` bounds the L1 errors of
-    both marginals, which is stricter than in POT. With `log` the result is (plan, log), and the log
-    holds err, niter, u, v, log_u, log_v and the coupling. `warmstart` is (log_u, log_v).
+    Whichever of POT's methods is named, the default solver runs, and `tuning` such as tau has no
+    effect. `stopThr` bounds the L1 errors of both marginals, which is stricter than in POT.
+
+    With `log` the result is (plan, log), and the log holds err, niter, u, v, log_u, log_v and the
+    coupling. `warmstart` is (log_u, log_v).
 
     If `b` is a matrix with a histogram in each column, the result is their transport costs.
     """
     if method.lower() not in METHODS:
         raise ValueError(f"method: expected one of {', '.join(METHODS)}, not {method!r}")
+    if unknown := tuning.keys() - TUNING:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     source = weights("a", a)
 
     def couple(target: Array | None, log_v: ArrayLike | None) -> Coupling:
