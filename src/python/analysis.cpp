@@ -8,7 +8,7 @@
 namespace sknr::python {
 namespace {
 
-using namespace nb::literals;
+using nb::literals::operator""_a;
 
 /// In the order of the fields of sknr.Gradient.
 auto to_arrays(Gradient gradient) {

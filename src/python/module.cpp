@@ -15,7 +15,7 @@ namespace sknr::python {
 namespace {
 
 namespace fs = std::filesystem;
-using namespace nb::literals;
+using nb::literals::operator""_a;
 
 /// The message with its argument before it, and with the command's flags as keywords.
 std::string in_python_terms(const InputError& error) {
@@ -196,12 +196,7 @@ void bind_files(nb::module_& module) {
       "comm"_a.none(), "location"_a, call);
 }
 
-}  // namespace
-}  // namespace sknr::python
-
-NB_MODULE(_core, module) {
-  using namespace sknr;
-  using namespace sknr::python;
+void bind_module(nb::module_& module) {
   // A thread that is still solving when the interpreter leaves keeps its objects.
   nb::set_leak_warnings(false);
   nb::register_exception_translator(translate);
@@ -222,3 +217,8 @@ NB_MODULE(_core, module) {
   bind_task(module);
   bind_files(module);
 }
+
+}  // namespace
+}  // namespace sknr::python
+
+NB_MODULE(_core, module) { sknr::python::bind_module(module); }
