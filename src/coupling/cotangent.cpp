@@ -55,14 +55,30 @@ void Cotangent::fill(const Panel& panel, Blocks blocks, std::span<double> values
   }
 }
 
+/// The reads jump about a row, which no hardware foresees. So if they touch most of its cache
+/// lines, each row is fetched in order while the one before is copied.
 void Cotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values) const {
+  constexpr Index line = 8;
+  const Index length = whole_.columns;
+  const bool fetch = std::ssize(blocks) * tile_width > length / line;
+  const Index step = fetch ? line * (1 + length / line / std::ssize(blocks)) : 0;
+  const auto row = [&](Index i) { return whole_.row(local_row(panel.rows[i])).data(); };
+  const double* first = row(0);
+  for (Index j = 0; fetch && j < length; j += line) __builtin_prefetch(first + j);
   for (Index i = 0; i < tile_width; ++i) {
-    const std::span<const double> from = whole_.row(local_row(panel.rows[i]));
-    const std::span<double> to = values.subspan(i * stride());
+    const double* from = row(i);
+    const double* next = row(std::min(i + 1, tile_width - 1));
+    double* to = &values[i * stride()];
+    Index fetched = 0;
     for (const Index block : blocks) {
-      for (Index j = block * tile_width; j < (block + 1) * tile_width; ++j) {
-        to[j] = from[input_columns_[j]];
+      for (const Index end = std::min(fetched + step, length); fetched < end; fetched += line) {
+        __builtin_prefetch(next + fetched, 0, 2);
       }
+      const Index* columns = &input_columns_[block * tile_width];
+      PerRow gathered;
+#pragma GCC unroll 8
+      for (Index c = 0; c < tile_width; ++c) gathered[c] = from[columns[c]];
+      std::ranges::copy(gathered, to + block * tile_width);
     }
   }
 }

@@ -1,6 +1,5 @@
 #include "coupling/hessian_solver.hpp"
 
-#include <algorithm>
 #include <memory>
 
 #include "solver/cluster_space.hpp"
@@ -8,16 +7,16 @@
 namespace sknr {
 namespace {
 
-constexpr double damping = 1e-13;  ///< For a plan whose graph falls apart in doubles.
-constexpr Index most_iterations = 2000;
+/// For a plan whose graph falls apart in the kernel's precision.
+double damping(const Accuracy& accuracy) { return accuracy.precise ? 1e-13 : 1e-9; }
 
 }  // namespace
 
 HessianSolver::HessianSolver(const Solution& solution, const Options& options,
-                             const Accuracy& accuracy)
+                             const Accuracy& accuracy, Index iterations)
     : at_(solution, options, 0, accuracy),
-      hessian_(at_.dual, at_.x, damping),
-      iterations_left_(std::min(options.max_iterations, most_iterations)) {}
+      hessian_(at_.dual, at_.x, damping(accuracy)),
+      iterations_left_(iterations) {}
 
 std::vector<double> HessianSolver::solve(std::span<const double> right_side, double reduction) {
   if (!system_.has_coarse_space()) {
@@ -30,12 +29,6 @@ std::vector<double> HessianSolver::solve(std::span<const double> right_side, dou
       system_.solve(hessian_, {held.begin(), held.end()}, reduction, iterations_left_);
   iterations_left_ -= result.iterations;
   return layout.whole(result.solution);
-}
-
-std::vector<double> HessianSolver::column_marginal(double mass) const {
-  std::vector<double> marginal = at_.dual.layout().whole(at_.x.plan.column_marginal);
-  for (double& value : marginal) value *= mass;
-  return marginal;
 }
 
 }  // namespace sknr

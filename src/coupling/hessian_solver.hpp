@@ -12,14 +12,14 @@ namespace sknr {
 /// own preconditioner. Vectors are whole and in the solver's order. Collective.
 class HessianSolver {
  public:
-  /// The solution must outlive it. All solves together take at most the options' iterations.
-  HessianSolver(const Solution& solution, const Options& options, const Accuracy& accuracy);
+  /// The solution must outlive it. All solves together take at most `iterations`.
+  HessianSolver(const Solution& solution, const Options& options, const Accuracy& accuracy,
+                Index iterations);
 
   /// Stops once the residual's L1 norm has fallen by the factor `reduction`.
   [[nodiscard]] std::vector<double> solve(std::span<const double> right_side, double reduction);
 
-  /// Pᵀ1, for a plan of that mass.
-  [[nodiscard]] std::vector<double> column_marginal(double mass) const;
+  [[nodiscard]] Index iterations_left() const { return iterations_left_; }
   [[nodiscard]] Index passes() const { return at_.meter.passes(); }
 
  private:

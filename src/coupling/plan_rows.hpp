@@ -17,12 +17,13 @@ class PlanRows {
     PerRow factors;
   };
 
-  /// Entries below exp(-cutoff) of both their row's and their column's mass are left out.
-  explicit PlanRows(const Solution& solution, double cutoff = 40)
+  PlanRows(const Solution& solution, const Accuracy& accuracy)
       : solution_(solution),
         gibbs_(*solution.level.cost, solution.epsilon, solution.target_potential,
-               solution.level.target_weights, {.cutoff = cutoff, .slack = 1e-13},
-               solution.level.rho.target) {}
+               solution.level.target_weights, accuracy, solution.level.rho.target) {}
+  /// Entries below exp(-cutoff) of both their row's and their column's mass are left out.
+  explicit PlanRows(const Solution& solution, double cutoff = 40)
+      : PlanRows(solution, Accuracy{.cutoff = cutoff, .slack = 1e-13}) {}
 
   [[nodiscard]] std::span<const double> weights() const { return gibbs_.weights(); }
 

@@ -32,11 +32,12 @@ class CostGradientRows {
     Blocks blocks;
     std::span<double> tiles;
     PerRow means;  ///< Of W - β.
+    PlanRows::Rows plan;
   };
 
   CostGradientRows(const Solution& solution, const Cotangent& cotangent, const AlignedVector& beta,
-                   double cutoff)
-      : plan_(solution, cutoff),
+                   const Accuracy& accuracy)
+      : plan_(solution, accuracy),
         cotangent_(cotangent),
         beta_(beta),
         epsilon_(solution.epsilon),
@@ -78,9 +79,10 @@ class CostGradientRows {
       }
       std::ranges::copy(terms, &tiles_[at]);
     });
-    return {blocks, tiles_, means};
+    return {blocks, tiles_, means, rows};
   }
 
+  [[nodiscard]] std::span<const double> weights() const { return plan_.weights(); }
   /// Over the rows so far: the plan's mass, and the L1 norm of the row sums of P (W - β).
   [[nodiscard]] double mass() const { return mass_; }
   [[nodiscard]] double size() const { return size_; }
@@ -100,10 +102,16 @@ class CostGradientRows {
 /// What a pass over G finds. Vectors are whole and in the solver's order.
 struct Sums {
   std::vector<double> row_means;
-  AlignedVector columns;  ///< Of ε G.
+  AlignedVector columns;   ///< Of ε G.
+  AlignedVector marginal;  ///< Pᵀ1
   double mass = 0;
   double size = 0;
+  Index entries = 0;  ///< Those that the pass kept.
 };
+
+/// A kernel in floats is a fraction of the size, and a solve with it gains about five digits.
+constexpr Accuracy rough{.cutoff = 14, .slack = 1e-8, .precise = false};
+constexpr double rough_reduction = 1e-5;
 
 double l1_norm(std::span<const double> x) {
   double sum = 0;
@@ -130,65 +138,89 @@ struct PlanVjp::State {
                    .storage = options.storage,
                    .memory = options.memory},
                   {solution.level, solution.epsilon});
-    Sums sums = sweep(solution);
+    Sums sums = sweep(solution, rough);
     const double size = sums.size + l1_norm(sums.columns);
-    HessianSolver hessian(solution, options, accuracy(options));
-
-    // The kernel is close to the plan but not the same, so the true residual may ask for more.
     const double goal = std::max(tolerance, 2e-15) * size;
-    std::vector<double> misses = residuals(sums);
-    for (bool again = true; again;) {
+    Index iterations = std::min<Index>(options.max_iterations, 2000);
+
+    // Short rows are cheap in doubles, and their weak links need them.
+    const bool long_rows = sums.entries >= 256 * cost.rows();
+    if (!long_rows || !refine(options, rough, goal, iterations, sums)) {
+      std::ranges::fill(beta, 0);
+      sums = sweep(solution, exact());
+      refine(options, exact(), goal, iterations, sums);
+    }
+    set_weight_gradients(sums);
+    if (size > 0) residual = l1_norm(residuals(sums)) / size;
+  }
+
+  /// What a pass leaves out or rounds stays far below the tolerance.
+  [[nodiscard]] Accuracy exact() const {
+    return {.cutoff = std::clamp(-std::log(1e-3 * tolerance), 15.0, 40.0),
+            .slack = std::clamp(1e-2 * tolerance, 1e-13, 1e-8)};
+  }
+
+  /// Iterative refinement: solves for a change of β on a kernel of that accuracy, and measures the
+  /// residual on the cost. Returns whether it met the goal. If so, or if the kernel is in doubles,
+  /// the points' gradient is that of β.
+  bool refine(const Options& options, Accuracy accuracy, double goal, Index& iterations,
+              Sums& sums) {
+    accuracy.dense = options.storage == Storage::dense;
+    const Index allowed = accuracy.precise ? iterations : std::min<Index>(iterations / 2, 200);
+    HessianSolver hessian(solution, options, accuracy, allowed);
+    const double reach = accuracy.precise ? 0 : rough_reduction;
+    bool met = false;
+    for (bool gains = true; gains && !met;) {
+      const std::vector<double> misses = residuals(sums);
       const double before = l1_norm(misses);
       if (before > goal) {
-        const std::vector<double> step = hessian.solve(misses, goal / 2 / before);
+        const std::vector<double> step = hessian.solve(misses, std::max(goal / 2 / before, reach));
         for (Index j = 0; j < cost.columns(); ++j) beta[j] -= step[j] / sums.mass;
       }
-      sums = sweep_with_points();
-      misses = residuals(sums);
-      again = l1_norm(misses) > goal && l1_norm(misses) < before / 4;
+      const bool may_be_last = reach * before <= goal;
+      sums = may_be_last ? sweep_with_points() : sweep(solution, exact());
+      const double after = l1_norm(residuals(sums));
+      met = may_be_last && after <= goal;
+      gains = after <= goal || after < before / 10;
     }
+    iterations -= allowed - hessian.iterations_left();
     passes += hessian.passes();
-    set_weight_gradients(sums, hessian.column_marginal(sums.mass));
-    if (size > 0) residual = l1_norm(misses) / size;
+    return met;
   }
 
-  /// Entries that a pass leaves out stay far below the tolerance.
-  [[nodiscard]] double cutoff() const {
-    return std::clamp(-std::log(1e-3 * tolerance), 15.0, 40.0);
-  }
-
-  [[nodiscard]] Accuracy accuracy(const Options& options) const {
-    return {.cutoff = cutoff(),
-            .slack = std::clamp(1e-3 * tolerance, 1e-13, 1e-6),
-            .precise = tolerance < 1e-6,
-            .dense = options.storage == Storage::dense};
-  }
-
-  Sums sweep(const Solution& plan, std::span<const double> alpha = {},
+  Sums sweep(const Solution& plan, const Accuracy& accuracy, std::span<const double> alpha = {},
              PointGradient* points = nullptr) {
     ++passes;
-    CostGradientRows gradient_rows(plan, cotangent, beta, cutoff());
-    Sums sums{std::vector<double>(cost.rows()), AlignedVector(beta.size())};
+    CostGradientRows gradient_rows(plan, cotangent, beta, accuracy);
+    Sums sums{std::vector<double>(cost.rows()), AlignedVector(beta.size()),
+              AlignedVector(beta.size())};
     PerRow epsilons;
     epsilons.fill(solution.epsilon);
     for_each_panel(positions_of(cost.sources(), cost.sources().local), [&](const Panel& panel) {
-      const auto [blocks, tiles, means] = gradient_rows.evaluate(panel, alpha);
+      const auto [blocks, tiles, means, rows] = gradient_rows.evaluate(panel, alpha);
       for (Index i = 0; i < panel.count; ++i) sums.row_means[panel.rows[i]] = means[i];
+      sums.entries += std::ssize(blocks) * tile_width * panel.count;
+      TilePanel<double>{rows.kernel.tiles, blocks}.add_transposed(rows.factors,
+                                                                  sums.marginal.data());
       TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, sums.columns.data());
       if (points != nullptr) points->add(panel, blocks, tiles);
     });
     cost.raise_failure();
+    std::ranges::transform(sums.marginal, gradient_rows.weights(), sums.marginal.begin(),
+                           std::multiplies());
     cost.comm().sum_each(sums.row_means);
     cost.comm().sum_each(sums.columns);
+    cost.comm().sum_each(sums.marginal);
     sums.mass = cost.comm().sum(gradient_rows.mass());
     sums.size = cost.comm().sum(gradient_rows.size());
+    sums.entries = cost.comm().sum(sums.entries);
     return sums;
   }
 
   Sums sweep_with_points() {
-    if (cost.points() == nullptr) return sweep(solution);
+    if (cost.points() == nullptr) return sweep(solution, exact());
     PointGradient points(*cost.points());
-    Sums sums = sweep(solution, {}, &points);
+    Sums sums = sweep(solution, exact(), {}, &points);
     points.finish(gradient);
     return sums;
   }
@@ -206,13 +238,14 @@ struct PlanVjp::State {
   }
 
   /// Each column's mean of W - α. Columns too light to show in the plan take two more passes.
-  std::vector<double> column_means(const Sums& end, std::vector<double> marginal) {
+  std::vector<double> column_means(const Sums& end) {
+    std::vector<double> marginal(end.marginal.begin(), end.marginal.begin() + cost.columns());
     AlignedVector sums = end.columns;
     if (std::ranges::min(marginal) < 1e-20 * end.mass) {
       std::vector<double> alpha = end.row_means;
       for (double& value : alpha) value *= response(solution.level.rho.source, solution.epsilon);
       Meter meter;
-      sums = sweep(with_unit_columns(solution, meter), alpha).columns;
+      sums = sweep(with_unit_columns(solution, meter), exact(), alpha).columns;
       passes += meter.passes();
       std::ranges::fill(marginal, 1);
     }
@@ -221,10 +254,10 @@ struct PlanVjp::State {
     return means;
   }
 
-  void set_weight_gradients(const Sums& end, const std::vector<double>& marginal) {
+  void set_weight_gradients(const Sums& end) {
     const Level& level = solution.level;
     std::vector<double> rows = end.row_means;
-    std::vector<double> columns = column_means(end, marginal);
+    std::vector<double> columns = column_means(end);
     // Balanced, a constant can move between the two; they take the gauge of the potentials.
     const double shift = !level.rho.balanced() ? 0
                                                : (dot(level.target_weights.values(), columns) -
@@ -270,7 +303,7 @@ Rows PlanVjp::cost_gradient(Range rows) const {
   const std::vector<Index> positions = positions_of(cost.sources(), rows);
   Rows result = Rows::zeros(rows.size(), cost.columns());
   CostGradientRows gradient_rows(state_->solution, state_->cotangent, state_->beta,
-                                 state_->cutoff());
+                                 state_->exact());
   for_each_panel(positions, [&](const Panel& panel) {
     const CostGradientRows::Rows computed = gradient_rows.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {

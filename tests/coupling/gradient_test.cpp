@@ -162,6 +162,36 @@ TEST(Vjp, OfAColdPlanTakesFewerPassesThanItsSolveInEveryStorage) {
   }
 }
 
+TEST(Vjp, OfLongRowsMatchesFiniteDifferences) {
+  for (const Penalties rho : {Penalties{}, Penalties{2, 3}}) {
+    const Case of = clouds("", 9, 330, 2, 2, rho);
+    const Rows w = noise(9, 330, 1);
+    const Rows own_w = part(w, own(9));
+    const PlanVjp vjp(of.solve(), own_w);
+    EXPECT_TRUE(vjp.converged()) << vjp.residual();
+    expect_gradient(vjp.gradient(), of,
+                    [&](const Case& moved) { return dot(w.values, optimal_plan(moved).values); });
+  }
+}
+
+TEST(Vjp, OfLongRowsSeesALinkTooWeakForFloats) {
+  Case of{.a = Vector(2, 0.5), .b = Vector(1280, 1.0 / 1280), .matrix = Rows::zeros(2, 1280)};
+  Rows w = Rows::zeros(2, 1280);
+  for (Index j = 0; j < 1280; ++j) {
+    of.matrix->row(j < 640 ? 1 : 0)[j] = 16;
+    w.row(1)[j] = j < 640 ? 1e6 : 0;
+  }
+  const Rows own_w = part(w, own(2));
+  // β is ten million times the right side here, so doubles end near a residual of 1e-8.
+  const PlanVjp vjp(of.solve(), own_w, {.tolerance = 1e-7});
+  EXPECT_TRUE(vjp.converged()) << vjp.residual();
+  // As much crosses one way as the other, so the cost of each way has half of the effect.
+  const double crossing = 0.5 / (1 + std::exp(16));
+  const Rows slopes = whole(vjp.cost_gradient(own(2)));
+  const std::span<const double> back = slopes.row(0).subspan(640);
+  EXPECT_NEAR(std::reduce(back.begin(), back.end()), -1e6 * crossing / 2, 1e-6);
+}
+
 TEST(Vjp, MeetsItsToleranceAfterALooseSolve) {
   for (const Penalties rho : {Penalties{}, Penalties{0.5, 0.5}}) {
     const Rows w = part(noise(30, 40, 1), own(30));
