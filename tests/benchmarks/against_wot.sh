@@ -9,6 +9,6 @@ venv=${SKNR_WOT:-$here/../../.venv-wot}
 "$venv/bin/pip" install --quiet --disable-pip-version-check \
   wot==1.0.8.post2 statsmodels==0.15.0 anndata==0.10.9 numpy==2.4.6 pandas==2.3.3 >&2
 
-# These variables would hold NumPy's OpenBLAS to an older kernel.
-unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE
+# These variables would hold NumPy's OpenBLAS to an older kernel, or to one core.
+unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE OPENBLAS_NUM_THREADS OMP_NUM_THREADS
 exec "$venv/bin/python" "$here/against_wot.py" "$@"
