@@ -22,6 +22,7 @@ try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
+    from matplotlib.colors import PowerNorm
 except ImportError as error:
     raise ImportError("sknr.plot needs matplotlib: pip install matplotlib") from error
 
@@ -179,7 +180,8 @@ def _plan_image(coupling: Coupling, ax: Axes, pixels: int = 500) -> Axes:
         / ((last - first) * np.diff(columns))
         for first, last in itertools.pairwise(rows)
     ]
-    shown = ax.imshow(image, cmap="Blues", vmin=0, aspect="auto", extent=(0, m, n, 0))
+    norm = PowerNorm(0.5, vmin=0)  # On a linear scale a few large entries would pale the rest.
+    shown = ax.imshow(image, cmap="Blues", norm=norm, aspect="auto", extent=(0, m, n, 0))
     ax.figure.colorbar(shown, ax=ax, label="mass")
     ax.set(xlabel="target", ylabel="source")
     return ax
