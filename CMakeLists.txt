@@ -5,7 +5,7 @@ list(APPEND CMAKE_MODULE_PATH ${PROJECT_SOURCE_DIR}/cmake)
 include(GNUInstallDirs)
 
 option(SKNR_COMMAND "Build the sknr command, and the file formats that it reads" ON)
-option(SKNR_PYTHON "Build the Python module" ${SKBUILD})
+option(SKNR_PYTHON "Build the Python module" OFF)
 option(BUILD_TESTING "Build the examples, and the tests if GoogleTest is found" ON)
 option(SKNR_WERROR "Treat warnings as errors" OFF)
 option(SKNR_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
