@@ -241,7 +241,7 @@ struct PlanVjp::State {
   std::vector<double> column_means(const Sums& end) {
     std::vector<double> marginal(end.marginal.begin(), end.marginal.begin() + cost.columns());
     AlignedVector sums = end.columns;
-    if (std::ranges::min(marginal) < 1e-20 * end.mass) {
+    if (std::ranges::min(marginal) <= 1e-20 * end.mass) {
       std::vector<double> alpha = end.row_means;
       for (double& value : alpha) value *= response(solution.level.rho.source, solution.epsilon);
       Meter meter;

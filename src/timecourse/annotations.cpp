@@ -20,12 +20,26 @@
 namespace sknr::timecourse {
 namespace {
 
-/// A table calls its column NAME, and an AnnData file obs/NAME.
+/// Makes "Cell Growth Rate" and "cell.growth.rate" the same as "cell_growth_rate".
+std::string plain_name(const std::string& name) {
+  std::string plain = io::lower_case(name);
+  std::erase_if(plain, [](char c) { return c == ' ' || c == '.' || c == '-' || c == '_'; });
+  return plain;
+}
+
+/// A table calls its column NAME, and an AnnData file obs/NAME. Another spelling will do if only
+/// one column has it.
 std::optional<std::string> find_part(const io::Names& parts, const std::string& name) {
   for (const std::string& part : {name, "obs/" + name}) {
     if (std::ranges::count(parts, part) > 0) return part;
   }
-  return std::nullopt;
+  const std::string wanted = plain_name(name);
+  const auto is_alike = [&](const std::string& part) {
+    return !wanted.empty() &&
+           plain_name(part.starts_with("obs/") ? part.substr(4) : part) == wanted;
+  };
+  if (std::ranges::count_if(parts, is_alike) != 1) return std::nullopt;
+  return *std::ranges::find_if(parts, is_alike);
 }
 
 /// Each set's members, as positions among the cells.

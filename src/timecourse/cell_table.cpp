@@ -46,8 +46,9 @@ CellTable::CellTable(Communicator comm, const CourseFiles& files)
 
 /// A column that holds an annotation is no coordinate.
 void CellTable::choose_coordinates(const CourseFiles& files) {
-  io::Names annotations{usual_time, usual_growth};
-  for (const std::string& source : {files.time, files.growth, files.sets}) {
+  io::Names annotations;
+  for (const std::string& source :
+       io::Names{usual_time, usual_growth, files.time, files.growth, files.sets}) {
     if (source.empty()) continue;
     if (const auto column = annotations_.own_column(source)) annotations.push_back(*column);
   }
@@ -83,7 +84,10 @@ void CellTable::read_times(const CourseFiles& files) {
 
 void CellTable::read_growth(const std::string& source) {
   growth_rates_.resize(times_.size());
-  if (source.empty()) return;
+  if (source.empty()) {
+    accounts_.emplace_back("growth rates: none given, so 1 for every cell");
+    return;
+  }
   const Column column = annotations_.read(source, usual_growth);
   accounts_.push_back("growth rates " + column.account);
   for (std::size_t k = 0; k + 1 < times_.size(); ++k) {

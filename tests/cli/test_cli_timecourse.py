@@ -72,6 +72,12 @@ def test_one_table_gives_waddington_ots_maps(sknr, cells, ranks):
     assert_maps(cells, iterations=3)
 
 
+def test_the_usual_columns_may_be_spelt_otherwise(sknr, cells):
+    cells.rename(columns={"day": "Day", "cell_growth_rate": "Cell Growth Rate"}).to_csv("cells.csv")
+    sknr(COURSE)
+    assert_maps(cells)
+
+
 def test_separate_tables_are_matched_by_id(sknr, cells):
     cells[GENES].to_csv("genes.csv.gz")
     cells.day.iloc[::-1].to_csv("days.txt", sep="\t")

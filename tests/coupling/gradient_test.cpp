@@ -217,6 +217,16 @@ TEST(Vjp, OfALossThatTheMarginalsFixIsZero) {
   }
 }
 
+TEST(Vjp, OfAPlanWithoutMassIsZero) {
+  Case of = clouds("", 1, 15, 2, 0.1, {0.3, 0.3}, Metric::euclidean);
+  of.x.row(0)[0] = 1000;
+  const Rows w = part(noise(1, 15, 1), own(1));
+  const PlanVjp vjp(of.solve(1e-9), w);
+  EXPECT_THAT(vjp.gradient().source_points.values, testing::Each(0));
+  EXPECT_THAT(vjp.gradient().source_weights, testing::Each(0));
+  EXPECT_THAT(vjp.gradient().target_weights, testing::Each(0));
+}
+
 TEST(Vjp, HandlesAPlanThatFallsApart) {
   Case of = clouds("", 16, 16, 2, 1);
   of.b = of.a;
