@@ -160,7 +160,14 @@ double typical_spread(const CostData& cost, Meter& meter) {
     if (costs.empty()) return;
     const double lowest = *std::min_element(costs.begin(), costs.end());
     const auto dearer = std::remove(costs.begin(), costs.end(), lowest) - costs.begin();
-    if (dearer > 0) spreads.push_back(middle_of(costs.first(dearer)) - lowest);
+    if (dearer == 0) return;
+    double spread = middle_of(costs.first(dearer)) - lowest;
+    if (cost.points() != nullptr) {
+      double squares = 0;
+      for (const double value : costs.first(dearer)) squares += std::pow((value - lowest) / spread, 2);
+      spread *= std::sqrt(std::min(squares / static_cast<double>(dearer), 1e8));
+    }
+    spreads.push_back(spread);
   });
   spreads = cost.comm().concatenate(spreads);
   return spreads.empty() ? 0 : middle_of(spreads);

@@ -23,6 +23,7 @@ Moments cost_moments(const CostData& cost, Meter& meter);
 double cost_median(const CostData& cost, Meter& meter);
 
 /// How far a row's costs typically lie above its cheapest, from a few rows; 0 if all are equal.
+/// Between points it follows heavy tails. In a matrix, a huge cost may just stand for "forbidden".
 double typical_spread(const CostData& cost, Meter& meter);
 
 }  // namespace sknr

@@ -118,7 +118,7 @@ std::shared_ptr<Solution> Descent::climb_down(Ladder ladder) {
     } else if (rung.last || reason == Reason::interrupted || reason == Reason::infeasible) {
       return conclude(dual, std::move(outcome), rung.last);
     } else {
-      ladder.descend(summary_.stages.back().iterations, level().detail(kernel_.census().support));
+      ladder.descend(summary_.stages.back().iterations, level(), kernel_.census().support);
     }
     advance(dual, outcome, ladder.rung().stride);
   }

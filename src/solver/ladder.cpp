@@ -28,8 +28,6 @@ Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm,
       tolerance_(options.tolerance),
       schedule_(options.schedule),
       adaptive_(options.method == Method::automatic),
-      last_stride_(setup.level.cost->points() != nullptr ? (Index)tune("LASTP", 1e9)
-                                                         : (Index)tune("LASTM", 1)),
       ratio_(usual_ratio),
       loose_tolerance_(tune("LOOSE", 1e-2)) {
   const Level& level = setup.level;
@@ -71,23 +69,31 @@ void Ladder::move_to(double epsilon, Index stride) {
   rung_ = {
       epsilon,
       loose ? std::max(loose_tolerance_, tolerance_) : tolerance_,
-      last ? 1 : std::min(stride, next_below(epsilon) == final_epsilon_ ? last_stride_ : stride),
+      last ? 1 : stride,
       last,
       loose,
       adaptive_ && retreats_ < most_retreats};
 }
 
-void Ladder::descend(Index iterations, double detail) {
+void Ladder::descend(Index iterations, const Level& level, double support) {
   ratio_ = iterations == 0 ? std::min(ratio_ * usual_ratio, 1e3) : usual_ratio;
   const double epsilon = next_below(rung_.epsilon);
 
   // The support falls as a power of epsilon: half the dimension, which the last two stages tell.
-  detail *= static_cast<double>(rung_.stride);
+  const double detail = level.detail(support) * static_cast<double>(rung_.stride);
   const double power =
       detail_ > 0 ? std::log(detail_ / detail) / std::log(last_epsilon_ / rung_.epsilon) : 1.5;
   const double expected = detail * std::pow(epsilon / rung_.epsilon, std::clamp(power, 0.5, 3.0));
   detail_ = detail;
   last_epsilon_ = rung_.epsilon;
+
+  // Mass moves through a plan that is nearly a tree only when the potentials move by many epsilons.
+  // So what such a stage leaves undone costs the next one more.
+  const double shared = std::max(support, level.detail(support));
+  if (rung_.stride == 1) {
+    const double tight = std::pow(shared / tune("TIGHTS", 8), tune("TIGHTP", 2)) * tune("LOOSE", 1e-2);
+    loose_tolerance_ = std::min(loose_tolerance_, tight);
+  }
   move_to(epsilon, refined(rung_.stride, expected));
 }
 

@@ -34,8 +34,8 @@ class Ladder {
 
   [[nodiscard]] const Rung& rung() const { return rung_; }
 
-  /// After a stage that took `iterations`, with the given Level::detail.
-  void descend(Index iterations, double detail);
+  /// After a stage that took `iterations`, on a level whose kernel had the given Census::support.
+  void descend(Index iterations, const Level& level, double support);
 
   /// After a stage that stalled at `error`. Loose stages have then left a small imbalance between
   /// distant groups, which takes a move of many epsilons to mend. It is cheap higher up.
@@ -49,7 +49,6 @@ class Ladder {
   double tolerance_;
   std::optional<std::vector<double>> schedule_;
   bool adaptive_;
-  Index last_stride_;  ///< The largest from which the last stage may start.
 
   Rung rung_;
   double ratio_;

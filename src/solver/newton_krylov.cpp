@@ -36,7 +36,7 @@ Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
   std::vector<double> further(direction.size());
   std::ranges::transform(direction, further.begin(),
                          [](double d) { return d * std::min(1.0, d * d); });
-  for (double length = 1; length < 10 && x.drift < tune("EXTD", 30); length *= tune("EXTG", 1.5)) {
+  for (double length = 1; length < 10 && x.drift < tune("EXTD", 120); length *= tune("EXTG", 1.5)) {
     if (!(dual.layout().dot(x.gradient, further) > 0)) break;
     Iterate trial = dual.move(x, further, length);
     TRACE(dual.kernel().comm(), "    extend %.1f -> %.2e\n", length, trial.error);
@@ -62,11 +62,11 @@ void NewtonKrylov::restart(SemiDual& dual, const Stage& stage) {
 }
 
 Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
-  if (sweeps_pay_) return sweep(dual, x);
+  if (sweeps_pay_) return sweep(dual, x, goal);
   std::optional<Iterate> next = line_search(dual, x, newton_direction(dual, x, goal, stage));
   if (!next) {
     ++stage.newton_rejected;
-    return sweep(dual, x);
+    return sweep(dual, x, goal);
   }
   ++stage.newton_accepted;
   sweeps_pay_ =
@@ -74,10 +74,13 @@ Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage&
   return std::move(*next);
 }
 
-Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x) {
+Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x, double goal) {
   Iterate next = dual.move(x, dual.sinkhorn_direction(x));
   const double ratio = next.error / x.error;
-  sweeps_pay_ = ratio < tune("PAY", 0.5) ||
+  const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
+  const double setup = tune("SW0", 6) + tune("SW1", 2000) * points / (static_cast<double>(dual.kernel().census().work) + 40 * points);
+  const bool soon_there = !system_.has_coarse_space() && next.error * std::pow(ratio, setup) < goal && goal < tune("SWG", 1e-4);
+  sweeps_pay_ = ratio < tune("PAY", 0.5) || soon_there ||
                 (ratio < tune("PAYF", 0.9) && far_fraction(dual, next) > tune("FARF", 0.2));
   TRACE(dual.kernel().comm(), "    sweep %.2e drift %.1f\n", next.error, next.drift);
   return next;
@@ -91,25 +94,28 @@ std::vector<double> NewtonKrylov::newton_direction(SemiDual& dual, const Iterate
   const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
   const double setup_passes =
       2 + tune("SETUP", 3000) * points / (static_cast<double>(census.work) + 300 * points);
-  const bool fresh = source_.provide(dual, x, stage) || !system_.has_coarse_space();
-  if (fresh) system_.reset(coarse_space(dual));
-  if (fresh || wasted_ > setup_passes) {
-    system_.prepare(hessian);
-    wasted_ = 0;
-    best_rate_ = 0;
-  }
-
   const double reduction =
       std::max(std::min(tune("ETA", 0.1), tune("ETAS", 1) * std::sqrt(x.error)),
                std::min(0.5, tune("ETAG", 0.5) * goal / x.error));
-  NewtonSystem::Result result =
-      system_.solve(hessian, x.gradient, reduction, static_cast<Index>(tune("CGMAX", 30)));
-  const auto iterations = static_cast<double>(result.iterations);
-  const double digits = std::max(0.0, -std::log10(std::max(result.reduction, 1e-16)));
-  wasted_ += std::max(0.0, iterations - tune("IDEAL", 2) * digits);
-  TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e%s\n", result.iterations,
-        result.reduction, reduction, caution_, best_rate_ == 0 ? " fresh" : "");
-  best_rate_ = 1;
+  const double ideal = -tune("IDEAL", 2) * std::log10(reduction);
+  const Index most = static_cast<Index>(tune("CGMAX", 30));
+
+  const bool unset = source_.provide(dual, x, stage) || !system_.has_coarse_space();
+  if (unset) system_.reset(coarse_space(dual));
+  NewtonSystem::Result result;
+  if (!unset && wasted_ <= setup_passes && moved_ < tune("STALE", 2) * census.support) {
+    const auto allowed = static_cast<Index>(tune("ALLOW", 1) * setup_passes + fresh_iterations_ + ideal);
+    result = system_.solve(hessian, x.gradient, reduction, std::min(allowed, most));
+    TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e\n", result.iterations, result.reduction, reduction, caution_);
+  }
+  if (result.reduction > std::sqrt(reduction)) {
+    system_.prepare(hessian);
+    wasted_ = moved_ = 0;
+    result = system_.solve(hessian, x.gradient, reduction, most);
+    fresh_iterations_ = result.iterations;
+    TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e fresh\n", result.iterations, result.reduction, reduction, caution_);
+  }
+  wasted_ += std::max(0.0, static_cast<double>(result.iterations) - ideal);
   return std::move(result.solution);
 }
 
@@ -127,10 +133,11 @@ std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& 
     TRACE(dual.kernel().comm(), "    newton len %.2g max %.1f quality %.2f -> %.2e drift %.1f\n",
           length, largest, quality, trial.error, trial.drift);
     if (quality > tune("ACCEPT", 0.05)) {
+      moved_ += length * largest;
       if (cuts == 0 && length == 1 && quality > tune("GOOD", 0.4)) caution_ /= tune("DOWN", 4);
       if (cuts > 0) caution_ = std::min(caution_ * tune("UP", 2) / length, 10.0);
       caution_ = std::max(caution_, tune("MUMIN", 0.02));
-      return cuts == 0 && quality > tune("EXTQ", 0.57) ? extend(dual, std::move(trial), direction)
+      return cuts == 0 && trial.error < tune("EXTMAX", 1e-3) && quality > tune("EXTQ", 0.57) ? extend(dual, std::move(trial), direction)
                                                        : trial;
     }
     length *= std::clamp(0.5 / (1 - quality), tune("CUTMIN", 0.25), 0.5);

@@ -18,7 +18,7 @@ class NewtonKrylov : public Iteration {
   [[nodiscard]] Iterate step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) override;
 
  private:
-  [[nodiscard]] Iterate sweep(SemiDual& dual, const Iterate& x);
+  [[nodiscard]] Iterate sweep(SemiDual& dual, const Iterate& x, double goal);
   [[nodiscard]] std::vector<double> newton_direction(SemiDual& dual, const Iterate& x, double goal,
                                                      Stage& stage);
   [[nodiscard]] std::optional<Iterate> line_search(SemiDual& dual, const Iterate& x,
@@ -33,7 +33,8 @@ class NewtonKrylov : public Iteration {
   bool sweeps_pay_ = true;
   double caution_ = 0.1;  ///< μ: the damping is μ × the error.
   double wasted_ = 0;     ///< Passes that a fresh preconditioner might have saved.
-  double best_rate_ = 0;
+  double moved_ = 0;      ///< How far the steps since then have gone, in epsilons.
+  Index fresh_iterations_ = 0;
 };
 
 }  // namespace sknr

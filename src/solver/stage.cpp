@@ -67,9 +67,16 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
     if (reason) return finish(*reason);
 
     x_ = iteration_.step(dual_, x_, goal(), stage_);
-    if (x_.drift > trust_.radius() || (x_.error > goal() && x_.error < 2 * starved_error_))
-      rebuild();
+    if (outgrown()) rebuild();
   }
+}
+
+bool StageRun::outgrown() const {
+  if (x_.drift > trust_.radius()) return true;
+  // The last digits are wasted on a kernel that will not pass the check.
+  const bool nearly_there = x_.error < tune("NEAR", 2e-3) && x_.error > 30 * goal();
+  if (nearly_there && !dual_.kernel().gibbs().accuracy().precise && x_.drift > trust_.radius() * tune("NEARD", 0.5)) return true;
+  return x_.error > goal() && x_.error < 2 * starved_error_;
 }
 
 void StageRun::anchor(std::vector<double> g) {

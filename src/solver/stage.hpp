@@ -53,6 +53,7 @@ class StageRun {
 
  private:
   void anchor(std::vector<double> g);
+  [[nodiscard]] bool outgrown() const;
   void settle();
   bool rebuild();
   [[nodiscard]] double goal() const;
