@@ -66,9 +66,11 @@ void Ladder::move_to(double epsilon, Index stride) {
   const bool last = epsilon == final_epsilon_;
   const bool scheduled = schedule_ && retreats_ == 0;
   const bool loose = !last && !scheduled;
+  // Digits come cheap on a coarse level.
+  const double enough = std::min(loose_tolerance_, tune("LOOSE", 1e-2) / std::min(std::pow(stride, tune("CP", 1.5)), tune("CMAX", 10)));
   rung_ = {
       epsilon,
-      loose ? std::max(loose_tolerance_, tolerance_) : tolerance_,
+      loose ? std::max(enough, tolerance_) : tolerance_,
       last ? 1 : stride,
       last,
       loose,
@@ -90,6 +92,7 @@ void Ladder::descend(Index iterations, const Level& level, double support) {
   // Mass moves through a plan that is nearly a tree only when the potentials move by many epsilons.
   // So what such a stage leaves undone costs the next one more.
   const double shared = std::max(support, level.detail(support));
+  if (iterations > tune("HARD", 10)) loose_tolerance_ = std::min(loose_tolerance_, std::max(rung_.tolerance / 3, 3e-4));
   if (rung_.stride == 1) {
     const double tight = std::pow(shared / tune("TIGHTS", 8), tune("TIGHTP", 2)) * tune("LOOSE", 1e-2);
     loose_tolerance_ = std::min(loose_tolerance_, tight);

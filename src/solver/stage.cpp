@@ -13,7 +13,7 @@
 namespace sknr {
 
 Trust::Trust(const Options& options)
-    : precise_(options.method != Method::automatic), dense_(options.storage == Storage::dense) {}
+    : precise_(options.method != Method::automatic), dense_(options.storage == Storage::dense), radius_(precise_ ? 20 : 30) {}
 
 Accuracy Trust::accuracy(const Rung& rung) const {
   constexpr double widest = 60;  // Floats end at exp(-87).
@@ -30,13 +30,14 @@ Accuracy Trust::accuracy(const Rung& rung) const {
 void Trust::note_size(const Kernel& kernel) {
   const Census& census = kernel.census();
   const double cheap =
-      std::max(static_cast<double>(census.computed) / tune("ROOM", 200),
+      tune("ROOM0", 1e5) + std::max(static_cast<double>(census.computed) / tune("ROOM", 200),
                tune("ROOMROW", 32) * static_cast<double>(kernel.gibbs().cost().rows()));
   const double room = cheap / static_cast<double>(std::max<Index>(census.entries, 1));
   roomy_cutoff_ = kernel.gibbs().accuracy().cutoff * std::min(2 * std::sqrt(room), 3.0);
 }
 
 void Trust::note_outcome(double predicted, double actual) {
+  if (precise_) return;  // Its iterates should be those of the whole kernel.
   radius_ = std::clamp(actual < 2 * predicted ? 2 * radius_ : radius_ / 2, 10.0, 100.0);
 }
 

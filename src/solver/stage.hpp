@@ -28,7 +28,7 @@ class Trust {
   bool precise_;
   bool dense_;
   double roomy_cutoff_ = 0;
-  double radius_ = 30;
+  double radius_;
 };
 
 /// How a stage ended.
