@@ -23,6 +23,7 @@ struct Sample {
 /// entry still shows its weak links.
 class Sketch {
  public:
+  Sketch() = default;  ///< Of no rows.
   /// One pass. Collective.
   Sketch(Kernel& kernel, const Plan& plan);
 

@@ -348,20 +348,48 @@ Index select(const Real* tiles, Blocks blocks, Index row, const Selection& selec
   return count;
 }
 
+HWY_INLINE void transpose(const double* tile, double* out) {
+  for (Index c = 0; c < tile_width; ++c) {
+    SKNR_EACH_ROW(i) out[c * tile_width + i] = tile[i * tile_width + c];
+  }
+}
+
+/// By shuffles of 4 × 4 quarters, which are faster than gathers.
+HWY_INLINE void transpose(const float* tile, float* out) {
+#if HWY_TARGET == HWY_SCALAR
+  for (Index k = 0; k < tile_entries; ++k) out[k] = tile[k % tile_width * tile_width + k / tile_width];
+#else
+  constexpr hn::Full128<float> four;
+#pragma GCC unroll 4
+  for (Index quarter = 0; quarter < 4; ++quarter) {
+    const Index i = quarter % 2 * 4;
+    const Index c = quarter / 2 * 4;
+    const auto row = [&](Index k) { return tile + (i + k) * tile_width + c; };
+    const auto low02 = hn::InterleaveLower(four, hn::LoadU(four, row(0)), hn::LoadU(four, row(2)));
+    const auto low13 = hn::InterleaveLower(four, hn::LoadU(four, row(1)), hn::LoadU(four, row(3)));
+    const auto high02 = hn::InterleaveUpper(four, hn::LoadU(four, row(0)), hn::LoadU(four, row(2)));
+    const auto high13 = hn::InterleaveUpper(four, hn::LoadU(four, row(1)), hn::LoadU(four, row(3)));
+    float* to = out + c * tile_width + i;
+    hn::StoreU(hn::InterleaveLower(four, low02, low13), four, to);
+    hn::StoreU(hn::InterleaveUpper(four, low02, low13), four, to + tile_width);
+    hn::StoreU(hn::InterleaveLower(four, high02, high13), four, to + 2 * tile_width);
+    hn::StoreU(hn::InterleaveUpper(four, high02, high13), four, to + 3 * tile_width);
+  }
+#endif
+}
+
 template <class Real>
 void sum_by_label(const Real* tiles, Blocks blocks, const double* x, const std::int32_t* labels,
                   double* sums) {
-  const hn::Rebind<Real, decltype(tag)> reals;
-  const hn::RebindToSigned<decltype(reals)> integers;
-  const auto down_a_column = hn::ShiftLeft<3>(hn::Iota(integers, 0));
+  std::array<Real, tile_entries> by_column;  // NOLINT(*-member-init)
   for (const Block block : blocks) {
-    for (Index c = 0; c < tile_width; ++c) {
+    transpose(tiles, by_column.data());
+    SKNR_EACH_ROW(c) {
       const Index j = block * tile_width + c;
+      const Vector factor = hn::Set(tag, x[j]);
+      double* sum = sums + labels[j] * tile_width;
       for (Index i = 0; i < tile_width; i += lanes) {
-        const Vector column =
-            widen(hn::GatherIndex(reals, tiles + i * tile_width + c, down_a_column));
-        double* sum = sums + labels[j] * tile_width + i;
-        save(hn::MulAdd(column, hn::Set(tag, x[j]), load(sum)), sum);
+        save(hn::MulAdd(load(&by_column[c * tile_width + i]), factor, load(sum + i)), sum + i);
       }
     }
     tiles += tile_entries;

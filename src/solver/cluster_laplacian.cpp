@@ -26,68 +26,10 @@ Hubs heaviest(std::span<const Entry> row) {
   return hubs;
 }
 
-/// Collects rows, and turns them into triplets in batches, to bound their memory.
-class Assembler {
- public:
-  explicit Assembler(Index count) : sums_(count) {}
-
-  /// Room for a row's shares by cluster.
-  std::span<Entry> room(Index size) {
-    shares_.entries.resize(
-        std::max<std::size_t>(shares_.entries.size(), shares_.starts.back() + size));
-    return std::span(shares_.entries).subspan(shares_.starts.back(), size);
-  }
-
-  /// Takes the first `size` entries of that room.
-  void add_row(Index size, double mass) {
-    const std::span<Entry> row = room(size);
-    const Hubs hubs = heaviest(row);
-    double held = 0;
-    for (const Entry& hub : hubs) held += hub.value;
-    // A pair of hubs is met from both ends.
-    const double boost = (1 + held) / (2 * held);
-    for (Entry& entry : row) entry.value *= entry.value >= hubs.back().value ? 0.5 : boost;
-    for (const Entry& hub : hubs) {
-      if (hub.value > 0) uses_.push_back({hub.column, {shares_.size(), mass * hub.value}});
-    }
-    shares_.starts.push_back(shares_.starts.back() + size);
-    if (shares_.starts.back() > batch) flush();
-  }
-
-  Triplets finish() {
-    flush();
-    return std::move(matrix_);
-  }
-
- private:
-  static constexpr Index batch = 1 << 18;
-
-  void flush() {
-    std::ranges::sort(uses_, {}, &std::pair<Index, Entry>::first);
-    for (std::size_t k = 0; k < uses_.size(); ++k) {
-      const auto& [hub, use] = uses_[k];
-      for (const auto [cluster, share] : shares_[use.column]) sums_.add(cluster, use.value * share);
-      if (k + 1 == uses_.size() || uses_[k + 1].first != hub) add_links(hub);
-    }
-    uses_.clear();
-    shares_.starts.resize(1);
-  }
-
-  void add_links(Index hub) {
-    sums_.drain([&](Index cluster, double weight) {
-      if (cluster != hub) matrix_.add(hub, cluster, weight);
-    });
-  }
-
-  Accumulator sums_;
-  Lists shares_;
-  std::vector<std::pair<Index, Entry>> uses_;  ///< A hub, a row that has it, and its weight there.
-  Triplets matrix_;
-};
-
-}  // namespace
-
-Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count) {
+/// Calls visit(hubs, shares) for each row that links clusters. It links each hub to each share by
+/// the product of their values.
+template <class Visit>
+void for_each_row(const Hessian& hessian, std::span<const double> labels, Index count, Visit visit) {
   Kernel& kernel = hessian.dual.kernel();
   const auto timer = kernel.meter().pass(Phase::preconditioner);
   AlignedVector scaling(simd::padded(kernel.layout().columns()));
@@ -95,22 +37,109 @@ Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> label
   LabelSums sums({scaling.begin(), scaling.end()}, count);
   kernel.layout().spread(hessian.plan.scaling, scaling);
 
-  Assembler assembler(count);
+  std::vector<Entry> room(count);
   kernel.for_each_stored([&](Index first, Index rows, const auto& panel) {
     panel.sum_by_label(scaling.data(), sums);
     for (Index i = 0; i < rows; ++i) {
       const double mass = hessian.dual.tau() * hessian.plan.row_marginal[first + i];
       const double unit = 1 / hessian.plan.row_sums[first + i];
       if (!(mass > 0 && unit < 1e300)) continue;
-      const std::span<Entry> row = assembler.room(std::ssize(sums.touched()));
-      Index size = 0;
+      std::size_t size = 0;
       for (const std::int32_t label : sums.touched()) {
-        row[size] = {label, sums.values[label * tile_width + i] * unit};
-        size += row[size].value > 1e-15 ? 1 : 0;
+        room[size] = {label, sums.values[label * tile_width + i] * unit};
+        size += room[size].value > 1e-15 ? 1 : 0;
       }
-      if (size > 1) assembler.add_row(size, mass);
+      if (size < 2) continue;
+      const std::span<Entry> shares = std::span(room).first(size);
+      const Hubs hubs = heaviest(shares);
+      double held = 0;
+      for (const Entry& hub : hubs) held += hub.value;
+      // A pair of hubs is met from both ends.
+      const double boost = (1 + held) / (2 * held);
+      for (Entry& share : shares) share.value *= mass * (share.value >= hubs.back().value ? 0.5 : boost);
+      visit(std::span(hubs).first(std::min(size, hub_count)), shares);
     }
     sums.clear();
+  });
+}
+
+/// Adds rows to the hubs' lists in batches, so that each list is merged seldom.
+class Assembler {
+ public:
+  explicit Assembler(Index count) : sums_(count), links_(count) {}
+
+  void add_row(std::span<const Entry> hubs, std::span<const Entry> shares) {
+    for (const Entry& hub : hubs) uses_.push_back({hub.column, {shares_.size(), hub.value}});
+    shares_.entries.insert(shares_.entries.end(), shares.begin(), shares.end());
+    shares_.starts.push_back(std::ssize(shares_.entries));
+    if (shares_.starts.back() > batch) flush();
+  }
+
+  std::vector<std::vector<Entry>> finish() {
+    flush();
+    return std::move(links_);
+  }
+
+ private:
+  static constexpr Index batch = 1 << 17;
+  static constexpr Index most_links = 96;
+
+  void flush() {
+    std::ranges::sort(uses_, {}, &std::pair<Index, Entry>::first);
+    for (std::size_t k = 0; k < uses_.size(); ++k) {
+      const auto& [hub, use] = uses_[k];
+      for (const auto [cluster, share] : shares_[use.column]) sums_.add(cluster, use.value * share);
+      if (k + 1 == uses_.size() || uses_[k + 1].first != hub) merge_into(hub);
+    }
+    uses_.clear();
+    shares_.entries.clear();
+    shares_.starts.resize(1);
+  }
+
+  void merge_into(Index hub) {
+    for (const auto [cluster, weight] : links_[hub]) sums_.add(cluster, weight);
+    merged_.clear();
+    double total = 0;
+    sums_.drain([&](Index cluster, double weight) {
+      if (cluster == hub) return;
+      merged_.push_back({cluster, weight});
+      total += weight;
+    });
+    if (std::ssize(merged_) > most_links) {
+      std::ranges::nth_element(merged_, merged_.begin() + most_links, std::greater(), &Entry::value);
+      merged_.resize(most_links);
+      double kept = 0;
+      for (const Entry& link : merged_) kept += link.value;
+      for (Entry& link : merged_) link.value *= total / kept;
+    }
+    links_[hub] = merged_;
+  }
+
+  Accumulator sums_;
+  Lists shares_;
+  std::vector<std::pair<Index, Entry>> uses_;  ///< A hub, a row that has it, and its weight there.
+  std::vector<Entry> merged_;
+  std::vector<std::vector<Entry>> links_;
+};
+
+}  // namespace
+
+Rows dense_cluster_links(const Hessian& hessian, std::span<const double> labels, Index count) {
+  Rows links = Rows::zeros(count, count);
+  for_each_row(hessian, labels, count, [&](std::span<const Entry> hubs, std::span<Entry> shares) {
+    for (const auto [hub, weight] : hubs) {
+      double* row = links.row(hub).data();
+      for (const auto [cluster, share] : shares) row[cluster] += weight * share;
+    }
+  });
+  return links;
+}
+
+std::vector<std::vector<Entry>> sparse_cluster_links(const Hessian& hessian,
+                                                     std::span<const double> labels, Index count) {
+  Assembler assembler(count);
+  for_each_row(hessian, labels, count, [&](std::span<const Entry> hubs, std::span<Entry> shares) {
+    assembler.add_row(hubs, shares);
   });
   return assembler.finish();
 }

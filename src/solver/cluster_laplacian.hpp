@@ -1,3 +1,9 @@
+// The links between clusters of columns in this rank's rows' part of τ Σ_i r[i] (diag(q) - q qᵀ),
+// where q is row i's mass by cluster. The weight between two clusters is the sum of their links
+// both ways. Every entry of the kernel counts: a sample would miss weak links, and the
+// preconditioner would overshoot by as much.
+//
+// `labels` gives each held column's cluster among `count`. Collective, and one pass.
 #pragma once
 
 #include <span>
@@ -7,24 +13,11 @@
 
 namespace sknr {
 
-/// Entries of a matrix, which add up.
-struct Triplets {
-  std::vector<PetscInt> rows{};
-  std::vector<PetscInt> columns{};
-  std::vector<double> values{};
+/// As a matrix, whose diagonal means nothing.
+Rows dense_cluster_links(const Hessian& hessian, std::span<const double> labels, Index count);
 
-  void add(Index row, Index column, double value) {
-    rows.push_back(static_cast<PetscInt>(row));
-    columns.push_back(static_cast<PetscInt>(column));
-    values.push_back(value);
-  }
-};
-
-/// The links, each one way and perhaps more than once, of this rank's rows' part of
-/// τ Σ_i r[i] (diag(q) - q qᵀ), where q is row i's mass by cluster, and
-/// `labels` gives each held column's cluster among `count`. Every entry of the kernel counts: a
-/// sample would miss weak links, and the preconditioner would overshoot by as much. Collective,
-/// and one pass.
-Triplets cluster_laplacian(const Hessian& hessian, std::span<const double> labels, Index count);
+/// As a list for each cluster. To bound their memory, its heaviest links stand for all of them.
+std::vector<std::vector<Entry>> sparse_cluster_links(const Hessian& hessian,
+                                                     std::span<const double> labels, Index count);
 
 }  // namespace sknr

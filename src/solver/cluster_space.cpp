@@ -13,6 +13,19 @@ namespace {
 
 constexpr Index most_dense = 1024;
 
+/// Entries of a matrix, which add up.
+struct Triplets {
+  std::vector<PetscInt> rows{};
+  std::vector<PetscInt> columns{};
+  std::vector<double> values{};
+
+  void add(Index row, Index column, double value) {
+    rows.push_back(static_cast<PetscInt>(row));
+    columns.push_back(static_cast<PetscInt>(column));
+    values.push_back(value);
+  }
+};
+
 }  // namespace
 
 ClusterSpace::ClusterSpace(const SemiDual& dual, std::string options_prefix)
@@ -23,13 +36,25 @@ void ClusterSpace::form_clusters(const PlanGraph& graph, double support) {
   const auto columns = static_cast<double>(dual_.layout().columns());
   const double size =
       std::clamp(columns / tune("COARSE", 400), 3.0, std::max(tune("CSIZE", 32), support / 2));
-  labels_ = aggregate(graph, static_cast<Index>(static_cast<double>(graph.columns) / size));
+  if (is_whole()) {
+    labels_.resize(graph.columns);
+    std::iota(labels_.begin(), labels_.end(), 0);
+  } else {
+    labels_ = aggregate(graph, static_cast<Index>(static_cast<double>(graph.columns) / size));
+  }
   const Index held = labels_.empty() ? 0 : std::ranges::max(labels_) + 1;
   const Communicator& comm = dual_.layout().comm();
   count_ = dual_.layout().replicated() ? held : comm.sum(held);
   solved_ = dual_.layout().replicated() ? Range{0, held} : comm.locate(held);
   owned_ = dual_.layout().replicated() ? comm.share(held) : solved_;
   TRACE(comm, "      coarse: %ld clusters, %zu links\n", count_, graph.links.size());
+}
+
+/// With few columns, factoring all of H costs less than choosing clusters would.
+bool ClusterSpace::is_whole() const {
+  const CostData& cost = *dual_.level().cost;
+  const Index m = cost.columns();
+  return m <= most_dense && m * m * m <= 20000 * (cost.rows() + m);
 }
 
 bool ClusterSpace::is_small() const { return count_ <= most_dense; }
@@ -44,7 +69,6 @@ void ClusterSpace::prepare(const Hessian& hessian, const PlanGraph& graph) {
   form_clusters(graph, hessian.dual.kernel().census().support);
   std::vector<double> labels(labels_.begin(), labels_.end());
   for (double& label : labels) label += static_cast<double>(solved_.begin);
-  const Triplets links = cluster_laplacian(hessian, labels, count_);
 
   // What H's diagonal has beyond the Laplacian: damping, and the penalties.
   diagonal_ = restrict_to_clusters(hessian.diagonal);
@@ -56,31 +80,41 @@ void ClusterSpace::prepare(const Hessian& hessian, const PlanGraph& graph) {
     excess[solved_.begin + k] =
         std::max(diagonal_[k] - hessian.dual.tau() * masses[k], 1e-12 * diagonal_[k]);
   }
-  const auto for_each_entry = [&](auto add) {
-    std::vector<double> degrees = excess;
-    for (std::size_t k = 0; k < links.values.size(); ++k) {
-      add(links.rows[k], links.columns[k], -links.values[k]);
-      add(links.columns[k], links.rows[k], -links.values[k]);
-      degrees[links.rows[k]] += links.values[k];
-      degrees[links.columns[k]] += links.values[k];
-    }
-    for (Index k = 0; k < count_; ++k) {
-      if (degrees[k] > 0) add(k, k, degrees[k]);
-    }
-  };
   if (is_small()) {
-    Rows dense = Rows::zeros(count_, count_);
-    for_each_entry([&](Index row, Index column, double value) { dense.row(row)[column] += value; });
-    dual_.layout().comm().sum_each(dense.values);
-    dense_.factor(std::move(dense));
+    factor(dense_cluster_links(hessian, labels, count_), std::move(excess));
   } else {
-    Triplets matrix;
-    for_each_entry([&](Index row, Index column, double value) { matrix.add(row, column, value); });
-    set_up_iteration(matrix);
+    set_up_iteration(sparse_cluster_links(hessian, labels, count_), std::move(excess));
   }
 }
 
-void ClusterSpace::set_up_iteration(Triplets& matrix) {
+void ClusterSpace::factor(Rows links, std::vector<double> diagonal) {
+  for (Index k = 0; k < count_; ++k) {
+    for (Index l = 0; l < k; ++l) {
+      const double weight = links.row(k)[l] + links.row(l)[k];
+      links.row(k)[l] = links.row(l)[k] = -weight;
+      diagonal[k] += weight;
+      diagonal[l] += weight;
+    }
+  }
+  for (Index k = 0; k < count_; ++k) links.row(k)[k] = diagonal[k];
+  dual_.layout().comm().sum_each(links.values);
+  dense_.factor(std::move(links));
+}
+
+void ClusterSpace::set_up_iteration(std::vector<std::vector<Entry>> links, std::vector<double> diagonal) {
+  Triplets matrix;
+  for (Index k = 0; k < count_; ++k) {
+    for (const auto [l, weight] : std::exchange(links[k], {})) {
+      matrix.add(k, l, -weight);
+      matrix.add(l, k, -weight);
+      diagonal[k] += weight;
+      diagonal[l] += weight;
+    }
+  }
+  for (Index k = 0; k < count_; ++k) {
+    if (diagonal[k] > 0) matrix.add(k, k, diagonal[k]);
+  }
+
   const MPI_Comm comm = dual_.layout().comm().get();
   const PetscInt local = petsc_int(owned_.size());
   Handle<Mat> coarse;

@@ -17,6 +17,7 @@ class ClusterSpace : public CoarseSpace {
  public:
   ClusterSpace(const SemiDual& dual, std::string options_prefix);
 
+  [[nodiscard]] bool is_whole() const override;
   void prepare(const Hessian& hessian, const PlanGraph& graph) override;
   void add_correction(std::span<const double> residual, std::span<double> result) override;
 
@@ -25,7 +26,9 @@ class ClusterSpace : public CoarseSpace {
   [[nodiscard]] bool is_small() const;
   /// Zᵀx over the clusters `solved_`.
   [[nodiscard]] std::vector<double> restrict_to_clusters(std::span<const double> x) const;
-  void set_up_iteration(Triplets& matrix);
+  /// Each adds the Laplacian of `links` to this rank's part of the `diagonal`, and sums over ranks.
+  void factor(Rows links, std::vector<double> diagonal);
+  void set_up_iteration(std::vector<std::vector<Entry>> links, std::vector<double> diagonal);
 
   const SemiDual& dual_;
   std::string options_prefix_;

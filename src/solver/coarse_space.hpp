@@ -30,6 +30,9 @@ class CoarseSpace {
  public:
   virtual ~CoarseSpace() = default;
 
+  /// Whether Z is every direction, which leaves nothing for the fine part.
+  [[nodiscard]] virtual bool is_whole() const { return false; }
+
   /// Forms and factors ZᵀHZ.
   virtual void prepare(const Hessian& hessian, const PlanGraph& graph) = 0;
 

@@ -13,7 +13,7 @@ const double usual_ratio = tune("RATIO", 3);
 constexpr int most_retreats = 8;
 
 /// A level is fine enough while this many of its points share a row's mass.
-const double least_detail = tune("SUPPORT", 6);
+const double least_detail = tune("SUPPORT", 10);
 
 /// Halves the stride until its level is fine enough, given the full level's detail.
 Index refined(Index stride, double detail) {
@@ -45,7 +45,7 @@ Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm,
     rung_.on_trial = adaptive_;
   } else {
     // Sinkhorn needs only a few iterations when epsilon is near the costs' spread.
-    const double top = typical_spread(*level.cost, meter) / tune("TOP", 8);
+    const double top = typical_spread(*level.cost, meter) / tune("TOP", 4);
     const double lowest_top = stride > 2 ? usual_ratio * final_epsilon_ : 0;
     move_to(next_below(std::max(top, lowest_top) * usual_ratio), stride);
   }

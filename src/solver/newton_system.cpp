@@ -30,7 +30,8 @@ void NewtonSystem::reset(std::unique_ptr<CoarseSpace> coarse) { coarse_ = std::m
 void NewtonSystem::prepare(const Hessian& hessian) {
   Kernel& kernel = hessian.dual.kernel();
   const auto timer = kernel.meter().time(Phase::preconditioner);
-  PlanGraph graph(Sketch(kernel, hessian.plan), kernel, hessian.plan);
+  const bool whole = coarse_ && coarse_->is_whole();
+  PlanGraph graph(whole ? Sketch() : Sketch(kernel, hessian.plan), kernel, hessian.plan);
   fine_.prepare(hessian, graph);
   if (coarse_) coarse_->prepare(hessian, graph);
 }

@@ -20,14 +20,15 @@ Accuracy Trust::accuracy(const Rung& rung) const {
   if (precise_) return {.cutoff = dense_ ? widest : 40, .slack = 1e-13, .dense = dense_};
   const double needed =
       std::clamp(-std::log(rung.tolerance) + tune("CUT0", 0), tune("CUTLO", 5), tune("CUTHI", 11));
-  const double cutoff = dense_ ? widest : std::clamp(roomy_cutoff_, needed, widest);
+  const double cutoff = dense_ ? widest : std::clamp(rung.stride == roomy_stride_ ? roomy_cutoff_ : 0, needed, widest);
   return {.cutoff = cutoff,
-          .slack = rung.loose ? 1e-2 : tune("SLACK", 1e-4),
+          .slack = rung.loose ? 1e-2 : tune("SLACK", 1e-5),
           .precise = false,
           .dense = dense_};
 }
 
-void Trust::note_size(const Kernel& kernel) {
+void Trust::note_size(const Kernel& kernel, Index stride) {
+  roomy_stride_ = stride;
   const Census& census = kernel.census();
   const double cheap =
       tune("ROOM0", 1e5) + std::max(static_cast<double>(census.computed) / tune("ROOM", 200),
@@ -107,7 +108,7 @@ void StageRun::settle() {
     if (few || repairs == most_repairs) break;
     anchor(dual_.fed_potential(x_));
   }
-  trust_.note_size(dual_.kernel());
+  trust_.note_size(dual_.kernel(), rung_.stride);
   iteration_.restart(dual_, stage_);
 }
 

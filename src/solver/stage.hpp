@@ -19,8 +19,8 @@ class Trust {
   /// The drift of the potentials at which the kernel is built again.
   [[nodiscard]] double radius() const { return radius_; }
 
-  /// After a build: a small kernel may reach further at little cost.
-  void note_size(const Kernel& kernel);
+  /// After a build: if the kernel is small, the next on its level may reach further at little cost.
+  void note_size(const Kernel& kernel, Index stride);
   /// The old kernel had shown the error `predicted` where the new one shows `actual`.
   void note_outcome(double predicted, double actual);
 
@@ -28,6 +28,7 @@ class Trust {
   bool precise_;
   bool dense_;
   double roomy_cutoff_ = 0;
+  Index roomy_stride_ = 0;
   double radius_;
 };
 
