@@ -8,13 +8,13 @@
 #include <utility>
 
 #include "cost/cluster_tree.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
 
 /// Each node of the tree splits at a position of its own, so widths[p] is that of the node that
-/// splits before point p: its variance, but no less than any node's below it.
+/// splits before point p: its variance times the root of its size, which is between cutting by
+/// extent and k-means, but no less than any node's below it.
 std::vector<double> widths_by_split(const PointCloud& cloud) {
   const Index size = cloud.size();
   Rows means = Rows::zeros(size, cloud.dimension());  // Of the node that begins at each point.
@@ -25,7 +25,6 @@ std::vector<double> widths_by_split(const PointCloud& cloud) {
   std::vector<double> variances(size);
   std::vector<double> widths(size);
   std::vector<double> widest(size);
-  const double alpha = tune("ALPHA", 0.5);
   for (Index half = 1; half < size; half *= 2) {
     for (Index left = 0, right = half; right < size; left += 2 * half, right += 2 * half) {
       const Index count = half + std::min(half, size - right);
@@ -38,7 +37,7 @@ std::vector<double> widths_by_split(const PointCloud& cloud) {
       }
       variances[left] = (1 - part) * (variances[left] + part * distance) + part * variances[right];
       widths[right] = widest[left] =
-          std::max({variances[left] * std::pow(count, alpha), widest[left], widest[right]});
+          std::max({variances[left] * std::sqrt(count), widest[left], widest[right]});
     }
   }
   return widths;

@@ -164,7 +164,8 @@ double typical_spread(const CostData& cost, Meter& meter) {
     double spread = middle_of(costs.first(dearer)) - lowest;
     if (cost.points() != nullptr) {
       double squares = 0;
-      for (const double value : costs.first(dearer)) squares += std::pow((value - lowest) / spread, 2);
+      for (const double value : costs.first(dearer))
+        squares += std::pow((value - lowest) / spread, 2);
       spread *= std::sqrt(std::min(squares / static_cast<double>(dearer), 1e8));
     }
     spreads.push_back(spread);

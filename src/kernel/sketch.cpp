@@ -3,13 +3,11 @@
 #include <algorithm>
 #include <utility>
 
-#include "solver/tuning.hpp"
-
 namespace sknr {
 namespace {
 
-const Index per_row = static_cast<Index>(tune("PERROW", 10));
-const double per_column = tune("PERCOL", 6);
+constexpr Index per_row = 10;
+constexpr double per_column = 6;
 
 /// Entry (i, j) is drawn if its chance exceeds U, which is uniform on (0, 1] and depends only on i
 /// and j, so that the ranks make no difference. The golden ratio spreads U evenly along both.

@@ -357,7 +357,8 @@ HWY_INLINE void transpose(const double* tile, double* out) {
 /// By shuffles of 4 × 4 quarters, which are faster than gathers.
 HWY_INLINE void transpose(const float* tile, float* out) {
 #if HWY_TARGET == HWY_SCALAR
-  for (Index k = 0; k < tile_entries; ++k) out[k] = tile[k % tile_width * tile_width + k / tile_width];
+  for (Index k = 0; k < tile_entries; ++k)
+    out[k] = tile[k % tile_width * tile_width + k / tile_width];
 #else
   constexpr hn::Full128<float> four;
 #pragma GCC unroll 4

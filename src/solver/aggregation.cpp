@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "solver/lists.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -32,7 +31,7 @@ std::pair<std::vector<Index>, Index> match(const Quotient& groups, double cut_of
     cut_off[k] = groups.is_cut_off(k, cut_off_ratio);
   std::vector<Index> next(size, none);
   Index count = 0;
-  const double close = tune("CLOSE", 0.3);
+  constexpr double close = 0.3;
   for (Index k = 0; k < size; ++k) {
     if (next[k] != none || cut_off[k]) continue;
     Entry heaviest{none, 0};
@@ -101,7 +100,7 @@ std::vector<std::int32_t> aggregate(const PlanGraph& graph, Index wanted) {
   std::vector<Index> labels(graph.columns);
   std::iota(labels.begin(), labels.end(), 0);
 
-  double cut_off_ratio = tune("CUTOFF", 0.1);
+  double cut_off_ratio = 0.1;
   for (bool first = true; groups.links.size() > std::max<Index>(wanted, 1) * 3 / 2; first = false) {
     const auto [next, count] = match(groups, first ? 0 : cut_off_ratio);
     if (10 * count > 8 * groups.links.size()) {

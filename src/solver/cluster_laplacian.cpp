@@ -29,7 +29,8 @@ Hubs heaviest(std::span<const Entry> row) {
 /// Calls visit(hubs, shares) for each row that links clusters. It links each hub to each share by
 /// the product of their values.
 template <class Visit>
-void for_each_row(const Hessian& hessian, std::span<const double> labels, Index count, Visit visit) {
+void for_each_row(const Hessian& hessian, std::span<const double> labels, Index count,
+                  Visit visit) {
   Kernel& kernel = hessian.dual.kernel();
   const auto timer = kernel.meter().pass(Phase::preconditioner);
   AlignedVector scaling(simd::padded(kernel.layout().columns()));
@@ -56,7 +57,8 @@ void for_each_row(const Hessian& hessian, std::span<const double> labels, Index 
       for (const Entry& hub : hubs) held += hub.value;
       // A pair of hubs is met from both ends.
       const double boost = (1 + held) / (2 * held);
-      for (Entry& share : shares) share.value *= mass * (share.value >= hubs.back().value ? 0.5 : boost);
+      for (Entry& share : shares)
+        share.value *= mass * (share.value >= hubs.back().value ? 0.5 : boost);
       visit(std::span(hubs).first(std::min(size, hub_count)), shares);
     }
     sums.clear();
@@ -106,7 +108,8 @@ class Assembler {
       total += weight;
     });
     if (std::ssize(merged_) > most_links) {
-      std::ranges::nth_element(merged_, merged_.begin() + most_links, std::greater(), &Entry::value);
+      std::ranges::nth_element(merged_, merged_.begin() + most_links, std::greater(),
+                               &Entry::value);
       merged_.resize(most_links);
       double kept = 0;
       for (const Entry& link : merged_) kept += link.value;

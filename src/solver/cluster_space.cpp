@@ -6,7 +6,6 @@
 
 #include "parallel/petsc.hpp"
 #include "solver/aggregation.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -34,8 +33,7 @@ ClusterSpace::ClusterSpace(const SemiDual& dual, std::string options_prefix)
 void ClusterSpace::form_clusters(const PlanGraph& graph, double support) {
   // Small enough to resolve what a pass does not smooth; large enough for a cheap coarse solve.
   const auto columns = static_cast<double>(dual_.layout().columns());
-  const double size =
-      std::clamp(columns / tune("COARSE", 400), 3.0, std::max(tune("CSIZE", 32), support / 2));
+  const double size = std::clamp(columns / 400, 3.0, std::max(32.0, support / 2));
   if (is_whole()) {
     labels_.resize(graph.columns);
     std::iota(labels_.begin(), labels_.end(), 0);
@@ -47,7 +45,6 @@ void ClusterSpace::form_clusters(const PlanGraph& graph, double support) {
   count_ = dual_.layout().replicated() ? held : comm.sum(held);
   solved_ = dual_.layout().replicated() ? Range{0, held} : comm.locate(held);
   owned_ = dual_.layout().replicated() ? comm.share(held) : solved_;
-  TRACE(comm, "      coarse: %ld clusters, %zu links\n", count_, graph.links.size());
 }
 
 /// With few columns, factoring all of H costs less than choosing clusters would.
@@ -101,7 +98,8 @@ void ClusterSpace::factor(Rows links, std::vector<double> diagonal) {
   dense_.factor(std::move(links));
 }
 
-void ClusterSpace::set_up_iteration(std::vector<std::vector<Entry>> links, std::vector<double> diagonal) {
+void ClusterSpace::set_up_iteration(std::vector<std::vector<Entry>> links,
+                                    std::vector<double> diagonal) {
   Triplets matrix;
   for (Index k = 0; k < count_; ++k) {
     for (const auto [l, weight] : std::exchange(links[k], {})) {
@@ -133,7 +131,7 @@ void ClusterSpace::set_up_iteration(std::vector<std::vector<Entry>> links, std::
   check(KSPSetOperators(iteration_, coarse, coarse));
   check(KSPSetType(iteration_, KSPCG));
   check(KSPSetNormType(iteration_, KSP_NORM_NATURAL));
-  check(KSPSetTolerances(iteration_, tune("CRTOL", 0.03), 0, PETSC_DEFAULT, 100));
+  check(KSPSetTolerances(iteration_, 0.03, 0, PETSC_DEFAULT, 100));
   check(KSPGetPC(iteration_, &multigrid));
   check(PCSetType(multigrid, PCGAMG));
   check(KSPSetFromOptions(iteration_));

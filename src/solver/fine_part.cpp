@@ -5,7 +5,6 @@
 #include <cmath>
 
 #include "solver/lists.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -26,7 +25,6 @@ std::vector<Entry> by_strength(const PlanGraph& graph) {
         return std::max<Index>(
             0, (std::bit_cast<Index>(4.0) >> 51) - (std::bit_cast<Index>(strength) >> 51));
       };
-  const double weakest = tune("WEAKEST", 0.0);
   return Lists::gather(classes,
                        [&](auto add) {
                          for (Index k = 0; k < std::ssize(graph.links); ++k) {
@@ -34,7 +32,7 @@ std::vector<Entry> by_strength(const PlanGraph& graph) {
                            if (link.chance < 1 || link.mass < Gibbs::lightest) continue;
                            const double strength =
                                link.mass / std::min(rest[link.column], rest[link.row]);
-                           if (class_of(strength) < classes && strength > weakest)
+                           if (class_of(strength) < classes && strength > 0)
                              add(class_of(strength), Entry{k, strength});
                          }
                        })
@@ -76,7 +74,7 @@ void FinePart::prepare(const Hessian& hessian, PlanGraph& graph) {
   const ColumnLayout& layout = hessian.dual.layout();
   const double work = static_cast<double>(hessian.dual.kernel().census().work) *
                       static_cast<double>(graph.columns) / static_cast<double>(layout.columns());
-  const SparseCholesky::Size limit{1e5 + 12 * nodes, 3e6 + tune("FLOPS", 300) * nodes + work};
+  const SparseCholesky::Size limit{1e5 + 12 * nodes, 3e6 + 300 * nodes + work};
   const std::vector<Entry> ranked = by_strength(graph);
   layout.comm().together([&] {
     for (;;) {
@@ -85,14 +83,12 @@ void FinePart::prepare(const Hessian& hessian, PlanGraph& graph) {
       std::vector<Edge> scaled = edges;
       for (Edge& edge : scaled) edge.weight *= scales_[edge.low] * scales_[edge.high];
       const double fraction = cholesky_.factor(graph.nodes(), scaled, limit);
-      TRACE(layout.comm(), "      fine: %g at %g, %zu of %zu edges\n", fraction, cycles_,
-            edges.size(), ranked.size());
       if (fraction > 1) {
         cycles_ /= 2;
         continue;
       }
       if (edges.size() < ranked.size() && fraction < 0.3)
-        cycles_ = std::min(tune("CYCMAX", 4), cycles_ * (fraction < 0.15 ? 2 : 1.25));
+        cycles_ = std::min(4.0, cycles_ * (fraction < 0.15 ? 2 : 1.25));
       for (const Edge& edge : edges) {
         graph.leaks[edge.low] -= edge.weight;
         graph.leaks[edge.high] -= edge.weight;

@@ -4,16 +4,16 @@
 #include <cmath>
 
 #include "cost/statistics.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
 
-const double usual_ratio = tune("RATIO", 3);
+constexpr double usual_ratio = 3;
+constexpr double loosest = 1e-2;
 constexpr int most_retreats = 8;
 
 /// A level is fine enough while this many of its points share a row's mass.
-const double least_detail = tune("SUPPORT", 10);
+constexpr double least_detail = 10;
 
 /// Halves the stride until its level is fine enough, given the full level's detail.
 Index refined(Index stride, double detail) {
@@ -29,7 +29,7 @@ Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm,
       schedule_(options.schedule),
       adaptive_(options.method == Method::automatic),
       ratio_(usual_ratio),
-      loose_tolerance_(tune("LOOSE", 1e-2)) {
+      loose_tolerance_(loosest) {
   const Level& level = setup.level;
   Index stride = adaptive_ ? level.coarsest_stride() : 1;
   if (schedule_) {
@@ -45,7 +45,7 @@ Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm,
     rung_.on_trial = adaptive_;
   } else {
     // Sinkhorn needs only a few iterations when epsilon is near the costs' spread.
-    const double top = typical_spread(*level.cost, meter) / tune("TOP", 4);
+    const double top = typical_spread(*level.cost, meter) / 4;
     const double lowest_top = stride > 2 ? usual_ratio * final_epsilon_ : 0;
     move_to(next_below(std::max(top, lowest_top) * usual_ratio), stride);
   }
@@ -67,14 +67,13 @@ void Ladder::move_to(double epsilon, Index stride) {
   const bool scheduled = schedule_ && retreats_ == 0;
   const bool loose = !last && !scheduled;
   // Digits come cheap on a coarse level.
-  const double enough = std::min(loose_tolerance_, tune("LOOSE", 1e-2) / std::min(std::pow(stride, tune("CP", 1.5)), tune("CMAX", 10)));
-  rung_ = {
-      epsilon,
-      loose ? std::max(enough, tolerance_) : tolerance_,
-      last ? 1 : stride,
-      last,
-      loose,
-      adaptive_ && retreats_ < most_retreats};
+  const double enough = std::min(loose_tolerance_, loosest / std::min(std::pow(stride, 1.5), 10.0));
+  rung_ = {epsilon,
+           loose ? std::max(enough, tolerance_) : tolerance_,
+           last ? 1 : stride,
+           last,
+           loose,
+           adaptive_ && retreats_ < most_retreats};
 }
 
 void Ladder::descend(Index iterations, const Level& level, double support) {
@@ -89,13 +88,14 @@ void Ladder::descend(Index iterations, const Level& level, double support) {
   detail_ = detail;
   last_epsilon_ = rung_.epsilon;
 
-  // Mass moves through a plan that is nearly a tree only when the potentials move by many epsilons.
-  // So what such a stage leaves undone costs the next one more.
-  const double shared = std::max(support, level.detail(support));
-  if (iterations > tune("HARD", 10)) loose_tolerance_ = std::min(loose_tolerance_, std::max(rung_.tolerance / 3, 3e-4));
+  // What a stage leaves undone costs the next one more if this one was hard, or if the plan is
+  // nearly a tree: mass then moves only when the potentials move by many epsilons.
+  if (iterations > 10) {
+    loose_tolerance_ = std::min(loose_tolerance_, std::max(rung_.tolerance / 3, loosest / 30));
+  }
   if (rung_.stride == 1) {
-    const double tight = std::pow(shared / tune("TIGHTS", 8), tune("TIGHTP", 2)) * tune("LOOSE", 1e-2);
-    loose_tolerance_ = std::min(loose_tolerance_, tight);
+    const double shared = std::max(support, level.detail(support));
+    loose_tolerance_ = std::min(loose_tolerance_, loosest * std::pow(shared / 8, 2));
   }
   move_to(epsilon, refined(rung_.stride, expected));
 }

@@ -7,7 +7,6 @@
 #include "cost/point_cost.hpp"
 #include "kernel/gibbs.hpp"
 #include "kernel/transform.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
@@ -49,8 +48,7 @@ Level Level::coarsened(Index stride) const {
 double Level::detail(double support) const {
   if (cost->points() != nullptr) return support;
   // Delegates are noisier than centres, and it is the columns that see them.
-  return support * static_cast<double>(cost->rows()) / static_cast<double>(cost->columns()) /
-         tune("NOISE", 2);
+  return support * static_cast<double>(cost->rows()) / static_cast<double>(cost->columns()) / 2;
 }
 
 double Level::support_at(double epsilon, std::span<const double> g) const {

@@ -1,7 +1,7 @@
 // SK-NR converges with any step that raises Q in place of its Newton step on the modes. This method
-// takes the whole Newton step, (H + λ diag(c)) d = b - c, by preconditioned conjugate gradients.
-// The damping λ is proportional to the error, so it keeps far steps short where H is nearly
-// singular, and vanishes in time for quadratic convergence.
+// takes the whole Newton step, H d = b - c, by preconditioned conjugate gradients. H is damped in
+// proportion to the error, which keeps far steps short where it is nearly singular, and vanishes in
+// time for quadratic convergence.
 #include "solver/newton_krylov.hpp"
 
 #include <algorithm>
@@ -11,22 +11,33 @@
 
 #include "solver/cluster_space.hpp"
 #include "solver/mode_space.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
 namespace {
 
-/// The part of the error in columns whose mass is off by a large factor. Newton's model is poor
-/// there, and Sinkhorn's step is exact.
-double far_fraction(const SemiDual& dual, const Iterate& x) {
+constexpr double first_caution = 0.1;
+constexpr double least_caution = 0.02;
+constexpr double longest_step = 100;  // In epsilons.
+constexpr Index most_cg_iterations = 30;
+
+/// Whether much of the error is in columns whose mass is off by a large factor. Newton's model is
+/// poor there, and Sinkhorn's step is exact.
+bool is_far(const SemiDual& dual, const Iterate& x) {
   std::array<double, 1> far{};
-  const double limit = tune("FAR", 0.4);
   for (std::size_t j = 0; j < x.u.size(); ++j) {
     const double miss = std::abs(x.gradient[j]);
-    if (miss > limit * std::max(x.wanted[j], x.plan.column_marginal[j])) far[0] += miss;
+    if (miss > 0.4 * std::max(x.wanted[j], x.plan.column_marginal[j])) far[0] += miss;
   }
   dual.layout().finish_sums(far);
-  return far[0] / (x.error * x.mass);
+  return far[0] > 0.2 * x.error * x.mass;
+}
+
+/// Roughly what setting up the preconditioner costs, in steps that each take a pass and, for each
+/// point, as long as `per_point` entries of a tile do.
+double setup_cost(const SemiDual& dual, double per_point) {
+  const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
+  const auto work = static_cast<double>(dual.kernel().census().work);
+  return 2 + 3000 * points / (work + per_point * points);
 }
 
 /// Newton's step falls short where a link must wither, since it follows the tangent of an
@@ -36,11 +47,10 @@ Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
   std::vector<double> further(direction.size());
   std::ranges::transform(direction, further.begin(),
                          [](double d) { return d * std::min(1.0, d * d); });
-  for (double length = 1; length < 10 && x.drift < tune("EXTD", 120); length *= tune("EXTG", 1.5)) {
+  for (int tries = 0; tries < 6 && x.drift < longest_step; ++tries) {
     if (!(dual.layout().dot(x.gradient, further) > 0)) break;
-    Iterate trial = dual.move(x, further, length);
-    TRACE(dual.kernel().comm(), "    extend %.1f -> %.2e\n", length, trial.error);
-    if (!(dual.gain(x, trial) > 0 && trial.error < tune("EXTE", 1.1) * x.error)) break;
+    Iterate trial = dual.move(x, further, std::pow(1.5, tries));
+    if (!(dual.gain(x, trial) > 0 && trial.error < 1.1 * x.error)) break;
     x = std::move(trial);
   }
   return x;
@@ -49,16 +59,15 @@ Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
 }  // namespace
 
 NewtonKrylov::NewtonKrylov(ModeSource& source, std::string options_prefix)
-    : source_(source), options_prefix_(std::move(options_prefix)) {}
+    : source_(source), options_prefix_(std::move(options_prefix)), caution_(first_caution) {}
 
 void NewtonKrylov::restart(SemiDual& dual, const Stage& stage) {
   // Within a stage a new kernel is the same plan, so the preconditioner serves if it still fits.
   const bool was_replicated = std::exchange(replicated_, dual.layout().replicated());
-  if (stage.iterations == 0 || !was_replicated || !replicated_ || tune("KEEP", 1) == 0)
-    system_.reset(nullptr);
+  if (stage.iterations == 0 || !was_replicated || !replicated_) system_.reset(nullptr);
   if (stage.iterations > 0) return;
   sweeps_pay_ = true;
-  caution_ = tune("MU", 0.1);
+  caution_ = first_caution;
 }
 
 Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
@@ -69,80 +78,68 @@ Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage&
     return sweep(dual, x, goal);
   }
   ++stage.newton_accepted;
-  sweeps_pay_ =
-      next->error > tune("POST", 0.3) * x.error || far_fraction(dual, *next) > tune("FARF", 0.2);
+  sweeps_pay_ = next->error > 0.3 * x.error || is_far(dual, *next);
   return std::move(*next);
 }
 
 Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x, double goal) {
   Iterate next = dual.move(x, dual.sinkhorn_direction(x));
-  const double ratio = next.error / x.error;
-  const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
-  const double setup = tune("SW0", 6) + tune("SW1", 2000) * points / (static_cast<double>(dual.kernel().census().work) + 40 * points);
-  const bool soon_there = !system_.has_coarse_space() && next.error * std::pow(ratio, setup) < goal && goal < tune("SWG", 1e-4);
-  sweeps_pay_ = ratio < tune("PAY", 0.5) || soon_there ||
-                (ratio < tune("PAYF", 0.9) && far_fraction(dual, next) > tune("FARF", 0.2));
-  TRACE(dual.kernel().comm(), "    sweep %.2e drift %.1f\n", next.error, next.drift);
+  const double rate = next.error / x.error;
+  // The sweeps that are left may cost less than a preconditioner. A loose goal is no reason to do
+  // without one: sweeps leave the slow modes, which the next stage would pay for.
+  const bool soon_there = goal < 1e-4 && !system_.has_coarse_space() &&
+                          next.error * std::pow(rate, 4 + setup_cost(dual, 40)) < goal;
+  sweeps_pay_ = rate < 0.5 || soon_there || (rate < 0.9 && is_far(dual, next));
   return next;
 }
 
 std::vector<double> NewtonKrylov::newton_direction(SemiDual& dual, const Iterate& x, double goal,
                                                    Stage& stage) {
-  const Hessian hessian(
-      dual, x, {std::max(tune("UNI", 0.1) * caution_ * x.error, 1e-13), tune("LOC", 1) * caution_});
-  const Census& census = dual.kernel().census();
-  const auto points = static_cast<double>(dual.level().cost->rows() + dual.level().cost->columns());
-  const double setup_passes =
-      2 + tune("SETUP", 3000) * points / (static_cast<double>(census.work) + 300 * points);
+  const Hessian hessian(dual, x, {std::max(0.1 * caution_ * x.error, 1e-13), caution_});
   const double reduction =
-      std::max(std::min(tune("ETA", 0.1), tune("ETAS", 1) * std::sqrt(x.error)),
-               std::min(0.5, tune("ETAG", 0.5) * goal / x.error));
-  const double ideal = -tune("IDEAL", 2) * std::log10(reduction);
-  const Index most = static_cast<Index>(tune("CGMAX", 30));
+      std::max(std::min(0.1, std::sqrt(x.error)), std::min(0.5, 0.5 * goal / x.error));
+  const double ideal_iterations = -2 * std::log10(reduction);
+  const double setup = setup_cost(dual, 300);
 
   const bool unset = source_.provide(dual, x, stage) || !system_.has_coarse_space();
   if (unset) system_.reset(coarse_space(dual));
+
+  // The old preconditioner gets a try, unless it has wasted the price of a new one, or the plan has
+  // changed. The fewer entries share a row, the shorter the move that changes it.
   NewtonSystem::Result result;
-  if (!unset && wasted_ <= setup_passes && moved_ < tune("STALE", 2) * census.support) {
-    const auto allowed = static_cast<Index>(tune("ALLOW", 1) * setup_passes + fresh_iterations_ + ideal);
-    result = system_.solve(hessian, x.gradient, reduction, std::min(allowed, most));
-    TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e\n", result.iterations, result.reduction, reduction, caution_);
+  if (!unset && wear_.wasted <= setup && wear_.moved < 2 * dual.kernel().census().support) {
+    const Index allowed = wear_.first_iterations + static_cast<Index>(setup + ideal_iterations);
+    result = system_.solve(hessian, x.gradient, reduction, std::min(allowed, most_cg_iterations));
   }
   if (result.reduction > std::sqrt(reduction)) {
     system_.prepare(hessian);
-    wasted_ = moved_ = 0;
-    result = system_.solve(hessian, x.gradient, reduction, most);
-    fresh_iterations_ = result.iterations;
-    TRACE(dual.kernel().comm(), "    cg %ld to %.1e (asked %.1e) mu %.1e fresh\n", result.iterations, result.reduction, reduction, caution_);
+    result = system_.solve(hessian, x.gradient, reduction, most_cg_iterations);
+    wear_ = {.first_iterations = result.iterations};
   }
-  wasted_ += std::max(0.0, static_cast<double>(result.iterations) - ideal);
+  wear_.wasted += std::max(0.0, static_cast<double>(result.iterations) - ideal_iterations);
   return std::move(result.solution);
 }
 
 std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& x,
                                                  std::span<const double> direction) {
-  const double longest_step = tune("CAP", 50);
   double largest = 0;
   for (const double value : direction) largest = std::max(largest, std::abs(value));
   largest = dual.kernel().comm().max(largest);
   const double slope = dual.layout().dot(x.gradient, direction);
-  double length = std::min(1.0, 2 * longest_step / largest);
+  double length = std::min(1.0, longest_step / largest);
   for (int cuts = 0; slope > 0 && cuts < 5; ++cuts) {
     Iterate trial = dual.move(x, direction, length);
     const double quality = dual.gain(x, trial) / (length * slope);  // ½ for an exact model.
-    TRACE(dual.kernel().comm(), "    newton len %.2g max %.1f quality %.2f -> %.2e drift %.1f\n",
-          length, largest, quality, trial.error, trial.drift);
-    if (quality > tune("ACCEPT", 0.05)) {
-      moved_ += length * largest;
-      if (cuts == 0 && length == 1 && quality > tune("GOOD", 0.4)) caution_ /= tune("DOWN", 4);
-      if (cuts > 0) caution_ = std::min(caution_ * tune("UP", 2) / length, 10.0);
-      caution_ = std::max(caution_, tune("MUMIN", 0.02));
-      return cuts == 0 && trial.error < tune("EXTMAX", 1e-3) && quality > tune("EXTQ", 0.57) ? extend(dual, std::move(trial), direction)
-                                                       : trial;
+    if (quality > 0.05) {
+      wear_.moved += length * largest;
+      if (length == 1 && quality > 0.4) caution_ = std::max(caution_ / 4, least_caution);
+      if (cuts > 0) caution_ = std::min(2 * caution_ / length, 10.0);
+      const bool fell_short = cuts == 0 && quality > 0.57 && trial.error < 1e-3;
+      return fell_short ? extend(dual, std::move(trial), direction) : std::move(trial);
     }
-    length *= std::clamp(0.5 / (1 - quality), tune("CUTMIN", 0.25), 0.5);
+    length *= std::clamp(0.5 / (1 - quality), 0.25, 0.5);  // To the top of a parabola.
   }
-  caution_ = std::min(caution_ * 10, 1e3);
+  caution_ = std::min(10 * caution_, 1e3);
   return std::nullopt;
 }
 

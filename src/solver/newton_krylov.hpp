@@ -29,12 +29,17 @@ class NewtonKrylov : public Iteration {
   std::string options_prefix_;
   NewtonSystem system_;
 
-  bool replicated_ = true;
+  /// How the preconditioner has aged since it was set up.
+  struct Wear {
+    Index first_iterations = 0;
+    double wasted = 0;  ///< Passes that a better one might have saved.
+    double moved = 0;   ///< The steps' lengths, in epsilons.
+  };
+
+  Wear wear_;
+  bool replicated_ = true;  ///< Of the last kernel's columns.
   bool sweeps_pay_ = true;
-  double caution_ = 0.1;  ///< μ: the damping is μ × the error.
-  double wasted_ = 0;     ///< Passes that a fresh preconditioner might have saved.
-  double moved_ = 0;      ///< How far the steps since then have gone, in epsilons.
-  Index fresh_iterations_ = 0;
+  double caution_;  ///< μ: the damping is μ × the error.
 };
 
 }  // namespace sknr

@@ -8,39 +8,8 @@
 
 #include "cost/feasibility.hpp"
 #include "parallel/message.hpp"
-#include "solver/tuning.hpp"
 
 namespace sknr {
-
-Trust::Trust(const Options& options)
-    : precise_(options.method != Method::automatic), dense_(options.storage == Storage::dense), radius_(precise_ ? 20 : 30) {}
-
-Accuracy Trust::accuracy(const Rung& rung) const {
-  constexpr double widest = 60;  // Floats end at exp(-87).
-  if (precise_) return {.cutoff = dense_ ? widest : 40, .slack = 1e-13, .dense = dense_};
-  const double needed =
-      std::clamp(-std::log(rung.tolerance) + tune("CUT0", 0), tune("CUTLO", 5), tune("CUTHI", 11));
-  const double cutoff = dense_ ? widest : std::clamp(rung.stride == roomy_stride_ ? roomy_cutoff_ : 0, needed, widest);
-  return {.cutoff = cutoff,
-          .slack = rung.loose ? 1e-2 : tune("SLACK", 1e-5),
-          .precise = false,
-          .dense = dense_};
-}
-
-void Trust::note_size(const Kernel& kernel, Index stride) {
-  roomy_stride_ = stride;
-  const Census& census = kernel.census();
-  const double cheap =
-      tune("ROOM0", 1e5) + std::max(static_cast<double>(census.computed) / tune("ROOM", 200),
-               tune("ROOMROW", 32) * static_cast<double>(kernel.gibbs().cost().rows()));
-  const double room = cheap / static_cast<double>(std::max<Index>(census.entries, 1));
-  roomy_cutoff_ = kernel.gibbs().accuracy().cutoff * std::min(2 * std::sqrt(room), 3.0);
-}
-
-void Trust::note_outcome(double predicted, double actual) {
-  if (precise_) return;  // Its iterates should be those of the whole kernel.
-  radius_ = std::clamp(actual < 2 * predicted ? 2 * radius_ : radius_ / 2, 10.0, 100.0);
-}
 
 StageRun::StageRun(SemiDual& dual, Iteration& iteration, Trust& trust, const Rung& rung,
                    Stage& stage)
@@ -57,9 +26,8 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
   settle();
   for (;; ++stage_.iterations) {
     // A start that is as good as this kernel can tell may be the answer already.
-    const Accuracy& accuracy = dual_.kernel().gibbs().accuracy();
     const bool promising =
-        stage_.iterations == 0 && x_.error < 2 * std::exp(-accuracy.cutoff) + accuracy.slack;
+        stage_.iterations == 0 && x_.error < 2 * std::exp(-accuracy().cutoff) + accuracy().slack;
     std::optional<Reason> reason;
     if (x_.error <= goal() || promising) reason = check();
     note_progress();
@@ -76,8 +44,8 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
 bool StageRun::outgrown() const {
   if (x_.drift > trust_.radius()) return true;
   // The last digits are wasted on a kernel that will not pass the check.
-  const bool nearly_there = x_.error < tune("NEAR", 2e-3) && x_.error > 30 * goal();
-  if (nearly_there && !dual_.kernel().gibbs().accuracy().precise && x_.drift > trust_.radius() * tune("NEARD", 0.5)) return true;
+  const bool nearly_there = x_.error < 2e-3 && x_.error > 30 * goal();
+  if (nearly_there && !accuracy().precise && x_.drift > trust_.radius() / 2) return true;
   return x_.error > goal() && x_.error < 2 * starved_error_;
 }
 
@@ -86,23 +54,14 @@ void StageRun::anchor(std::vector<double> g) {
   best_u_.reset();
   ++builds_;
   x_ = dual_.anchor(std::move(g), trust_.accuracy(rung_));
-  TRACE(dual_.kernel().comm(),
-        "  anchor eps %.3g %ldx%ld cut %.1f entries/row %.0f work/row %.0f computed/row %.0f "
-        "support %.1f err %.2e t %.3f\n",
-        rung_.epsilon, stage_.sources, stage_.targets, dual_.kernel().gibbs().accuracy().cutoff,
-        1.0 * dual_.kernel().census().entries / stage_.sources,
-        1.0 * dual_.kernel().census().work / stage_.sources,
-        1.0 * dual_.kernel().census().computed / stage_.sources, dual_.kernel().census().support,
-        x_.error, dual_.kernel().meter().seconds());
 }
 
 /// Starved columns need another build. A few can wait for the next one, which may come anyway.
 void StageRun::settle() {
   constexpr int most_repairs = 2;
-  const double tolerated = dual_.kernel().gibbs().accuracy().precise ? 0 : tune("STARVE", 0.05);
+  const double tolerated = accuracy().precise ? 0 : 0.05;
   for (int repairs = 0;; ++repairs) {
     const double starved = dual_.starved(x_).error;
-    if (starved > 0) TRACE(dual_.kernel().comm(), "  starved %.2e\n", starved);
     const bool few = starved <= tolerated * x_.error;
     starved_error_ = few ? starved : 0;
     if (few || repairs == most_repairs) break;
@@ -126,7 +85,7 @@ bool StageRun::rebuild() {
 /// The kernel's own error at which it is worth a look at the true one.
 double StageRun::goal() const {
   if (rung_.loose) return std::max(rung_.tolerance, dual_.resolution());
-  const bool exact = dual_.kernel().gibbs().accuracy().precise;
+  const bool exact = accuracy().precise;
   const double margin = exact && !certified_ ? 0.99 : 0.5;
   // Floats cannot tell more than seven digits until a check has corrected them.
   const double blur = exact || certified_ ? 0 : 1e-7;
@@ -154,15 +113,13 @@ std::optional<Reason> StageRun::check() {
   if (rung_.loose) return x_.error <= goal() ? std::optional(Reason::converged) : std::nullopt;
   Certificate certificate = certificate_at(dual_.target_potential(x_.u));
   const double error = certificate.error;
-  TRACE(dual_.kernel().comm(), "  check %.2e (model %.2e) t %.3f\n", error, x_.error,
-        dual_.kernel().meter().seconds());
   const bool better = !certified_ || error < certified_->error / 2;
   const bool near_limit = error < 100 * dual_.resolution();
   if (error <= rung_.tolerance) {
     x_.error = error;
   } else {
     // What the kernel leaves out is a steady term only while the potential is near its anchor.
-    const bool steady = better && (error < tune("STEADY", 1e-5) || x_.drift < tune("STEADYD", 3));
+    const bool steady = better && (error < 1e-5 || x_.drift < 3);
     const bool unmoved = steady || near_limit || rebuild();
     if (unmoved && error < 1e-3) dual_.correct(x_, certificate.gradient);
   }
@@ -197,8 +154,8 @@ std::optional<Reason> StageRun::diagnose() {
   // Sinkhorn may be slow and still converge, so it is judged against its own pace so far.
   const bool near_limit = best_error_ < 100 * dual_.resolution();
   if (near_limit && idle > 10 + milestone_ / 2) return Reason::precision_limit;
-  if (rung_.may_retreat && idle > tune("STALL", 24)) return Reason::stalled;
-  const bool newton = !dual_.kernel().gibbs().accuracy().precise;
+  if (rung_.may_retreat && idle > 24) return Reason::stalled;
+  const bool newton = !accuracy().precise;
   return newton && idle > 1000 ? std::optional(Reason::stalled) : std::nullopt;
 }
 

@@ -6,31 +6,9 @@
 
 #include "solver/certificate.hpp"
 #include "solver/iteration.hpp"
-#include "solver/ladder.hpp"
+#include "solver/trust.hpp"
 
 namespace sknr {
-
-/// How far each kernel reaches, and how long it is trusted. It learns from one stage to the next.
-class Trust {
- public:
-  explicit Trust(const Options& options);
-
-  [[nodiscard]] Accuracy accuracy(const Rung& rung) const;
-  /// The drift of the potentials at which the kernel is built again.
-  [[nodiscard]] double radius() const { return radius_; }
-
-  /// After a build: if the kernel is small, the next on its level may reach further at little cost.
-  void note_size(const Kernel& kernel, Index stride);
-  /// The old kernel had shown the error `predicted` where the new one shows `actual`.
-  void note_outcome(double predicted, double actual);
-
- private:
-  bool precise_;
-  bool dense_;
-  double roomy_cutoff_ = 0;
-  Index roomy_stride_ = 0;
-  double radius_;
-};
 
 /// How a stage ended.
 struct Outcome {
@@ -53,6 +31,7 @@ class StageRun {
   Outcome run(std::vector<double> g, Index max_iterations, const Report& report);
 
  private:
+  [[nodiscard]] const Accuracy& accuracy() const { return dual_.kernel().gibbs().accuracy(); }
   void anchor(std::vector<double> g);
   [[nodiscard]] bool outgrown() const;
   void settle();

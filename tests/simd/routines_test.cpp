@@ -128,6 +128,17 @@ TEST_P(Twins, AgreeOnDistancesAndBounds) {
   }
 }
 
+TEST_P(Twins, AgreeOnProductsInFloatsToTheirPrecision) {
+  const PointCloud x(dense::normal_points(tile_width, 20, 1), Ordering());
+  const PointCloud y(dense::normal_points(columns, 20, 2), Ordering());
+  std::vector<double> actual(entries);
+  std::vector<double> expected(entries);
+  GetParam()->distances(Distance::squared_in_floats, x.packed_within(1), y.packed_within(1),
+                        some_blocks, actual.data());
+  plain().distances(Distance::squared, x.packed(), y.packed(), some_blocks, expected.data());
+  EXPECT_LT(gap(actual, expected), 1e-6);
+}
+
 TEST_P(Twins, AgreeOnExponentialsAndOnWhichTilesAreEmpty) {
   auto costs = uniform(entries, 0, 8, 1);
   std::fill_n(&costs[3 * tile_entries], tile_entries, 50);
