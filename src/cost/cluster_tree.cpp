@@ -13,7 +13,7 @@ using Keyed = std::pair<double, Index>;
 Index widest_axis(RowsView points, std::span<const Keyed> items) {
   constexpr Index sample = 32;
   const Index stride = std::max<Index>(1, std::ssize(items) / sample);
-  const auto count = static_cast<double>((std::ssize(items) + stride - 1) / stride);
+  const Index count = (std::ssize(items) + stride - 1) / stride;
   Index widest = 0;
   double largest = 0;
   for (Index axis = 0; axis < points.columns; ++axis) {
@@ -25,7 +25,7 @@ Index widest_axis(RowsView points, std::span<const Keyed> items) {
       sum += offset;
       squares += offset * offset;
     }
-    if (const double spread = squares - sum * sum / count; spread > largest) {
+    if (const double spread = squares - sum * sum / static_cast<double>(count); spread > largest) {
       largest = spread;
       widest = axis;
     }

@@ -42,7 +42,7 @@ std::pair<std::vector<Index>, Index> match(const Quotient& groups, double cut_of
         free = link;
     }
     if (heaviest.column == none) continue;
-    const Index partner = free.value >= close * heaviest.value ? free.column : heaviest.column;
+    const Index partner = free.value > close * heaviest.value ? free.column : heaviest.column;
     if (next[partner] == none) next[partner] = count++;
     next[k] = next[partner];
   }

@@ -41,6 +41,20 @@ TEST_F(NewtonKrylov, EarlyStagesUseFewerPoints) {
   EXPECT_EQ(summary.storage, Storage::sparse);
 }
 
+TEST_F(NewtonKrylov, EarlyStagesOfAMatrixUseFewerRows) {
+  const Rows costs = distances(x_, y_);
+  const Coupling coupling = solve({.cost = matrix_cost(costs), .epsilon = 0.01});
+  expect_solved(coupling, costs);
+  EXPECT_LT(coupling.summary().stages.front().sources, 700);
+}
+
+TEST_F(NewtonKrylov, AStartFromAMuchLargerEpsilonBeginsOnFewerPoints) {
+  const Coupling warm = Solver(MPI_COMM_WORLD).solve(problem(0.01), solve(problem(3)).as_start());
+  expect_solved(warm, distances(x_, y_));
+  EXPECT_LT(warm.summary().stages.front().targets, 1100);
+  EXPECT_LT(warm.summary().stages.front().epsilon, 3);
+}
+
 TEST_F(NewtonKrylov, HeavyTails) {
   for (Rows* points : {&x_, &y_}) {
     for (double& value : points->values) value = std::sinh(1.5 * value);

@@ -36,6 +36,18 @@ double divergence(std::span<const double> p, std::span<const double> q) {
   });
 }
 
+TEST(UnbalancedHeavyTails, OutliersWhoseMassUnderflows) {
+  Rows x = normal_points(900, 6, 1);
+  Rows y = normal_points(600, 6, 2);
+  for (Rows* points : {&x, &y}) {
+    for (double& value : points->values) value = std::sinh(1.5 * value);
+  }
+  const Rows costs = distances(x, y);
+  const Coupling coupling = solve({.cost = matrix_cost(costs), .epsilon = 0.02, .rho = {3, 3}});
+  EXPECT_TRUE(coupling.summary().converged()) << coupling.summary().message;
+  EXPECT_LE(error_of(coupling, costs), 1e-9);
+}
+
 TEST_P(Unbalanced, TwoPointsMatchTheClosedForm) {
   const Coupling coupling =
       solved({.cost = matrix_cost(swap_costs), .epsilon = 1, .rho = {1, 1}}, swap_costs);
