@@ -23,8 +23,8 @@ Setup checked_setup(const Problem& problem, const Options& options, Meter& meter
 }
 
 std::string explain(const Outcome& outcome, double error, const Options& options) {
-  const std::string measured = message(std::setprecision(3), "the marginal error is ", error,
-                                       ", and the tolerance ", options.tolerance);
+  std::string measured = message(std::setprecision(3), "the marginal error is ", error,
+                                 ", and the tolerance ", options.tolerance);
   switch (outcome.reason) {
     case Reason::converged:
       return measured;
