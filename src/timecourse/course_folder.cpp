@@ -139,9 +139,9 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
   // The coordinates are tables, so that the result keeps the cells' ids.
   const Coupling& coupling = solved.coupling;
   const PointCost& cost = *coupling.cost().data().points();
-  store::ResultDetails details{
-      .kept_inputs = {{Input::source_weights, store::as_column(coupling.source_weights())},
-                      {Input::target_weights, store::as_column(coupling.target_weights())}}};
+  store::ResultDetails details;
+  details.kept_inputs = {{Input::source_weights, store::as_column(coupling.source_weights())},
+                         {Input::target_weights, store::as_column(coupling.target_weights())}};
   store::Provenance& inputs = details.provenance;
   inputs.files.metric = settings_.metric;
   inputs.files.read_flags = {{"--header", "yes"}, {"--row-names", "yes"}, {"--delimiter", "comma"}};
