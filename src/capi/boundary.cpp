@@ -31,6 +31,8 @@ PetscErrorCode raise_current(const char* function, const char* file, int line) n
     const Failure failure = describe(std::current_exception());
     // The handlers need MPI.
     if (!PetscInitializeCalled) return failure.code();
+    // A debug PetscError pops a frame of PETSc's stack, which must not be the caller's.
+    PetscFunctionBegin;
     // On any larger communicator, PETSc's default handler ends every rank but the first.
     return PetscError(PETSC_COMM_SELF, line, function, file, failure.code(), PETSC_ERROR_INITIAL,
                       "%s", failure.what());
