@@ -1,4 +1,8 @@
 file(STRINGS ${CMAKE_CURRENT_LIST_DIR}/mpirun.env SKNR_TEST_ENVIRONMENT REGEX "^[A-Z]")
+if(SKNR_SANITIZE)
+  # Open MPI leaks from modules that it has unloaded, which no suppression can name.
+  list(APPEND SKNR_TEST_ENVIRONMENT ASAN_OPTIONS=detect_leaks=0)
+endif()
 
 # sknr_add_mpi_test(NAME [RANKS 1 2 3] COMMAND program arguments...)
 # Adds the tests NAME.1, NAME.2 and so on, each under mpirun.
