@@ -114,7 +114,7 @@ std::vector<std::int32_t> aggregate(const PlanGraph& graph, Index wanted) {
     for (Index& label : labels) label = next[label];
   }
 
-  // Quotient of rows alone are dropped. A column that no sample found goes with the one before it,
+  // Groups of rows alone are dropped. A column that no sample found goes with the one before it,
   // which between points is its neighbour.
   std::vector<std::int32_t> numbers(groups.links.size(), none);
   std::vector<std::int32_t> clusters(graph.columns);

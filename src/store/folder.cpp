@@ -1,7 +1,10 @@
 #include "store/folder.hpp"
 
 #include <fcntl.h>
+#include <unistd.h>
 
+#include <cerrno>
+#include <system_error>
 #include <utility>
 
 #include "io/atomic_file.hpp"
@@ -36,6 +39,15 @@ Descriptor lock(const fs::path& folder, bool exclusive) {
   Descriptor descriptor(folder, O_RDONLY | O_DIRECTORY, folder.string());
   descriptor.lock(exclusive);
   return descriptor;
+}
+
+/// Makes a file and removes it. The name is fixed, so the next run clears one that a kill left.
+void probe(const fs::path& folder) {
+  const fs::path trial = folder / ".sknr-probe";
+  const int descriptor = ::open(trial.c_str(), O_RDONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
+  if (descriptor < 0) throw fs::filesystem_error("open", {errno, std::generic_category()});
+  ::close(descriptor);
+  fs::remove(trial);
 }
 
 /// A broken symbolic link is there too.
@@ -103,7 +115,7 @@ OutputFolder::OutputFolder(const Communicator& comm, const fs::path& folder) {
         made_.push_back(part);
       }
       fs::create_directories(folder);
-      io::check_writable(folder / ".sknr-probe");
+      probe(folder);
     });
   } catch (...) {
     remove_if_empty(made_);

@@ -81,6 +81,14 @@ def test_kills_at_random_moments_never_damage_the_checkpoint(sknr, clouds, endle
     assert len(contents()) == 4
 
 
+def test_the_next_run_clears_what_a_kill_left_behind(sknr, clouds):
+    Path("out/.sknr-draft").mkdir(parents=True)
+    Path("out/.sknr-draft/checkpoint.sknr").write_bytes(b"SKNR")
+    Path("out/.sknr-probe").touch()
+    assert "starting afresh" in sknr(f"{SOLVE} --resume").stderr
+    assert not list(Path("out").glob(".*"))
+
+
 def test_resuming_continues_where_the_iterations_ran_out(sknr, clouds):
     # A sparse kernel is truncated afresh on resuming, which changes the iterates.
     sinkhorn = f"{SOLVE} --method sk --schedule none --storage dense --resume"
