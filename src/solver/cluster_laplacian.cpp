@@ -5,6 +5,8 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
+#include <numbers>
 
 #include "solver/lists.hpp"
 
@@ -68,10 +70,12 @@ void for_each_row(const Hessian& hessian, std::span<const double> labels, Index 
 /// Adds rows to the hubs' lists in batches, so that each list is merged seldom.
 class Assembler {
  public:
-  explicit Assembler(Index count) : sums_(count), links_(count) {}
+  explicit Assembler(Index count) : degrees_(count), sums_(count), links_(count) {}
 
   void add_row(std::span<const Entry> hubs, std::span<const Entry> shares) {
     for (const Entry& hub : hubs) uses_.push_back({hub.column, {shares_.size(), hub.value}});
+    add_degrees(hubs, shares);
+    add_degrees(shares, hubs);
     shares_.entries.insert(shares_.entries.end(), shares.begin(), shares.end());
     shares_.starts.push_back(std::ssize(shares_.entries));
     if (shares_.starts.back() > batch) flush();
@@ -85,6 +89,12 @@ class Assembler {
  private:
   static constexpr Index batch = 1 << 17;
   static constexpr Index most_links = 96;
+
+  void add_degrees(std::span<const Entry> ends, std::span<const Entry> others) {
+    double total = 0;
+    for (const Entry& other : others) total += other.value;
+    for (const auto [cluster, value] : ends) degrees_[cluster] += value * total;
+  }
 
   void flush() {
     std::ranges::sort(uses_, {}, &std::pair<Index, Entry>::first);
@@ -101,23 +111,36 @@ class Assembler {
   void merge_into(Index hub) {
     for (const auto [cluster, weight] : links_[hub]) sums_.add(cluster, weight);
     merged_.clear();
-    double total = 0;
     sums_.drain([&](Index cluster, double weight) {
-      if (cluster == hub) return;
-      merged_.push_back({cluster, weight});
-      total += weight;
+      if (cluster != hub) merged_.push_back({cluster, weight});
     });
-    if (std::ssize(merged_) > most_links) {
-      std::ranges::nth_element(merged_, merged_.begin() + most_links, std::greater(),
-                               &Entry::value);
-      merged_.resize(most_links);
-      double kept = 0;
-      for (const Entry& link : merged_) kept += link.value;
-      for (Entry& link : merged_) link.value *= total / kept;
-    }
+    if (std::ssize(merged_) > most_links) thin_out(hub);
     links_[hub] = merged_;
   }
 
+  /// Priority sampling, by a link's part of its lighter end, keeps every weight in expectation.
+  /// Keeping the heaviest would not do: like hubs drop the same clusters, which end up unlinked.
+  void thin_out(Index hub) {
+    const auto lighter_end = [&](const Entry& link) {
+      return std::max(std::min(degrees_[hub], degrees_[link.column]), Gibbs::lightest);
+    };
+    std::vector<std::pair<double, Entry>> ranked;
+    ranked.reserve(merged_.size());
+    for (const Entry& link : merged_) {
+      noise_ = std::fmod(noise_ + std::numbers::phi, 1.0);
+      ranked.emplace_back(link.value / lighter_end(link) / (1 - noise_), link);
+    }
+    std::ranges::nth_element(ranked, ranked.begin() + most_links, std::greater(),
+                             &std::pair<double, Entry>::first);
+    const double threshold = ranked[most_links].first;
+    merged_.clear();
+    for (const auto& [priority, link] : std::span(ranked).first(most_links)) {
+      merged_.push_back({link.column, std::max(link.value, threshold * lighter_end(link))});
+    }
+  }
+
+  std::vector<double> degrees_;  ///< Each cluster's sum of links so far.
+  double noise_ = 0;             ///< Spreads evenly over [0, 1).
   Accumulator sums_;
   Lists shares_;
   std::vector<std::pair<Index, Entry>> uses_;  ///< A hub, a row that has it, and its weight there.

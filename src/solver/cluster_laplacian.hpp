@@ -16,7 +16,7 @@ namespace sknr {
 /// As a matrix, whose diagonal means nothing.
 Rows dense_cluster_links(const Hessian& hessian, std::span<const double> labels, Index count);
 
-/// As a list for each cluster. To bound their memory, its heaviest links stand for all of them.
+/// As a list for each cluster. To bound their memory, a sample of its links stands for all.
 std::vector<std::vector<Entry>> sparse_cluster_links(const Hessian& hessian,
                                                      std::span<const double> labels, Index count);
 
