@@ -16,6 +16,9 @@ class Iteration {
   /// Raises Q. There is no need to get the error below `goal`.
   [[nodiscard]] virtual Iterate step(SemiDual& dual, const Iterate& x, double goal,
                                      Stage& stage) = 0;
+
+  /// Whether some potentials are still far from rest, however small the error is.
+  [[nodiscard]] virtual bool travelling() const { return false; }
 };
 
 }  // namespace sknr

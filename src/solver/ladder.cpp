@@ -70,6 +70,7 @@ void Ladder::move_to(double epsilon, Index stride) {
   const double enough = std::min(loose_tolerance_, loosest / std::min(std::pow(stride, 1.5), 10.0));
   rung_ = {epsilon,
            loose ? std::max(enough, tolerance_) : tolerance_,
+           tolerance_,
            last ? 1 : stride,
            last,
            loose,

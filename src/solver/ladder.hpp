@@ -12,7 +12,8 @@ namespace sknr {
 struct Rung {
   double epsilon = 0;
   double tolerance = 0;
-  Index stride = 1;  ///< Of its level.
+  double final_tolerance = 0;  ///< Of the last rung.
+  Index stride = 1;            ///< Of its level.
   bool last = false;
   bool loose = false;        ///< Its error need not be checked against the cost itself.
   bool may_retreat = false;  ///< If it stalls, the ladder has a better idea than going on.

@@ -17,7 +17,8 @@ namespace {
 
 constexpr double first_caution = 0.1;
 constexpr double least_caution = 0.02;
-constexpr double longest_step = 100;  // In epsilons.
+constexpr double long_step = 15;  // In epsilons.
+constexpr double longest_step = 100;
 constexpr Index most_cg_iterations = 30;
 
 /// Whether much of the error is in columns whose mass is off by a large factor. Newton's model is
@@ -67,8 +68,11 @@ void NewtonKrylov::restart(SemiDual& dual, const Stage& stage) {
   if (stage.iterations == 0 || !was_replicated || !replicated_) system_.reset(nullptr);
   if (stage.iterations > 0) return;
   sweeps_pay_ = true;
+  last_move_ = 0;
   caution_ = first_caution;
 }
+
+bool NewtonKrylov::travelling() const { return last_move_ > long_step; }
 
 Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
   if (sweeps_pay_) return sweep(dual, x, goal);
@@ -131,7 +135,8 @@ std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& 
     Iterate trial = dual.move(x, direction, length);
     const double quality = dual.gain(x, trial) / (length * slope);  // ½ for an exact model.
     if (quality > 0.05) {
-      wear_.moved += length * largest;
+      last_move_ = length * largest;
+      wear_.moved += last_move_;
       if (length == 1 && quality > 0.4) caution_ = std::max(caution_ / 4, least_caution);
       if (cuts > 0) caution_ = std::min(2 * caution_ / length, 10.0);
       const bool fell_short = cuts == 0 && quality > 0.57 && trial.error < 1e-3;

@@ -16,6 +16,7 @@ class NewtonKrylov : public Iteration {
 
   void restart(SemiDual& dual, const Stage& stage) override;
   [[nodiscard]] Iterate step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) override;
+  [[nodiscard]] bool travelling() const override;
 
  private:
   [[nodiscard]] Iterate sweep(SemiDual& dual, const Iterate& x, double goal);
@@ -39,7 +40,8 @@ class NewtonKrylov : public Iteration {
   Wear wear_;
   bool replicated_ = true;  ///< Of the last kernel's columns.
   bool sweeps_pay_ = true;
-  double caution_;  ///< μ: the damping is μ × the error.
+  double last_move_ = 0;  ///< The largest entry of this stage's last Newton step.
+  double caution_;        ///< μ: the damping is μ × the error.
 };
 
 }  // namespace sknr

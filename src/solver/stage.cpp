@@ -36,7 +36,8 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
     if (!reason && stage_.iterations >= max_iterations) reason = Reason::max_iterations;
     if (reason) return finish(*reason);
 
-    x_ = iteration_.step(dual_, x_, goal(), stage_);
+    const bool lingering = rung_.loose && x_.error <= goal();
+    x_ = iteration_.step(dual_, x_, lingering ? x_.error / 10 : goal(), stage_);
     if (outgrown()) rebuild();
   }
 }
@@ -108,9 +109,19 @@ Certificate StageRun::certificate_at(std::vector<double> g) const {
                  dual_.kernel().meter());
 }
 
+/// Whether a loose stage should go on past its tolerance. Outliers hardly show in the error, but a
+/// move that is left to them now is several times as many epsilons at each later stage.
+bool StageRun::lingers() {
+  constexpr int most_steps = 10;
+  const double negligible = std::max(rung_.final_tolerance, dual_.resolution());
+  return iteration_.travelling() && x_.error > negligible && ++extra_steps_ <= most_steps;
+}
+
 /// Measures the true error. If it is too large, mends the kernel so that the iteration can go on.
 std::optional<Reason> StageRun::check() {
-  if (rung_.loose) return x_.error <= goal() ? std::optional(Reason::converged) : std::nullopt;
+  if (rung_.loose) {
+    return x_.error <= goal() && !lingers() ? std::optional(Reason::converged) : std::nullopt;
+  }
   Certificate certificate = certificate_at(dual_.target_potential(x_.u));
   const double error = certificate.error;
   const bool better = !certified_ || error < certified_->error / 2;

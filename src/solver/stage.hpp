@@ -38,6 +38,7 @@ class StageRun {
   bool rebuild();
   [[nodiscard]] double goal() const;
   void note_progress();
+  [[nodiscard]] bool lingers();
   [[nodiscard]] std::optional<Reason> check();
   [[nodiscard]] std::optional<Reason> diagnose();
   [[nodiscard]] Certificate certificate_at(std::vector<double> g) const;
@@ -54,6 +55,7 @@ class StageRun {
   double starved_error_ = 0;              ///< What only a new kernel can remove.
   Index builds_ = 0;
   int idle_checks_ = 0;
+  int extra_steps_ = 0;
   std::string detail_;
 
   double best_error_ = 0;
