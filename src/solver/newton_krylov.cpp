@@ -17,7 +17,8 @@ namespace {
 
 constexpr double first_caution = 0.1;
 constexpr double least_caution = 0.02;
-constexpr double long_step = 15;  // In epsilons.
+/// In epsilons. Damping holds the first step of a stage to about 1 / first_caution.
+constexpr double long_step = 0.9 / first_caution;
 constexpr double longest_step = 100;
 constexpr Index most_cg_iterations = 30;
 
