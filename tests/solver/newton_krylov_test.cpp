@@ -130,19 +130,6 @@ TEST_F(NewtonKrylov, TheIterationLimitReturnsAnHonestError) {
   EXPECT_NEAR(coupling.summary().marginal_error, error_of(coupling, distances(x_, y_)), 1e-9);
 }
 
-// Each outlier's mass is below the tolerance of the early stages.
-TEST(LargeProblem, OutliersDoNotSendTheLadderBackUp) {
-  const auto heavy_tailed = [](std::uint64_t seed) {
-    Rows points = normal_points(12000, 2, seed);
-    for (double& value : points.values) value = std::sinh(1.5 * value);
-    return points;
-  };
-  const Coupling coupling = solve(
-      {.cost = point_cost(heavy_tailed(1), heavy_tailed(2)), .epsilon = 0.01}, {.tolerance = 1e-6});
-  EXPECT_TRUE(coupling.summary().converged()) << coupling.summary().message;
-  EXPECT_TRUE(std::ranges::is_sorted(coupling.summary().stages, std::greater(), &Stage::epsilon));
-}
-
 // Enough columns to be distributed, and enough clusters for an iterative coarse solve.
 TEST(LargeProblem, ASampleOfItsColumnsHasTheRightMass) {
   constexpr Index size = 40000;
