@@ -18,6 +18,7 @@ foreach(folder IN LISTS core_folders)
 endforeach()
 
 add_subdirectory(embedding)
+add_subdirectory(release)
 if(SKNR_COMMAND)
   sknr_add_folders(io store timecourse cli fuzz benchmarks)
 endif()
