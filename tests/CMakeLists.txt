@@ -11,7 +11,7 @@ target_include_directories(sknr_test_main PUBLIC .)
 target_link_libraries(sknr_test_main PUBLIC sknr_core GTest::gtest GTest::gmock)
 
 foreach(folder IN LISTS core_folders)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   if(sources)
     sknr_add_gtest(${folder} SOURCES ${sources})
   endif()

@@ -5,18 +5,18 @@
 #include <cstdint>
 #include <numbers>
 
+#include "parallel/hash.hpp"
 #include "settings/text.hpp"
-#include "store/fingerprint.hpp"
 
 namespace sknr::cli {
 
 class Draws {
  public:
-  explicit Draws(std::uint64_t seed) : state_(store::scramble(seed)) {}
+  explicit Draws(std::uint64_t seed) : state_(scramble(seed)) {}
 
   /// Between 0 and 1, and neither of them.
   double uniform() {
-    state_ = store::scramble(state_);
+    state_ = scramble(state_);
     return (static_cast<double>(state_ >> 12) + 0.5) * 0x1p-52;
   }
   double angle() { return 2 * std::numbers::pi * uniform(); }

@@ -6,6 +6,7 @@
 #include <span>
 #include <vector>
 
+#include "geometry/duplicates.hpp"
 #include "parallel/communicator.hpp"
 #include "simd/routines.hpp"
 
@@ -55,6 +56,7 @@ struct Side {
   Index size = 0;
   Range local{};  ///< This rank's part of the input.
   Ordering ordering{};
+  Duplicates duplicates{};  ///< In the solver's order; see PointCost::distinct().
 
   /// The side of which this rank has `count` items. Collective.
   static Side from_local(const Communicator& comm, Index count);

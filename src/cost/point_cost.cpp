@@ -7,7 +7,7 @@
 #include <utility>
 
 #include "cost/box_screen.hpp"
-#include "cost/cluster_tree.hpp"
+#include "geometry/cluster_tree.hpp"
 #include "parallel/message.hpp"
 #include "sknr/error.hpp"
 
@@ -85,6 +85,34 @@ class ToAndFro : public Screen {
   std::unique_ptr<Screen> forwards_;
 };
 
+struct SortedClouds {
+  PointCost::Cloud all;
+  PointCost::Cloud distinct;
+};
+
+/// Sorts the points along their cluster tree, and the distinct ones along theirs. Tells the side of
+/// both orders.
+SortedClouds sort_side(const Communicator& comm, const Rows& points, Side& side) {
+  side.ordering = Ordering(cluster_order(comm, points));
+  const auto all = std::make_shared<const PointCloud>(points, side.ordering);
+  const Duplicates duplicates = find_duplicates(comm, points);
+  if (!duplicates.any()) return {all, all};
+
+  Rows distinct{0, points.columns};
+  for (Index i = 0; i < points.rows; ++i) {
+    if (duplicates.image(i) < distinct.rows) continue;
+    distinct.values.insert(distinct.values.end(), points.row(i).begin(), points.row(i).end());
+    ++distinct.rows;
+  }
+  const Ordering ordering(cluster_order(comm, distinct));
+  std::vector<Index> images(points.rows);
+  for (Index p = 0; p < points.rows; ++p) {
+    images[p] = ordering.position(duplicates.image(side.ordering.input_index(p)));
+  }
+  side.duplicates = Duplicates(std::move(images));
+  return {all, std::make_shared<const PointCloud>(distinct, ordering)};
+}
+
 Rows copy_of(RowsView points, Index dimension) {
   return {points.rows, dimension, {points.flat().begin(), points.flat().end()}};
 }
@@ -107,12 +135,13 @@ std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsV
     scale_for_cosine(y);
   }
   move_to_origin(x, y);
-  sources.ordering = Ordering(cluster_order(comm, x));
-  targets.ordering = Ordering(cluster_order(comm, y));
-  auto source_cloud = std::make_shared<const PointCloud>(x, sources.ordering);
-  auto target_cloud = std::make_shared<const PointCloud>(y, targets.ordering);
-  auto cost = std::make_shared<PointCost>(comm, std::move(sources), std::move(targets),
-                                          std::move(source_cloud), std::move(target_cloud), metric);
+  const SortedClouds from = sort_side(comm, x, sources);
+  const SortedClouds to = sort_side(comm, y, targets);
+  auto cost = std::make_shared<PointCost>(comm, std::move(sources), std::move(targets), from.all,
+                                          to.all, metric);
+  if (from.distinct != from.all || to.distinct != to.all) {
+    cost->distinct_ = cost->between(from.distinct, to.distinct);
+  }
   cost->source_input_ = copy_of(source, x.columns);
   cost->target_input_ = copy_of(target, y.columns);
   return cost;

@@ -22,6 +22,10 @@ class PointCost : public CostData {
   /// The same metric between other clouds, such as these two swapped, or coarser ones.
   [[nodiscard]] std::shared_ptr<const PointCost> between(Cloud source, Cloud target) const;
 
+  /// The cost between the distinct points of each side, onto which the sides' `duplicates` map.
+  /// Null if no point has a copy.
+  [[nodiscard]] const std::shared_ptr<const PointCost>& distinct() const { return distinct_; }
+
   /// What distances are taken between: the input moved, or for the cosine scaled to norm 1/√2.
   [[nodiscard]] const Cloud& source() const { return source_; }
   [[nodiscard]] const Cloud& target() const { return target_; }
@@ -42,6 +46,7 @@ class PointCost : public CostData {
   Cloud source_;
   Cloud target_;
   Metric metric_;
+  std::shared_ptr<const PointCost> distinct_;
   Rows source_input_;
   Rows target_input_;
 };

@@ -1,9 +1,5 @@
 #include "coupling/hessian_solver.hpp"
 
-#include <memory>
-
-#include "solver/cluster_space.hpp"
-
 namespace sknr {
 namespace {
 
@@ -19,14 +15,11 @@ HessianSolver::HessianSolver(const Solution& solution, const Options& options,
       iterations_left_(iterations) {}
 
 std::vector<double> HessianSolver::solve(std::span<const double> right_side, double reduction) {
-  if (!system_.has_coarse_space()) {
-    system_.reset(std::make_unique<ClusterSpace>(at_.dual, ""));
-    system_.prepare(hessian_);
-  }
+  if (!system_) system_.emplace(hessian_);
   const ColumnLayout& layout = at_.dual.layout();
   const std::span<const double> held = slice(right_side, layout.held());
   const NewtonSystem::Result result =
-      system_.solve(hessian_, {held.begin(), held.end()}, reduction, iterations_left_);
+      system_->solve(hessian_, {held.begin(), held.end()}, reduction, iterations_left_);
   iterations_left_ -= result.iterations;
   return layout.whole(result.solution);
 }

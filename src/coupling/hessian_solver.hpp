@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -25,7 +26,7 @@ class HessianSolver {
  private:
   Linearisation at_;
   Hessian hessian_;
-  NewtonSystem system_;
+  std::optional<NewtonSystem> system_;
   Index iterations_left_;
 };
 

@@ -34,7 +34,7 @@ class Kernel {
   using RowRule = std::function<void(Index first, std::span<double> sums)>;
 
   /// Sparse kernels with fewer columns keep them replicated: an allreduce is then as cheap as an
-  /// exchange, and the preconditioner sees the whole graph.
+  /// exchange.
   static constexpr Index distribute_from = Index{1} << 15;
 
   /// Stores at most `budget` bytes on this rank.

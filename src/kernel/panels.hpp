@@ -17,35 +17,6 @@ struct Entry {
   double value = 0;
 };
 
-/// A panel's sums of K[i, j] x[j] over the columns of each label.
-struct LabelSums {
-  LabelSums(std::vector<std::int32_t> of_columns, Index count)
-      : labels(std::move(of_columns)), values(count * tile_width), seen_(count), list_(count + 1) {}
-
-  void touch(std::int32_t label) {
-    list_[listed_] = label;
-    listed_ += 1 - std::exchange(seen_[label], 1);
-  }
-  [[nodiscard]] std::span<const std::int32_t> touched() const {
-    return std::span(list_).first(listed_);
-  }
-  void clear() {
-    for (const std::int32_t label : touched()) {
-      seen_[label] = 0;
-      std::fill_n(&values[label * tile_width], tile_width, 0);
-    }
-    listed_ = 0;
-  }
-
-  std::vector<std::int32_t> labels;
-  AlignedVector values;  ///< At 8 × label + row.
-
- private:
-  std::vector<std::int32_t> seen_;
-  std::vector<std::int32_t> list_;
-  Index listed_ = 0;
-};
-
 /// Tiles, which vectorise, and so pay even when most of their entries are negligible.
 template <class Real>
 struct TilePanel {
@@ -70,13 +41,6 @@ struct TilePanel {
       const Index column = blocks[k] * tile_width + c;
       found.push_back({column, tiles[k * tile_entries + row * tile_width + c]});
     }
-  }
-
-  void sum_by_label(const double* x, LabelSums& sums) const {
-    for (const Block block : blocks) {
-      for (Index c = 0; c < tile_width; ++c) sums.touch(sums.labels[block * tile_width + c]);
-    }
-    simd::tuned().of<Real>().sum_by_label(tiles, blocks, x, sums.labels.data(), sums.values.data());
   }
 
  private:
@@ -122,17 +86,7 @@ struct EntryPanel {
               std::vector<Entry>& found) const {
     for (Index at = starts[row]; at < starts[row + 1]; ++at) {
       const Index j = columns[at];
-      if (values[at] * rule.rate(j) * rule.noise[j] > 1) found.push_back({j, values[at]});
-    }
-  }
-
-  void sum_by_label(const double* x, LabelSums& sums) const {
-    for (Index i = 0; i < tile_width; ++i) {
-      for (Index at = starts[i]; at < starts[i + 1]; ++at) {
-        const std::int32_t label = sums.labels[columns[at]];
-        sums.touch(label);
-        sums.values[label * tile_width + i] += values[at] * x[columns[at]];
-      }
+      if (values[at] * rule.priority(j) > 1) found.push_back({j, values[at]});
     }
   }
 };

@@ -47,7 +47,7 @@ void ColumnLayout::spread(std::span<const double> values, std::span<double> buff
   }
   check(PetscSFBcastBegin(forest_, MPI_DOUBLE, values.data(), buffer.data(), MPI_REPLACE));
   check(PetscSFBcastEnd(forest_, MPI_DOUBLE, values.data(), buffer.data(), MPI_REPLACE));
-  record_exchange();
+  comm_.traffic() += per_exchange_;
 }
 
 void ColumnLayout::clear(std::span<double> buffer) const {
@@ -68,7 +68,7 @@ void ColumnLayout::collect(std::span<double> buffer, std::span<double> values,
   std::fill(values.begin(), values.end(), 0);
   check(PetscSFReduceBegin(forest_, MPI_DOUBLE, buffer.data(), values.data(), MPI_SUM));
   check(PetscSFReduceEnd(forest_, MPI_DOUBLE, buffer.data(), values.data(), MPI_SUM));
-  record_exchange();
+  comm_.traffic() += per_exchange_;
   if (!scalars.empty()) comm_.sum_each(scalars);
 }
 
@@ -96,11 +96,6 @@ std::vector<double> ColumnLayout::hold(std::span<const double> own) const {
 
 std::vector<double> ColumnLayout::whole(std::span<const double> values) const {
   return replicated() ? std::vector(values.begin(), values.end()) : comm_.concatenate(values);
-}
-
-void ColumnLayout::record_exchange() const {
-  comm_.traffic().messages += per_exchange_.messages;
-  comm_.traffic().bytes += per_exchange_.bytes;
 }
 
 }  // namespace sknr

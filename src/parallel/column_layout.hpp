@@ -54,8 +54,6 @@ class ColumnLayout {
   [[nodiscard]] std::vector<double> whole(std::span<const double> values) const;
 
  private:
-  void record_exchange() const;
-
   Communicator comm_;
   Index columns_;
   std::vector<Index> ends_;

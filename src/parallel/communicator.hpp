@@ -17,6 +17,11 @@ namespace sknr {
 struct Traffic {
   Index messages = 0;
   Index bytes = 0;
+
+  void operator+=(const Traffic& more) {
+    messages += more.messages;
+    bytes += more.bytes;
+  }
 };
 
 /// PETSc's private duplicate of a communicator, and the collectives that the project needs.

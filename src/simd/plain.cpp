@@ -115,19 +115,11 @@ Index select(const Real* tiles, Blocks blocks, Index row, const Selection& rule,
     const Index k = position / tile_width;
     const Index column = blocks[k] * tile_width + position % tile_width;
     const double value = tiles[k * tile_entries + row * tile_width + position % tile_width];
-    if (value * rule.rate(column) * rule.noise[column] > 1) {
+    if (value * rule.priority(column) > 1) {
       positions[count++] = static_cast<std::int32_t>(position);
     }
   }
   return count;
-}
-
-template <class Real>
-void sum_by_label(const Real* tiles, Blocks blocks, const double* x, const std::int32_t* labels,
-                  double* sums) {
-  for_each_entry(blocks, [&](Index position, Index row, Index column) {
-    sums[labels[column] * tile_width + row] += tiles[position] * x[column];
-  });
 }
 
 template <class Real>
@@ -138,7 +130,7 @@ void store(const double* tiles, Index count, Real* out) {
 
 template <class Real>
 constexpr TileRoutines<Real> tile_routines{multiply<Real>, add_transposed<Real>, select<Real>,
-                                           sum_by_label<Real>, store<Real>};
+                                           store<Real>};
 
 }  // namespace
 

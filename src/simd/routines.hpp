@@ -69,15 +69,18 @@ struct RowTotals {
   PerRow cost{};  ///< Σ_j weights[j] e[i, j] C[i, j], if precise.
 };
 
-/// Selects the entries of a row with K[row, j] × rate(j) × noise[j] > 1.
+/// Selects the entries of a row with K[row, j] × priority(j) > 1; see sample_plan().
 struct Selection {
   const double* x = nullptr;
   double x_factor = 0;
+  double tail = 0;
   const double* y = nullptr;
   double y_factor = 0;
   const double* noise = nullptr;
 
-  [[nodiscard]] double rate(Index j) const { return std::max(x[j] * x_factor, y[j] * y_factor); }
+  [[nodiscard]] double priority(Index j) const {
+    return noise[j] * std::max(x[j] * x_factor * (1 + tail * noise[j]), y[j] * y_factor);
+  }
 };
 
 /// The loops over stored tiles of floats or of doubles. Arithmetic is in doubles.
@@ -91,9 +94,6 @@ struct TileRoutines {
   /// Lists 8 k + c for the selected entries of `row`, in column c of tile k. Returns how many.
   Index (*select)(const Real* tiles, Blocks blocks, Index row, const Selection& rule,
                   std::int32_t* positions);
-  /// sums[8 labels[j] + i] += K[i, j] x[j]
-  void (*sum_by_label)(const Real* tiles, Blocks blocks, const double* x,
-                       const std::int32_t* labels, double* sums);
   /// Copies tiles, rounding them to Real.
   void (*store)(const double* tiles, Index count, Real* out);
 };

@@ -334,10 +334,12 @@ Index select(const Real* tiles, Blocks blocks, Index row, const Selection& selec
     for (Index k = first; k < std::min(first + 8, std::ssize(blocks)); ++k) {
       for (Index c = 0; c < tile_width; c += lanes) {
         const Index j = blocks[k] * tile_width + c;
-        const Vector rate = hn::Max(hn::Mul(load(rule.x + j), hn::Set(tag, rule.x_factor)),
+        const Vector noise = load(rule.noise + j);
+        const Vector x_factor =
+            hn::MulAdd(noise, hn::Set(tag, rule.tail * rule.x_factor), hn::Set(tag, rule.x_factor));
+        const Vector rate = hn::Max(hn::Mul(load(rule.x + j), x_factor),
                                     hn::Mul(load(rule.y + j), hn::Set(tag, rule.y_factor)));
-        const Vector priority =
-            hn::Mul(hn::Mul(load(tiles + k * tile_entries + c), rate), load(rule.noise + j));
+        const Vector priority = hn::Mul(hn::Mul(load(tiles + k * tile_entries + c), noise), rate);
         found |= bits(hn::Gt(priority, hn::Set(tag, 1))) << ((k - first) * tile_width + c);
       }
     }
@@ -348,55 +350,6 @@ Index select(const Real* tiles, Blocks blocks, Index row, const Selection& selec
   return count;
 }
 
-HWY_INLINE void transpose(const double* tile, double* out) {
-  for (Index c = 0; c < tile_width; ++c) {
-    SKNR_EACH_ROW(i) out[c * tile_width + i] = tile[i * tile_width + c];
-  }
-}
-
-/// By shuffles of 4 × 4 quarters, which are faster than gathers.
-HWY_INLINE void transpose(const float* tile, float* out) {
-#if HWY_TARGET == HWY_SCALAR
-  for (Index k = 0; k < tile_entries; ++k)
-    out[k] = tile[k % tile_width * tile_width + k / tile_width];
-#else
-  constexpr hn::Full128<float> four;
-#pragma GCC unroll 4
-  for (Index quarter = 0; quarter < 4; ++quarter) {
-    const Index i = quarter % 2 * 4;
-    const Index c = quarter / 2 * 4;
-    const auto row = [&](Index k) { return tile + (i + k) * tile_width + c; };
-    const auto low02 = hn::InterleaveLower(four, hn::LoadU(four, row(0)), hn::LoadU(four, row(2)));
-    const auto low13 = hn::InterleaveLower(four, hn::LoadU(four, row(1)), hn::LoadU(four, row(3)));
-    const auto high02 = hn::InterleaveUpper(four, hn::LoadU(four, row(0)), hn::LoadU(four, row(2)));
-    const auto high13 = hn::InterleaveUpper(four, hn::LoadU(four, row(1)), hn::LoadU(four, row(3)));
-    float* to = out + c * tile_width + i;
-    hn::StoreU(hn::InterleaveLower(four, low02, low13), four, to);
-    hn::StoreU(hn::InterleaveUpper(four, low02, low13), four, to + tile_width);
-    hn::StoreU(hn::InterleaveLower(four, high02, high13), four, to + 2 * tile_width);
-    hn::StoreU(hn::InterleaveUpper(four, high02, high13), four, to + 3 * tile_width);
-  }
-#endif
-}
-
-template <class Real>
-void sum_by_label(const Real* tiles, Blocks blocks, const double* x, const std::int32_t* labels,
-                  double* sums) {
-  std::array<Real, tile_entries> by_column;  // NOLINT(*-member-init)
-  for (const Block block : blocks) {
-    transpose(tiles, by_column.data());
-    SKNR_EACH_ROW(c) {
-      const Index j = block * tile_width + c;
-      const Vector factor = hn::Set(tag, x[j]);
-      double* sum = sums + labels[j] * tile_width;
-      for (Index i = 0; i < tile_width; i += lanes) {
-        save(hn::MulAdd(load(&by_column[c * tile_width + i]), factor, load(sum + i)), sum + i);
-      }
-    }
-    tiles += tile_entries;
-  }
-}
-
 template <class Real>
 void store(const double* tiles, Index count, Real* out) {
   for (Index at = 0; at < count * tile_entries; at += lanes) save(load(tiles + at), out + at);
@@ -404,7 +357,7 @@ void store(const double* tiles, Index count, Real* out) {
 
 template <class Real>
 constexpr TileRoutines<Real> tile_routines{multiply<Real>, add_transposed<Real>, select<Real>,
-                                           sum_by_label<Real>, store<Real>};
+                                           store<Real>};
 
 const Routines* routines() {
   static const Routines table{hwy::TargetName(HWY_TARGET),

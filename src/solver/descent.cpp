@@ -22,6 +22,14 @@ Setup checked_setup(const Problem& problem, const Options& options, Meter& meter
   return setup;
 }
 
+/// A whole vector over the distinct targets, from this rank's part of one over all of them.
+std::vector<double> merged_start(const Level& given, std::span<const double> part,
+                                 const char* name) {
+  const Side& side = given.cost->targets();
+  return side.duplicates.means(gather_side(given.cost->comm(), side, part, name, Input::start),
+                               given.target_weights.values());
+}
+
 std::string explain(const Outcome& outcome, double error, const Options& options) {
   std::string measured = message(std::setprecision(3), "the marginal error is ", error,
                                  ", and the tolerance ", options.tolerance);
@@ -44,28 +52,30 @@ std::string explain(const Outcome& outcome, double error, const Options& options
 
 }  // namespace
 
-Rows modes_to_input(const CostData& cost, const Modes& modes) {
+Rows modes_to_input(const CostData& cost, const Modes& modes, const Duplicates& merged) {
   const Side& side = cost.targets();
   Rows rows = Rows::zeros(side.local.size(), modes.size());
   for (Index k = 0; k < modes.size(); ++k) {
-    const auto mode = side.ordering.to_input(cost.comm().concatenate(modes.vectors[k]), side.local);
+    const auto mode = side.ordering.to_input(
+        merged.expanded(cost.comm().concatenate(modes.vectors[k])), side.local);
     for (Index j = 0; j < rows.rows; ++j) rows.row(j)[k] = mode[j];
   }
   return rows;
 }
 
-Modes modes_from_input(const CostData& cost, const Rows& rows, Index most) {
+Modes modes_from_input(const Level& given, const Rows& rows, Index most) {
+  const CostData& cost = *given.cost;
   const Communicator& comm = cost.comm();
   const Index count = comm.max(rows.columns);
   if (comm.any(std::ssize(rows.values) != rows.rows * count)) {
     throw InputError("ranks disagree on the number of starting modes", Input::start);
   }
-  const Range owned = ColumnLayout(comm, cost.columns()).owned();
   Modes modes;
   std::vector<double> part(rows.rows);
   for (Index k = 0; k < std::min(count, most); ++k) {
     for (Index j = 0; j < rows.rows; ++j) part[j] = rows.row(j)[k];
-    const auto mode = gather_side(comm, cost.targets(), part, "starting modes", Input::start);
+    const auto mode = merged_start(given, part, "starting modes");
+    const Range owned = ColumnLayout(comm, std::ssize(mode)).owned();
     modes.vectors.emplace_back(mode.begin() + owned.begin, mode.begin() + owned.end);
   }
   return modes;
@@ -75,13 +85,15 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
     : problem_(problem),
       settings_(settings),
       setup_(checked_setup(problem, settings.options, meter_)),
+      given_(std::exchange(setup_.level, setup_.level.without_duplicates())),
       comm_(setup_.level.cost->comm()),
       traffic_before_(comm_.traffic()),
       modes_{eigensolver, mode_count(settings.options), settings.options.keep_modes},
-      kernel_(kernel_budget(setup_.level, settings.options, modes_.count), meter_),
+      kernel_(kernel_budget(setup_.level, settings.options, modes_.count), meter_,
+              settings.distribute_from),
       trust_(settings.options) {
   if (settings.options.method == Method::automatic) {
-    iteration_ = std::make_unique<NewtonKrylov>(modes_, settings.prefix);
+    iteration_ = std::make_unique<NewtonKrylov>(modes_, settings.options.tolerance);
   } else {
     iteration_ = std::make_unique<SkNr>(modes_);
   }
@@ -90,26 +102,20 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
 std::shared_ptr<Solution> Descent::run(const Start* start) {
   if (start != nullptr) {
     begin_at(*start);
-    const Ladder ladder(setup_, settings_.options, &position_, meter_);
-    enter_level(ladder.rung().stride);
-    position_.g = level().carry_from(setup_.level, std::move(position_.g));
+    Ladder ladder(setup_, settings_.options, &position_, meter_);
+    position_.g = ladder.level()->averaged(std::move(position_.g), setup_.level, setup_.level);
     if (std::shared_ptr<Solution> solution = climb_down(ladder)) return solution;
   }
-  const Ladder ladder(setup_, settings_.options, nullptr, meter_);
-  enter_level(ladder.rung().stride);
-  position_ = {std::vector<double>(level().cost->columns())};
+  Ladder ladder(setup_, settings_.options, nullptr, meter_);
+  position_ = {std::vector<double>(ladder.level()->cost->columns())};
   return climb_down(ladder);
 }
 
-void Descent::enter_level(Index stride) {
-  stride_ = stride;
-  coarse_ = stride > 1 ? std::make_unique<Level>(setup_.level.coarsened(stride)) : nullptr;
-}
-
-std::shared_ptr<Solution> Descent::climb_down(Ladder ladder) {
+std::shared_ptr<Solution> Descent::climb_down(Ladder& ladder) {
   for (;;) {
     const Rung rung = ladder.rung();
-    SemiDual dual(level(), rung.epsilon, kernel_, ballot_);
+    const std::shared_ptr<const Level> level = ladder.level();
+    SemiDual dual(*level, rung.epsilon, kernel_, ballot_);
     Outcome outcome = solve_stage(dual, rung);
     const Reason reason = outcome.reason;
     if (outcome.bad_start) return nullptr;
@@ -118,9 +124,9 @@ std::shared_ptr<Solution> Descent::climb_down(Ladder ladder) {
     } else if (rung.last || reason == Reason::interrupted || reason == Reason::infeasible) {
       return conclude(dual, std::move(outcome), rung.last);
     } else {
-      ladder.descend(summary_.stages.back().iterations, level(), kernel_.census().support);
+      ladder.descend(dual, outcome.last, summary_.stages.back().iterations);
     }
-    advance(dual, outcome, ladder.rung().stride);
+    advance(dual, outcome, *ladder.level());
   }
 }
 
@@ -129,20 +135,19 @@ void Descent::begin_at(const Start& start) {
   if (comm_.any(!(start.epsilon >= 0 && std::isfinite(start.epsilon)))) {
     throw InputError("the start's epsilon must be finite and not negative", Input::start);
   }
-  position_ = {gather_side(comm_, cost.targets(), start.target_potential, "starting potentials",
-                           Input::start),
+  position_ = {merged_start(given_, start.target_potential, "starting potentials"),
                std::max(comm_.max(start.epsilon), setup_.epsilon)};
-  modes_.modes = modes_from_input(cost, start.target_modes, modes_.count);
-  const Index possible = std::min(cost.rows(), cost.columns()) - 1;
-  modes_.known = modes_.modes.size() >= std::min(modes_.count, possible);
+  const Index wanted = std::min({modes_.count, cost.rows() - 1, cost.columns() - 1});
+  modes_.modes = modes_from_input(given_, start.target_modes, wanted);
+  modes_.known = modes_.modes.size() == wanted;
   if (!modes_.known) modes_.modes = {};
 }
 
 Outcome Descent::solve_stage(SemiDual& dual, const Rung& rung) {
   const LogStage log_stage(rung.last ? "SKNR last stage" : "SKNR ladder");
   const Index passes_before = summary_.passes;
-  Stage& stage = summary_.stages.emplace_back(
-      Stage{rung.epsilon, level().cost->rows(), level().cost->columns()});
+  const CostData& cost = *(dual.level().cost == setup_.level.cost ? given_ : dual.level()).cost;
+  Stage& stage = summary_.stages.emplace_back(Stage{rung.epsilon, cost.rows(), cost.columns()});
   modes_.last_stage = rung.last;
   Outcome outcome = StageRun(dual, *iteration_, trust_, rung, stage)
                         .run(predict(rung.epsilon), settings_.options.max_iterations,
@@ -160,27 +165,25 @@ Outcome Descent::solve_stage(SemiDual& dual, const Rung& rung) {
 /// g is nearly linear in a small epsilon, so two stages tell where the third will end.
 std::vector<double> Descent::predict(double epsilon) const {
   std::vector<double> g = position_.g;
-  const bool falling =
-      previous_ && epsilon < position_.epsilon && position_.epsilon < previous_->epsilon;
-  if (!falling || settings_.options.method != Method::automatic) return g;
-  const double reach =
-      std::min(0.5, (position_.epsilon - epsilon) / (previous_->epsilon - position_.epsilon));
-  for (std::size_t j = 0; j < g.size(); ++j) g[j] += reach * (g[j] - previous_->g[j]);
+  if (!trend_ || epsilon >= position_.epsilon || settings_.options.method != Method::automatic)
+    return g;
+  const double reach = std::min(0.5, (position_.epsilon - epsilon) / trend_->epsilon);
+  for (std::size_t j = 0; j < g.size(); ++j) g[j] += reach * trend_->g[j];
   return g;
 }
 
-void Descent::advance(const SemiDual& dual, const Outcome& outcome, Index stride) {
-  previous_.reset();
-  if (stride == stride_) {
-    if (position_solved_) previous_ = std::move(position_);
-    position_ = {dual.target_potential(outcome.last.u), dual.epsilon()};
-    position_solved_ = outcome.reason == Reason::converged;
-    return;
+void Descent::advance(const SemiDual& dual, const Outcome& outcome, const Level& next) {
+  std::vector<double> g = dual.target_potential(outcome.last.u);
+  const bool solved = outcome.reason == Reason::converged;
+  trend_.reset();
+  if (std::exchange(position_solved_, solved) && solved && dual.epsilon() < position_.epsilon) {
+    std::vector<double> change(g.size());
+    std::ranges::transform(g, position_.g, change.begin(), std::minus());
+    trend_ = {next.averaged(std::move(change), dual.level(), setup_.level),
+              position_.epsilon - dual.epsilon()};
   }
-  const std::unique_ptr<Level> coarser = std::move(coarse_);
-  enter_level(stride);
-  position_ = {carried(dual, outcome.last, level()), dual.epsilon()};
-  position_solved_ = false;
+  position_ = {&next == &dual.level() ? std::move(g) : carried(dual, outcome.last, next),
+               dual.epsilon()};
 }
 
 std::vector<double> Descent::carried(const SemiDual& dual, const Iterate& x, const Level& to) {
@@ -197,11 +200,10 @@ bool Descent::report(const SemiDual& dual, const Iterate& x) {
 
   const Request request = std::exchange(ballot_.agreed, Request::proceed);
   if (request != Request::proceed && comm_.any(static_cast<bool>(settings_.checkpoint))) {
-    const CostData& cost = *setup_.level.cost;
-    const Start state{
-        dual.epsilon(),
-        cost.targets().ordering.to_input(carried(dual, x, setup_.level), cost.targets().local),
-        modes_to_input(cost, modes_.modes)};
+    const Side& side = given_.cost->targets();
+    const std::vector<double> g = side.duplicates.expanded(carried(dual, x, setup_.level));
+    const Start state{dual.epsilon(), side.ordering.to_input(g, side.local),
+                      modes_to_input(*given_.cost, modes_.modes, side.duplicates)};
     if (settings_.checkpoint) settings_.checkpoint(state);
   }
   return request != Request::stop;
@@ -222,10 +224,12 @@ std::shared_ptr<Solution> Descent::conclude(const SemiDual& dual, Outcome outcom
     throw InputError("the plan's mass or cost is beyond the range of doubles; rescale the problem");
   }
 
-  auto solution = std::make_shared<Solution>(problem_.cost, full, setup_.epsilon,
-                                             std::move(result.source_potential),
-                                             std::move(result.target_potential));
-  solution->target_modes = modes_to_input(*full.cost, modes_.modes);
+  const CostData& cost = *given_.cost;
+  auto solution = std::make_shared<Solution>(
+      problem_.cost, given_, setup_.epsilon,
+      cost.sources().duplicates.expanded(std::move(result.source_potential)),
+      cost.targets().duplicates.expanded(std::move(result.target_potential)));
+  solution->target_modes = modes_to_input(cost, modes_.modes, cost.targets().duplicates);
   summarise(outcome, result);
   solution->summary = std::move(summary_);
   return solution;
@@ -236,8 +240,8 @@ void Descent::summarise(const Outcome& outcome, const Certificate& certificate) 
   Summary& summary = summary_;
   summary.reason = outcome.reason;
   summary.message = explain(outcome, certificate.error, options);
-  summary.sources = setup_.level.cost->rows();
-  summary.targets = setup_.level.cost->columns();
+  summary.sources = given_.cost->rows();
+  summary.targets = given_.cost->columns();
   summary.epsilon = setup_.epsilon;
   summary.ranks = comm_.size();
   summary.method = options.method;

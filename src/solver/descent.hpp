@@ -19,6 +19,7 @@ struct SolverSettings {
   Monitor monitor{};
   Observer observer{};
   CheckpointHandler checkpoint{};
+  Index distribute_from = Kernel::distribute_from;  ///< Tests lower it.
 };
 
 /// One solve: the stages of the ladder, each started from the one before. Collective.
@@ -30,14 +31,12 @@ class Descent {
   [[nodiscard]] std::shared_ptr<Solution> run(const Start* start);
 
  private:
-  [[nodiscard]] const Level& level() const { return coarse_ ? *coarse_ : setup_.level; }
   void begin_at(const Start& start);
-  void enter_level(Index stride);
   /// Null if the start is so far off that none would be better.
-  [[nodiscard]] std::shared_ptr<Solution> climb_down(Ladder ladder);
+  [[nodiscard]] std::shared_ptr<Solution> climb_down(Ladder& ladder);
   [[nodiscard]] Outcome solve_stage(SemiDual& dual, const Rung& rung);
   [[nodiscard]] std::vector<double> predict(double epsilon) const;
-  void advance(const SemiDual& dual, const Outcome& outcome, Index stride);
+  void advance(const SemiDual& dual, const Outcome& outcome, const Level& next);
   [[nodiscard]] std::vector<double> carried(const SemiDual& dual, const Iterate& x,
                                             const Level& to);
   [[nodiscard]] bool report(const SemiDual& dual, const Iterate& x);
@@ -49,6 +48,7 @@ class Descent {
   const Problem& problem_;
   const SolverSettings& settings_;
   Setup setup_;
+  Level given_;  ///< As the user gave it, with the copies of points that `setup_` has merged.
   const Communicator& comm_;
   Traffic traffic_before_;
   ModeSource modes_;
@@ -57,16 +57,15 @@ class Descent {
   std::unique_ptr<Iteration> iteration_;
   Ballot ballot_;
 
-  std::unique_ptr<Level> coarse_;
-  Index stride_ = 1;
-  Position position_;
-  bool position_solved_ = false;  ///< By a stage on this level, and not just given or carried up.
-  std::optional<Position> previous_;  ///< The one before, if it was on the same level.
+  Position position_;             ///< On the level of the next stage.
+  bool position_solved_ = false;  ///< By a stage, and not just given.
+  /// How g moved in the last stage that started from a solved one, and how far epsilon fell.
+  std::optional<Position> trend_;
   Summary summary_;
 };
 
 /// Modes as users see them, with a row for each of this rank's targets, and the way back.
-Rows modes_to_input(const CostData& cost, const Modes& modes);
-Modes modes_from_input(const CostData& cost, const Rows& rows, Index most);
+Rows modes_to_input(const CostData& cost, const Modes& modes, const Duplicates& merged = {});
+Modes modes_from_input(const Level& given, const Rows& rows, Index most);
 
 }  // namespace sknr

@@ -18,7 +18,9 @@ class Iteration {
                                      Stage& stage) = 0;
 
   /// Whether some potentials are still far from rest, however small the error is.
-  [[nodiscard]] virtual bool travelling() const { return false; }
+  [[nodiscard]] virtual bool travelling(const SemiDual& /*dual*/, const Iterate& /*x*/) const {
+    return false;
+  }
 };
 
 }  // namespace sknr

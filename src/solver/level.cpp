@@ -1,7 +1,6 @@
 #include "solver/level.hpp"
 
 #include <algorithm>
-#include <bit>
 #include <cmath>
 
 #include "cost/point_cost.hpp"
@@ -9,40 +8,13 @@
 #include "kernel/transform.hpp"
 
 namespace sknr {
-namespace {
 
-/// Fewer points than this would save no time worth having.
-Index largest_stride(Index points) {
-  constexpr Index fewest = 256;
-  return static_cast<Index>(std::bit_floor<std::uint64_t>(std::max<Index>(1, points / fewest)));
-}
-
-}  // namespace
-
-Index Level::coarsest_stride() const {
-  if (cost->points() != nullptr) return largest_stride(cost->columns());
-  return forbids_pairs ? 1 : largest_stride(cost->rows());
-}
-
-Level Level::coarsened(Index stride) const {
-  const Index rows = cost->rows() / std::min(stride, largest_stride(cost->rows()));
-  const PointCost* points = cost->points();
-  if (points == nullptr) {
-    Delegates delegates = choose_delegates(*cost, source_weights.values(), rows);
-    return {some_rows(cost, std::move(delegates.rows)), Weights(std::move(delegates.weights)),
-            target_weights, rho};
-  }
-  const Groups sources = tight_clusters(*points->source(), rows);
-  const Groups targets = tight_clusters(*points->target(), cost->columns() / stride);
-  const auto merge = [](const PointCost::Cloud& cloud, const Groups& by, const Weights& weights) {
-    return std::make_shared<const PointCloud>(centres(*cloud, by, weights.values()));
-  };
-  return {.cost = points->between(merge(points->source(), sources, source_weights),
-                                  merge(points->target(), targets, target_weights)),
-          .source_weights = Weights(sources.totals(source_weights.values())),
-          .target_weights = Weights(targets.totals(target_weights.values())),
-          .rho = rho,
-          .merged_targets = targets};
+Level Level::without_duplicates() const {
+  if (cost->points() == nullptr || cost->points()->distinct() == nullptr) return *this;
+  return {.cost = cost->points()->distinct(),
+          .source_weights = Weights(cost->sources().duplicates.sums(source_weights.values())),
+          .target_weights = Weights(cost->targets().duplicates.sums(target_weights.values())),
+          .rho = rho};
 }
 
 double Level::detail(double support) const {
@@ -76,7 +48,7 @@ std::vector<double> Level::best_response(double epsilon, std::span<const double>
 
 std::vector<double> Level::carry_to(const Level& finer, double epsilon, std::span<const double> f,
                                     std::vector<double> g, Meter& meter) const {
-  if (!merged_targets) return g;
+  if (!merged_targets && !finer.merged_targets) return g;
   const PointCost& points = *cost->points();
   const Level mixed{
       points.between(points.source(), finer.cost->points()->target()), source_weights, {}, rho};
@@ -85,11 +57,14 @@ std::vector<double> Level::carry_to(const Level& finer, double epsilon, std::spa
   return mixed.best_response(epsilon, f, columns, meter);
 }
 
-std::vector<double> Level::carry_from(const Level& full, std::vector<double> g) const {
-  if (!merged_targets) return g;
+std::vector<double> Level::averaged(std::vector<double> values, const Level& from,
+                                    const Level& full) const {
+  if (from.merged_targets) values = from.merged_targets->expanded(values);
+  if (!merged_targets) return values;
   std::vector<double> means(merged_targets->size());
   for (Index k = 0; k < std::ssize(means); ++k) {
-    means[k] = merged_targets->mean(k, full.target_weights.values(), [&](Index j) { return g[j]; });
+    means[k] =
+        merged_targets->mean(k, full.target_weights.values(), [&](Index j) { return values[j]; });
   }
   return means;
 }

@@ -5,7 +5,8 @@
 #include <span>
 #include <vector>
 
-#include "cost/coarsening.hpp"
+#include "cost/cost_data.hpp"
+#include "geometry/clusters.hpp"
 #include "kernel/weights.hpp"
 #include "parallel/meter.hpp"
 #include "sknr/problem.hpp"
@@ -21,11 +22,9 @@ struct Level {
   bool forbids_pairs = false;
   std::optional<Groups> merged_targets{};  ///< The full level's, in each of this one's.
 
-  /// The largest stride worth coarsening by.
-  [[nodiscard]] Index coarsest_stride() const;
-  /// With `stride` times fewer points, merged in clusters, though a small side stays finer. Any
-  /// other cost keeps its columns and a row from each cluster of like rows.
-  [[nodiscard]] Level coarsened(Index stride) const;
+  /// The same problem with each point's copies merged. Its potentials are exactly theirs.
+  [[nodiscard]] Level without_duplicates() const;
+
   /// How finely this level resolves a kernel of the given Census::support. It halves when the
   /// stride doubles.
   [[nodiscard]] double detail(double support) const;
@@ -40,8 +39,10 @@ struct Level {
   [[nodiscard]] std::vector<double> carry_to(const Level& finer, double epsilon,
                                              std::span<const double> f, std::vector<double> g,
                                              Meter& meter) const;
-  /// This level's g, from that of the level that it was coarsened from.
-  [[nodiscard]] std::vector<double> carry_from(const Level& full, std::vector<double> g) const;
+  /// A vector over this level's targets, from one over those of another level of `full`: each
+  /// cluster takes the mean of its points' values.
+  [[nodiscard]] std::vector<double> averaged(std::vector<double> values, const Level& from,
+                                             const Level& full) const;
 };
 
 /// τ = ρ / (ρ + ε): the part of its soft minimum that a penalised potential takes.

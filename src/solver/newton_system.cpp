@@ -15,33 +15,35 @@ double l1_norm(const ColumnLayout& layout, std::span<const double> x) {
 
 /// Drops the columns that the kernel does not see. Balanced, H's range is then what sums to zero.
 void keep_in_range(const Hessian& hessian, std::vector<double>& x) {
-  const std::vector<double>& masses = hessian.plan.column_marginal;
+  const std::vector<double>& masses = hessian.iterate().plan.column_marginal;
   for (std::size_t j = 0; j < x.size(); ++j) x[j] = masses[j] > Gibbs::lightest ? x[j] : 0;
-  if (!hessian.dual.level().rho.balanced()) return;
-  const ColumnLayout& layout = hessian.dual.layout();
+  if (!hessian.dual().level().rho.balanced()) return;
+  const ColumnLayout& layout = hessian.dual().layout();
   const double excess = layout.comm().sum(accurate_sum(layout.own(x)));
   for (std::size_t j = 0; j < x.size(); ++j) x[j] -= excess * masses[j];
 }
 
 }  // namespace
 
-void NewtonSystem::reset(std::unique_ptr<CoarseSpace> coarse) { coarse_ = std::move(coarse); }
+NewtonSystem::NewtonSystem(const Hessian& hessian, const Modes& modes)
+    : meter_(hessian.dual().kernel().meter()) {
+  const auto timer = meter_.time(Phase::preconditioner);
+  preconditioner_.emplace(hessian.dual(), hessian.iterate());
+  if (modes.size() > 0) modes_.emplace(modes, hessian.dual()).prepare(hessian);
+}
 
-void NewtonSystem::prepare(const Hessian& hessian) {
-  Kernel& kernel = hessian.dual.kernel();
-  const auto timer = kernel.meter().time(Phase::preconditioner);
-  const bool whole = coarse_ && coarse_->is_whole();
-  PlanGraph graph(whole ? Sketch() : Sketch(kernel, hessian.plan), kernel, hessian.plan);
-  fine_.prepare(hessian, graph);
-  if (coarse_) coarse_->prepare(hessian, graph);
+Strain NewtonSystem::strain(const Iterate& x, double negligible) const {
+  const auto timer = meter_.time(Phase::preconditioner);
+  return preconditioner_->strain(x, negligible);
 }
 
 std::vector<double> NewtonSystem::precondition(const Hessian& hessian,
-                                               std::span<const double> residual) {
-  const auto timer = hessian.dual.kernel().meter().time(Phase::preconditioner);
-  std::vector<double> result = fine_.solve(residual);
-  if (coarse_) coarse_->add_correction(residual, result);
-  const std::vector<double>& masses = hessian.plan.column_marginal;
+                                               std::span<const double> residual,
+                                               Index iteration) const {
+  const auto timer = meter_.time(Phase::preconditioner);
+  std::vector<double> result = modes_ && iteration == 0 ? modes_->newton_direction(residual)
+                                                        : preconditioner_->apply(residual);
+  const std::vector<double>& masses = hessian.iterate().plan.column_marginal;
   for (std::size_t j = 0; j < result.size(); ++j)
     result[j] = masses[j] > Gibbs::lightest ? result[j] : 0;
   return result;
@@ -51,7 +53,11 @@ std::vector<double> NewtonSystem::precondition(const Hessian& hessian,
 // collective in each pass. The iteration is the flexible one, since a coarse solve may be inexact.
 NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::vector<double> right_side,
                                          double reduction, Index max_iterations) {
-  const ColumnLayout& layout = hessian.dual.layout();
+  {
+    const auto timer = meter_.time(Phase::preconditioner);
+    preconditioner_->damp(hessian);
+  }
+  const ColumnLayout& layout = hessian.dual().layout();
   std::vector<double>& residual = right_side;
   keep_in_range(hessian, residual);
   const double initial = l1_norm(layout, residual);
@@ -60,7 +66,7 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::vector<dou
   std::vector<double> image(residual.size());  // H × direction
   double curvature = 1;
   while (result.reduction > reduction && result.iterations < max_iterations) {
-    const std::vector<double> guess = precondition(hessian, residual);
+    const std::vector<double> guess = precondition(hessian, residual, result.iterations);
     const double keep = -layout.dot(guess, image) / curvature;
     for (std::size_t j = 0; j < guess.size(); ++j) direction[j] = guess[j] + keep * direction[j];
     image = hessian.times(direction);
@@ -74,8 +80,8 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::vector<dou
     }
     result.reduction = l1_norm(layout, residual) / initial;
   }
-  if (hessian.dual.level().rho.balanced()) {
-    const double mean = layout.dot(hessian.plan.column_marginal, result.solution);
+  if (hessian.dual().level().rho.balanced()) {
+    const double mean = layout.dot(hessian.iterate().plan.column_marginal, result.solution);
     for (double& value : result.solution) value -= mean;
   }
   return result;

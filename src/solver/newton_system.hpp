@@ -1,16 +1,15 @@
 #pragma once
 
-#include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "solver/coarse_space.hpp"
-#include "solver/fine_part.hpp"
+#include "solver/mode_space.hpp"
+#include "solver/precondition/preconditioner.hpp"
 
 namespace sknr {
 
-/// Solves with the Hessian by conjugate gradients. The preconditioner is the paper's pair: a Newton
-/// solve on the slow directions, beside a Sinkhorn-like one on the fast. Everything is collective.
+/// Solves with the Hessian by preconditioned conjugate gradients. Everything is collective.
 class NewtonSystem {
  public:
   struct Result {
@@ -19,12 +18,12 @@ class NewtonSystem {
     double reduction = 1;  ///< Of the residual's L1 norm.
   };
 
-  /// Drops the preconditioner. A new kernel needs that, since its layout may differ.
-  void reset(std::unique_ptr<CoarseSpace> coarse);
-  [[nodiscard]] bool has_coarse_space() const { return coarse_ != nullptr; }
+  /// Sets up the preconditioner, which later serves for nearby Hessians too. One pass. With modes,
+  /// each solve first searches along the paper's Newton step on them.
+  explicit NewtonSystem(const Hessian& hessian, const Modes& modes = {});
 
-  /// Sets up the preconditioner, which later serves for nearby Hessians too. One pass.
-  void prepare(const Hessian& hessian);
+  /// At an iterate near that Hessian's.
+  [[nodiscard]] Strain strain(const Iterate& x, double negligible) const;
 
   /// Stops when the residual's L1 norm has fallen by the factor `reduction`. A pass an iteration.
   [[nodiscard]] Result solve(const Hessian& hessian, std::vector<double> right_side,
@@ -32,10 +31,12 @@ class NewtonSystem {
 
  private:
   [[nodiscard]] std::vector<double> precondition(const Hessian& hessian,
-                                                 std::span<const double> residual);
+                                                 std::span<const double> residual,
+                                                 Index iteration) const;
 
-  FinePart fine_;
-  std::unique_ptr<CoarseSpace> coarse_;
+  Meter& meter_;
+  std::optional<Preconditioner> preconditioner_;
+  std::optional<ModeSpace> modes_;
 };
 
 }  // namespace sknr

@@ -54,7 +54,7 @@ void StageRun::anchor(std::vector<double> g) {
   if (best_u_) best_g_ = dual_.target_potential(*best_u_);
   best_u_.reset();
   ++builds_;
-  x_ = dual_.anchor(std::move(g), trust_.accuracy(rung_));
+  x_ = dual_.anchor(std::move(g), trust_.accuracy(rung_, *dual_.level().cost));
 }
 
 /// Starved columns need another build. A few can wait for the next one, which may come anyway.
@@ -68,7 +68,7 @@ void StageRun::settle() {
     if (few || repairs == most_repairs) break;
     anchor(dual_.fed_potential(x_));
   }
-  trust_.note_size(dual_.kernel(), rung_.stride);
+  trust_.note_size(dual_.kernel());
   iteration_.restart(dual_, stage_);
 }
 
@@ -112,9 +112,9 @@ Certificate StageRun::certificate_at(std::vector<double> g) const {
 /// Whether a loose stage should go on past its tolerance. Outliers hardly show in the error, but a
 /// move that is left to them now is several times as many epsilons at each later stage.
 bool StageRun::lingers() {
-  constexpr int most_steps = 10;
+  constexpr int most_steps = 20;
   const double negligible = std::max(rung_.final_tolerance, dual_.resolution());
-  return iteration_.travelling() && x_.error > negligible && ++extra_steps_ <= most_steps;
+  return x_.error > negligible && iteration_.travelling(dual_, x_) && ++extra_steps_ <= most_steps;
 }
 
 /// Measures the true error. If it is too large, mends the kernel so that the iteration can go on.

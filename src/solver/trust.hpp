@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernel/kernel.hpp"
-#include "solver/ladder.hpp"
+#include "solver/continuation/ladder.hpp"
 
 namespace sknr {
 
@@ -10,12 +10,12 @@ class Trust {
  public:
   explicit Trust(const Options& options);
 
-  [[nodiscard]] Accuracy accuracy(const Rung& rung) const;
+  [[nodiscard]] Accuracy accuracy(const Rung& rung, const CostData& cost) const;
   /// The drift of the potentials at which the kernel is built again.
   [[nodiscard]] double radius() const { return radius_; }
 
-  /// After a build: if the kernel is small, the next on its level may reach further at little cost.
-  void note_size(const Kernel& kernel, Index stride);
+  /// After a build: if the kernel is small, the next may reach further at little cost.
+  void note_size(const Kernel& kernel);
   /// The old kernel had shown the error `predicted` where the new one shows `actual`.
   void note_outcome(double predicted, double actual);
 
@@ -23,8 +23,13 @@ class Trust {
   bool precise_;
   bool dense_;
   double radius_;
-  double roomy_cutoff_ = 0;
-  Index roomy_stride_ = 0;
+
+  struct Size {
+    double cutoff = 0;
+    double room = 0;  ///< How many times more entries would still be cheap.
+    double pairs = 1;
+  };
+  Size last_;  ///< Of the last kernel.
 };
 
 }  // namespace sknr

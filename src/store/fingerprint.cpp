@@ -7,6 +7,8 @@
 
 #include "parallel/message.hpp"
 
+#include "parallel/hash.hpp"
+
 namespace sknr::store {
 namespace {
 

@@ -40,12 +40,4 @@ inline RowsView as_column(std::span<const double> values) {
   return {static_cast<Index>(values.size()), 1, values.data()};
 }
 
-/// Scrambles 64 bits one to one: the output function of Vigna's SplitMix64.
-constexpr std::uint64_t scramble(std::uint64_t bits) {
-  bits += 0x9e3779b97f4a7c15;
-  bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9;
-  bits = (bits ^ (bits >> 27)) * 0x94d049bb133111eb;
-  return bits ^ (bits >> 31);
-}
-
 }  // namespace sknr::store

@@ -74,12 +74,6 @@ class Twins : public testing::TestWithParam<const Routines*> {
     fast.add_transposed(tiles.data(), some_blocks, sums, actual.data(), ahead);
     slow.add_transposed(tiles.data(), some_blocks, sums, expected.data(), ahead);
     EXPECT_LT(gap(actual, expected), 1e-14);
-
-    std::vector<std::int32_t> labels(columns);
-    for (Index j = 0; j < columns; ++j) labels[j] = static_cast<std::int32_t>(j * j % 13);
-    fast.sum_by_label(tiles.data(), some_blocks, x.data(), labels.data(), actual.data());
-    slow.sum_by_label(tiles.data(), some_blocks, x.data(), labels.data(), expected.data());
-    EXPECT_LT(gap(actual, expected), 1e-14);
   }
 
   template <class Real>
@@ -95,7 +89,7 @@ class Twins : public testing::TestWithParam<const Routines*> {
     const auto selected = [&](const Routines& routines, Index row) {
       std::vector<std::int32_t> positions(columns);
       positions.resize(routines.of<Real>().select(tiles.data(), some_blocks, row,
-                                                  {x.data(), 1.5, y.data(), 1, noise.data()},
+                                                  {x.data(), 1.5, 0.1, y.data(), 1, noise.data()},
                                                   positions.data()));
       return positions;
     };

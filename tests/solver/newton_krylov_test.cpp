@@ -130,7 +130,7 @@ TEST_F(NewtonKrylov, TheIterationLimitReturnsAnHonestError) {
   EXPECT_NEAR(coupling.summary().marginal_error, error_of(coupling, distances(x_, y_)), 1e-9);
 }
 
-// Enough columns to be distributed, and enough clusters for an iterative coarse solve.
+// Enough columns to be distributed without being told to.
 TEST(LargeProblem, ASampleOfItsColumnsHasTheRightMass) {
   constexpr Index size = 40000;
   const auto square = [](std::uint64_t seed) {

@@ -5,7 +5,7 @@
 
 #include <cmath>
 
-#include "solver/coarse_space.hpp"
+#include "solver/hessian.hpp"
 #include "solver/setup.hpp"
 #include "support/dense.hpp"
 

@@ -1,4 +1,4 @@
-#include "cost/cluster_tree.hpp"
+#include "geometry/cluster_tree.hpp"
 
 #include <algorithm>
 #include <bit>

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "sknr/options.hpp"
+#include "solver/continuation/levels.hpp"
 #include "solver/setup.hpp"
 
 namespace sknr {
@@ -13,7 +14,6 @@ struct Rung {
   double epsilon = 0;
   double tolerance = 0;
   double final_tolerance = 0;  ///< Of the last rung.
-  Index stride = 1;            ///< Of its level.
   bool last = false;
   bool loose = false;        ///< Its error need not be checked against the cost itself.
   bool may_retreat = false;  ///< If it stalls, the ladder has a better idea than going on.
@@ -34,16 +34,17 @@ class Ladder {
   Ladder(const Setup& setup, const Options& options, const Position* warm, Meter& meter);
 
   [[nodiscard]] const Rung& rung() const { return rung_; }
+  [[nodiscard]] const std::shared_ptr<const Level>& level() const { return levels_.current(); }
 
-  /// After a stage that took `iterations`, on a level whose kernel had the given Census::support.
-  void descend(Index iterations, const Level& level, double support);
+  /// After a stage that took `iterations` to reach x. Collective.
+  void descend(const SemiDual& dual, const Iterate& x, Index iterations);
 
   /// After a stage that stalled at `error`. Loose stages have then left a small imbalance between
   /// distant groups, which takes a move of many epsilons to mend. It is cheap higher up.
   void retreat(double error);
 
  private:
-  void move_to(double epsilon, Index stride);
+  void move_to(double epsilon);
   [[nodiscard]] double next_below(double epsilon) const;
 
   double final_epsilon_;
@@ -51,11 +52,10 @@ class Ladder {
   std::optional<std::vector<double>> schedule_;
   bool adaptive_;
 
+  Levels levels_;
   Rung rung_;
   double ratio_;
   double loose_tolerance_;
-  double detail_ = 0;  ///< Of the last stage, scaled to all the points.
-  double last_epsilon_ = 0;
   int retreats_ = 0;
 };
 

@@ -1,0 +1,70 @@
+// Clusters of nearby points, each of which a coarse level replaces by one point.
+#pragma once
+
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "parallel/communicator.hpp"
+#include "simd/routines.hpp"
+
+namespace sknr {
+
+/// Consecutive groups of a side's items: group k is [starts[k], starts[k + 1]).
+struct Groups {
+  std::vector<Index> starts{0};
+
+  [[nodiscard]] Index size() const { return std::ssize(starts) - 1; }
+  [[nodiscard]] Range operator[](Index k) const { return {starts[k], starts[k + 1]}; }
+
+  [[nodiscard]] std::vector<double> totals(std::span<const double> weights) const;
+  /// Gives each item the value of its group.
+  [[nodiscard]] std::vector<double> expanded(std::span<const double> values) const;
+
+  /// The weighted mean of value(item) over group k; the plain mean if it has no weight.
+  template <class Value>
+  [[nodiscard]] double mean(Index k, std::span<const double> weights, Value value) const {
+    const std::span<const double> masses = slice(weights, (*this)[k]);
+    const double total = std::reduce(masses.begin(), masses.end());
+    double sum = 0;
+    for (Index item = starts[k]; item < starts[k + 1]; ++item) {
+      sum += (total > 0 ? weights[item] / total : 1.0 / masses.size()) * value(item);
+    }
+    return sum;
+  }
+};
+
+/// Chooses nodes of the tree of cluster_order() that together cover its points.
+class Clustering {
+ public:
+  /// The points are in the tree's order, and have a weight each. Both must outlive this.
+  Clustering(simd::PackedPoints points, std::span<const double> weights);
+
+  /// At most `count` clusters. The widest nodes are split first, so outliers stay apart: merged,
+  /// they would be the last to find their place.
+  [[nodiscard]] Groups widest_first(Index count) const;
+
+  /// Splits each cluster k until no part has more than shares[k] of its weight. Parts that are
+  /// wider than most of the nodes that were split are split too, for the outliers' sake.
+  [[nodiscard]] Groups refined(const Groups& clusters, std::span<const double> shares) const;
+
+  /// Each cluster's centre of mass.
+  [[nodiscard]] Rows centres(const Groups& clusters) const;
+
+ private:
+  [[nodiscard]] double coordinate(Index point, Index axis) const {
+    using simd::tile_width;
+    return points_.block(point / tile_width)[axis * tile_width + point % tile_width];
+  }
+  void measure_nodes();
+
+  simd::PackedPoints points_;
+  std::span<const double> weights_;
+  // Each node splits at a position of its own, so entry p describes the node that splits before
+  // point p. Neither is less than that of any node below.
+  std::vector<double> masses_;
+  std::vector<double> widths_;
+  std::vector<double> extents_;
+};
+
+}  // namespace sknr

@@ -1,0 +1,104 @@
+#include "geometry/duplicates.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <numeric>
+#include <utility>
+
+#include "parallel/hash.hpp"
+
+namespace sknr {
+namespace {
+
+struct Hashed {
+  std::uint64_t hash = 0;
+  Index point = 0;
+};
+
+struct Copy {
+  Index point = 0;
+  Index original = 0;  ///< The first point that is equal to it.
+};
+
+std::uint64_t hash_of(std::span<const double> point) {
+  std::uint64_t hash = 0;
+  // Adding zero turns -0 into 0.
+  for (const double value : point)
+    hash = scramble(hash ^ std::bit_cast<std::uint64_t>(value + 0.0));
+  return hash;
+}
+
+/// Among points in rising order, by a hash table of the originals so far.
+std::vector<Copy> copies_among(std::span<const Hashed> candidates, RowsView points) {
+  std::vector<const Hashed*> table(std::bit_ceil(2 * candidates.size() + 1));
+  std::vector<Copy> copies;
+  for (const Hashed& candidate : candidates) {
+    for (std::size_t at = scramble(candidate.hash);; ++at) {
+      const Hashed*& original = table[at & (table.size() - 1)];
+      if (original == nullptr) {
+        original = &candidate;
+        break;
+      }
+      if (original->hash == candidate.hash &&
+          std::ranges::equal(points.row(original->point), points.row(candidate.point))) {
+        copies.push_back({candidate.point, original->point});
+        break;
+      }
+    }
+  }
+  return copies;
+}
+
+}  // namespace
+
+Duplicates::Duplicates(std::vector<Index> images)
+    : images_(std::move(images)), distinct_(std::ranges::max(images_) + 1) {}
+
+std::vector<double> Duplicates::sums(std::span<const double> values) const {
+  if (!any()) return {values.begin(), values.end()};
+  std::vector<long double> totals(distinct_);  // A million copies must not cost six digits.
+  for (std::size_t i = 0; i < values.size(); ++i) totals[images_[i]] += values[i];
+  return {totals.begin(), totals.end()};
+}
+
+std::vector<double> Duplicates::means(std::span<const double> values,
+                                      std::span<const double> weights) const {
+  if (!any()) return {values.begin(), values.end()};
+  const std::vector<double> masses = sums(weights);
+  const std::vector<double> counts = sums(std::vector<double>(values.size(), 1));
+  std::vector<double> terms(values.size());
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const Index k = images_[i];
+    terms[i] = values[i] * (masses[k] > 0 ? weights[i] / masses[k] : 1 / counts[k]);
+  }
+  return sums(terms);
+}
+
+std::vector<double> Duplicates::expanded(std::vector<double> values) const {
+  if (!any()) return values;
+  std::vector<double> all(images_.size());
+  std::ranges::transform(images_, all.begin(), [&](Index k) { return values[k]; });
+  return all;
+}
+
+Duplicates find_duplicates(const Communicator& comm, RowsView points) {
+  // Equal points have equal hashes, and so meet on one rank.
+  std::vector<std::vector<Hashed>> outgoing(comm.size());
+  const Range share = comm.share(points.rows);
+  for (Index i = share.begin; i < share.end; ++i) {
+    const std::uint64_t hash = hash_of(points.row(i));
+    outgoing[hash % outgoing.size()].push_back({hash, i});
+  }
+  const std::vector<Copy> copies = comm.concatenate(copies_among(comm.deliver(outgoing), points));
+  if (copies.empty()) return {};
+
+  std::vector<Index> images(points.rows);
+  std::iota(images.begin(), images.end(), 0);
+  for (const Copy& copy : copies) images[copy.point] = copy.original;
+  Index distinct = 0;
+  for (Index i = 0; i < points.rows; ++i)
+    images[i] = images[i] == i ? distinct++ : images[images[i]];
+  return Duplicates(std::move(images));
+}
+
+}  // namespace sknr

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <cstdint>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "parallel/halo.hpp"
+
+namespace sknr {
+
+struct Link {
+  std::int32_t node = 0;
+  float weight = 0;
+};
+
+/// A list of items for each node, end to end.
+template <class Item>
+struct Lists {
+  std::vector<Item> items{};
+  std::vector<Index> starts{0};
+
+  /// From for_each(add), which calls add(node, item) for the same items each time that it runs.
+  template <class ForEach>
+  static Lists gather(Index nodes, ForEach for_each) {
+    Lists lists{{}, std::vector<Index>(nodes + 2)};
+    for_each([&](Index node, const Item& /*item*/) { ++lists.starts[node + 2]; });
+    std::inclusive_scan(lists.starts.begin(), lists.starts.end(), lists.starts.begin());
+    lists.items.resize(lists.starts.back());
+    for_each([&](Index node, const Item& item) { lists.items[lists.starts[node + 1]++] = item; });
+    lists.starts.pop_back();
+    return lists;
+  }
+
+  /// The items that were added since the last call become the next node's.
+  void end_list() { starts.push_back(std::ssize(items)); }
+
+  [[nodiscard]] Index size() const { return std::ssize(starts) - 1; }
+  [[nodiscard]] std::span<const Item> operator[](Index node) const {
+    return slice(items, {starts[node], starts[node + 1]});
+  }
+};
+
+/// A rank's part of an undirected graph with weights w, and of its matrix
+///
+///   (A x)[i] = excess[i] x[i] + Σⱼ w[i, j] (x[i] - x[j]).
+///
+/// Nodes are numbered as in the halo: the rank's own, and then the ghosts that they link to.
+struct Graph {
+  Halo halo;
+  Lists<Link> links;           ///< Of each own node. A link is listed at both ends.
+  std::vector<double> excess;  ///< Of each own node.
+  /// A random name for each node and ghost, which does not depend on the ranks.
+  std::vector<std::uint64_t> keys;
+
+  [[nodiscard]] const Communicator& comm() const { return halo.comm(); }
+  [[nodiscard]] Index size() const { return halo.owned(); }
+};
+
+/// A map from nodes onto those of a new graph, which may live on other ranks.
+struct NodeMap {
+  std::vector<Address> images;      ///< Of each node and ghost. One without links may have none.
+  std::vector<std::uint64_t> keys;  ///< Of the new nodes that this rank owns.
+};
+
+/// The matrix Z of a NodeMap, which has Z[i, image of i] = 1. Both products are collective.
+class Transfer {
+ public:
+  /// `slots` has the place in the halo of each node's image, or -1.
+  Transfer(Halo halo, std::vector<std::int32_t> slots)
+      : halo_(std::move(halo)), slots_(std::move(slots)) {}
+
+  /// Zᵀ x, where x covers the first nodes and is 0 on the others.
+  [[nodiscard]] std::vector<double> restricted(std::span<const double> x) const;
+  /// x += Z coarse
+  void add_interpolated(std::vector<double> coarse, std::span<double> x) const;
+
+ private:
+  Halo halo_;
+  std::vector<std::int32_t> slots_;
+};
+
+struct Contraction {
+  Graph graph;  ///< Of Zᵀ A Z.
+  Transfer transfer;
+};
+
+/// Merges the nodes that have the same image, from whichever ranks, and sums their links.
+/// Collective.
+Contraction contract(const Communicator& comm, const Lists<Link>& links,
+                     std::span<const double> excess, NodeMap map);
+
+}  // namespace sknr

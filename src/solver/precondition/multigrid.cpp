@@ -1,0 +1,193 @@
+// The K-cycle of Notay and Vassilevski, "Recursive Krylov-based multigrid cycles" (2008), on plain
+// aggregates: a level is solved by a step or two of flexible conjugate gradients, whose
+// preconditioner is Jacobi's step, the next level's solve, and Jacobi's step again. No part of it
+// depends on the order of the nodes, so it is the same operator on any number of ranks.
+//
+// PETSc's own multigrids do not serve. GAMG's aggregates span the weak links of real plans, and
+// BoomerAMG needs hypre, which is optional, and takes longer to set up than these cycles run.
+#include "solver/precondition/multigrid.hpp"
+
+#include <algorithm>
+#include <array>
+#include <utility>
+
+#include "solver/precondition/aggregation.hpp"
+
+namespace sknr {
+namespace {
+
+/// A level of at most this many nodes is factored, in about the time of a cycle on it.
+constexpr Index direct_nodes = 200;
+/// A level of at most this many moves to rank 0: an exchange would take longer than its sums.
+constexpr Index serial_nodes = 500;
+/// What each level may cost, over the one above. Below 1, a cycle takes linear time.
+constexpr double work_decay = 0.7;
+/// Jacobi's weight. Unweighted, it would leave the error that alternates along a chain. The Schur
+/// complement has none, and takes the whole step.
+constexpr double jacobi_weight = 0.8;
+/// Piecewise constants overstate the energy of smooth error, so their correction falls short.
+/// Conjugate gradients scale it on the coarse levels, and this on the first.
+constexpr double over_correction = 1.5;
+/// Keeps a Laplacian positive definite, above the rounding of its sums.
+constexpr double shift = 1e-13;
+
+double weighted_sum(std::span<const Link> links, const double* x) {
+  std::array<double, 2> sums{};  // Independent sums hide the latency of an addition.
+  std::size_t k = 0;
+  for (; k + 2 <= links.size(); k += 2) {
+    sums[0] += links[k].weight * x[links[k].node];
+    sums[1] += links[k + 1].weight * x[links[k + 1].node];
+  }
+  if (k < links.size()) sums[0] += links[k].weight * x[links[k].node];
+  return sums[0] + sums[1];
+}
+
+std::vector<double> degrees_of(const Graph& graph) {
+  std::vector<double> degrees = graph.excess;
+  for (Index i = 0; i < graph.size(); ++i) {
+    double sum = 0;
+    for (const Link link : graph.links[i]) sum += link.weight;
+    degrees[i] += sum * (1 + shift / 10);
+  }
+  return degrees;
+}
+
+}  // namespace
+
+Multigrid::Multigrid(Graph graph, Index unknowns)
+    : graph_(std::move(graph)),
+      unknowns_(unknowns),
+      nodes_(graph_.comm().sum(graph_.size())),
+      bipartite_(true),
+      degrees_(degrees_of(graph_)),
+      diagonal_(degrees_) {
+  coarsen(work_decay * work());
+}
+
+Multigrid::Multigrid(Graph graph, double budget)
+    : graph_(std::move(graph)),
+      unknowns_(graph_.size()),
+      nodes_(graph_.comm().sum(graph_.size())),
+      bipartite_(false),
+      cycles_per_visit_(2 * work() < budget ? 2 : 1),
+      degrees_(degrees_of(graph_)),
+      diagonal_(degrees_) {
+  // Solves end at a factored level. Those below it serve to measure the strain.
+  if (nodes_ > 2) coarsen(work_decay * budget / cycles_per_visit_);
+}
+
+/// Of a product with A, in links.
+double Multigrid::work() const {
+  constexpr Index per_node = 8;
+  return static_cast<double>(graph_.comm().sum(std::ssize(graph_.links.items)) + per_node * nodes_);
+}
+
+void Multigrid::coarsen(double budget) {
+  const Communicator& comm = graph_.comm();
+  NodeMap map = bipartite_ && nodes_ <= direct_nodes ? copy_nodes(graph_) : aggregate(graph_);
+  const Index aggregates = comm.sum(std::ssize(map.keys));
+  if (aggregates == 0 || (aggregates == nodes_ && !bipartite_)) return;
+  const bool gather = comm.size() > 1 && aggregates <= serial_nodes;
+  if (gather) move_to_root(comm, map);
+  auto [coarse, transfer] = contract(comm, graph_.links, graph_.excess, std::move(map));
+  transfer_ = std::move(transfer);
+  if (gather && !comm.is_root()) return;
+  if (gather) coarse.halo = Halo(Communicator(PETSC_COMM_SELF), coarse.size(), {});
+  coarser_ = std::make_unique<Multigrid>(Multigrid(std::move(coarse), budget));
+}
+
+void Multigrid::damp(std::span<const double> damping) {
+  std::ranges::transform(damping, degrees_, diagonal_.begin(), std::plus());
+  if (!bipartite_ && nodes_ <= direct_nodes) factor();
+  if (direct_.valid() || !transfer_) return;
+  const std::vector<double> coarse = transfer_->restricted(damping);
+  if (coarser_) coarser_->damp(coarse);
+}
+
+/// The two ends of a link may have rounded its weight differently, so each takes the first one's.
+void Multigrid::factor() {
+  Rows matrix = Rows::zeros(nodes_, nodes_);
+  for (Index i = 0; i < nodes_; ++i) {
+    matrix.row(i)[i] += graph_.excess[i] + (diagonal_[i] - degrees_[i]);
+    for (const auto [j, weight] : graph_.links[i]) {
+      if (j < i) continue;
+      matrix.row(i)[j] = -weight;
+      matrix.row(i)[i] += weight * (1 + shift);
+      matrix.row(j)[j] += weight * (1 + shift);
+    }
+  }
+  direct_.factor(std::move(matrix));
+}
+
+std::vector<double> Multigrid::times(std::span<const double> x) const {
+  std::vector<double> all(graph_.halo.size());
+  std::ranges::copy(x, all.begin());
+  graph_.halo.fill_ghosts(all);
+  if (bipartite_) {
+    for (Index i = unknowns_; i < graph_.size(); ++i) {
+      all[i] = weighted_sum(graph_.links[i], all.data()) / diagonal_[i];
+    }
+    graph_.halo.fill_ghosts(all);
+  }
+  std::vector<double> y(unknowns_);
+  for (Index i = 0; i < unknowns_; ++i) {
+    y[i] = diagonal_[i] * x[i] - weighted_sum(graph_.links[i], all.data());
+  }
+  return y;
+}
+
+std::vector<double> Multigrid::cycle(std::span<const double> residual) const {
+  const double weight = bipartite_ ? 1 : jacobi_weight;
+  std::vector<double> x(unknowns_);
+  for (Index i = 0; i < unknowns_; ++i) x[i] = weight * residual[i] / diagonal_[i];
+  std::vector<double> image = times(x);
+  if (transfer_) {
+    std::ranges::transform(residual, image, image.begin(), std::minus());
+    std::vector<double> coarse = transfer_->restricted(image);
+    if (coarser_) coarse = coarser_->solve(std::move(coarse), coarser_->cycles_per_visit_, 0);
+    for (double& value : coarse) value *= bipartite_ ? over_correction : 1;
+    transfer_->add_interpolated(std::move(coarse), x);
+    image = times(x);
+  }
+  for (Index i = 0; i < unknowns_; ++i) x[i] += weight * (residual[i] - image[i]) / diagonal_[i];
+  return x;
+}
+
+std::vector<double> Multigrid::solve(std::vector<double> residual, int most_cycles,
+                                     double tolerance) const {
+  if (direct_.valid()) {
+    direct_.solve(residual);
+    return residual;
+  }
+  std::vector<double> x(unknowns_);
+  std::vector<double> direction(unknowns_);
+  std::vector<double> image(unknowns_);  // A × direction
+  double curvature = 1;
+  double energy = 0;
+  for (int k = 0; k < most_cycles; ++k) {
+    const std::vector<double> z = cycle(residual);
+    const std::vector<double> az = times(z);
+    std::array<double, 3> dots{};
+    for (Index i = 0; i < unknowns_; ++i) {
+      dots = {dots[0] + z[i] * residual[i], dots[1] + z[i] * az[i], dots[2] + z[i] * image[i]};
+    }
+    graph_.comm().sum_each(dots);
+    const auto [slope, own_curvature, overlap] = dots;
+    const double keep = -overlap / curvature;
+    curvature = own_curvature + keep * overlap;
+    // Unless z adds to the last direction more than rounding does, the solve is over.
+    if (!(own_curvature > 0 && curvature > 1e-10 * own_curvature)) break;
+    const double length = slope / curvature;
+    for (Index i = 0; i < unknowns_; ++i) {
+      direction[i] = z[i] + keep * direction[i];
+      image[i] = az[i] + keep * image[i];
+      x[i] += length * direction[i];
+      residual[i] -= length * image[i];
+    }
+    energy += length * slope;
+    if (length * slope < tolerance * tolerance * energy) break;
+  }
+  return x;
+}
+
+}  // namespace sknr

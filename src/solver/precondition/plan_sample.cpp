@@ -1,0 +1,192 @@
+// Entry (i, j) is kept with a chance p, and then weighs P[i, j] / p. So the sample is unbiased, and
+// every cut of the plan's graph keeps about its weight. With q = P[i, j] / (r[i] θ[i]),
+//
+//   p = min(1, max(the root of p² = q (p + tail), per_column × P[i, j] / c[j])).
+//
+// The threshold θ[i] is the one that leaves `per_row` entries: the priority sampling of Duffield,
+// Lund and Thorup (2007). Without the tail, p would be q. With it, p is about √(q tail) for faint
+// entries, so a weak link between two groups is seldom missed, and never grossly overweight.
+//
+// An entry is kept if U < p, where U depends on (i, j) alone, and so not on the ranks.
+#include "solver/precondition/plan_sample.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "parallel/hash.hpp"
+
+namespace sknr {
+namespace {
+
+/// More entries save iterations, and cost time in every cycle.
+constexpr Index per_row = 16;
+constexpr double per_column = 12;
+constexpr double tail = 0.01;
+/// The least θ. Below it, entries are lost in the rounding of their row's sum.
+constexpr double least_threshold = 1e-14;
+/// Weights must be normal floats.
+constexpr double least_weight = 1e-36;
+/// Row i reads the table of 1 / U from a random place among the first so many.
+constexpr Index offsets = 16384;
+
+/// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
+std::vector<double> stratified_noise(Index size) {
+  constexpr std::uint64_t strata = 16;
+  std::vector<double> noise(size);
+  for (std::uint64_t k = 0; k < noise.size(); ++k) {
+    const std::uint64_t shuffle = scramble(k / strata);
+    const std::uint64_t stratum = (k % strata * (shuffle >> 32 | 1) + shuffle) % strata;
+    const double within = (static_cast<double>(scramble(k + (1ULL << 40)) >> 11) + 0.5) * 0x1p-53;
+    noise[k] = strata / (static_cast<double>(stratum) + within);
+  }
+  return noise;
+}
+
+/// What scales entries of total weight `drawn` to make up for `missing` more. A few faint entries
+/// must not answer for the error of the others, so it is bounded.
+double calibration(double missing, double drawn) {
+  constexpr double most = 3;
+  return std::clamp(1 + missing / drawn, 1 / most, most);
+}
+
+class Sampler {
+ public:
+  Sampler(const Kernel& kernel, const Plan& plan)
+      : kernel_(kernel),
+        plan_(plan),
+        scaling_(simd::padded(kernel.layout().columns())),
+        per_mass_(scaling_.size()),
+        noise_(stratified_noise(std::ssize(scaling_) + offsets)),
+        scratch_(scaling_.size()) {
+    std::vector<double> scaling(plan.scaling.size());
+    std::vector<double> per_mass(scaling.size());
+    for (std::size_t j = 0; j < scaling.size(); ++j) {
+      if (!(plan.column_marginal[j] > Gibbs::lightest)) continue;
+      scaling[j] = plan.scaling[j];
+      per_mass[j] = scaling[j] / plan.column_marginal[j];
+    }
+    kernel.layout().spread(scaling, scaling_);
+    kernel.layout().spread(per_mass, per_mass_);
+  }
+
+  /// Samples this rank's next row, which is `row` of the panel.
+  template <class Stored>
+  void add_row(const Stored& panel, Index row) {
+    const Index i = sample_.size();
+    const double sum = plan_.row_sums[i];
+    const double mass = plan_.row_marginal[i];
+    if (sum > 0 && mass > 0) {
+      simd::Selection rule{.x = scaling_.data(),
+                           .tail = tail,
+                           .y = per_mass_.data(),
+                           .y_factor = per_column * mass / sum,
+                           .noise = &noise_[scramble(~(kernel_.rows().begin + i)) % offsets]};
+      find_threshold(panel, row, sum, rule);
+      keep(rule, sum, mass);
+    }
+    sample_.end_list();
+  }
+
+  /// Scales the entries that were left to chance, so that each column has its mass. Collective.
+  Lists<Link> finish() && {
+    const ColumnLayout& layout = kernel_.layout();
+    AlignedVector all(scaling_.size());
+    AlignedVector drawn(scaling_.size());
+    for (std::size_t k = 0; k < by_chance_.size(); ++k) {
+      const Link link = sample_.items[k];
+      all[link.node] += link.weight;
+      drawn[link.node] += by_chance_[k] != 0 ? link.weight : 0;
+    }
+    std::vector<double> totals(layout.held().size());
+    std::vector<double> factors(totals.size());
+    layout.collect(all, totals, {});
+    layout.collect(drawn, factors, {});
+    for (std::size_t j = 0; j < totals.size(); ++j) {
+      const bool shows = factors[j] > 1e-6 * totals[j];  // Above the rounding of floats.
+      factors[j] = shows ? calibration(plan_.column_marginal[j] - totals[j], factors[j]) : 1;
+    }
+    layout.spread(factors, all);
+    for (std::size_t k = 0; k < by_chance_.size(); ++k) {
+      Link& link = sample_.items[k];
+      if (by_chance_[k] != 0) link.weight *= static_cast<float>(all[link.node]);
+    }
+    return std::move(sample_);
+  }
+
+ private:
+  /// Sets the rule's x_factor from θ. What it then selects is among `found_`.
+  template <class Stored>
+  void find_threshold(const Stored& panel, Index row, double sum, simd::Selection& rule) {
+    // Neighbouring rows are alike, so a little below the last θ is a good first guess.
+    for (double guess = threshold_ / 3;; guess *= std::min(4 * guess, 0.25)) {
+      guess = std::max(guess, least_threshold);
+      rule.x_factor = 1 / (guess * sum);
+      found_.clear();
+      panel.select(row, rule, scratch_.data(), found_);
+      priorities_.clear();
+      for (const auto [j, value] : found_) {
+        const double priority = value * scaling_[j] * rule.noise[j] * (1 + tail * rule.noise[j]);
+        if (priority > guess * sum) priorities_.push_back(priority);
+      }
+      if (std::ssize(priorities_) > per_row || guess == least_threshold) break;
+    }
+    threshold_ = least_threshold;
+    if (std::ssize(priorities_) > per_row) {
+      std::ranges::nth_element(priorities_, priorities_.begin() + per_row, std::greater());
+      threshold_ = priorities_[per_row] / sum;
+    }
+    // The entry that sets θ stays out, whichever way its priority rounds.
+    rule.x_factor = (1 - 1e-9) / (threshold_ * sum);
+  }
+
+  /// Adds the selected entries, and scales those left to chance so that the row has its mass.
+  void keep(const simd::Selection& rule, double sum, double mass) {
+    const std::size_t first = sample_.items.size();
+    double total = 0;
+    double drawn = 0;
+    for (const auto [j, value] : found_) {
+      if (value * rule.priority(j) <= 1) continue;
+      const double q = value * scaling_[j] * rule.x_factor;
+      const double chance =
+          std::max((q + std::sqrt(q * (q + 4 * tail))) / 2, value * per_mass_[j] * rule.y_factor);
+      const double weight = mass * value * scaling_[j] / (sum * std::min(chance, 1.0));
+      if (weight < least_weight) continue;
+      sample_.items.push_back({static_cast<std::int32_t>(j), static_cast<float>(weight)});
+      by_chance_.push_back(chance < 1 ? 1 : 0);
+      total += weight;
+      drawn += chance < 1 ? weight : 0;
+    }
+    if (!(drawn > 1e-12 * mass)) return;
+    const auto factor = static_cast<float>(calibration(mass - total, drawn));
+    for (std::size_t k = first; k < by_chance_.size(); ++k) {
+      sample_.items[k].weight *= by_chance_[k] != 0 ? factor : 1;
+    }
+  }
+
+  const Kernel& kernel_;
+  const Plan& plan_;
+  AlignedVector scaling_;
+  AlignedVector per_mass_;  ///< scaling / c
+  std::vector<double> noise_;
+  Lists<Link> sample_;
+  std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
+
+  double threshold_ = 0.1;  ///< The last row's θ.
+  std::vector<std::int32_t> scratch_;
+  std::vector<Entry> found_;
+  std::vector<double> priorities_;
+};
+
+}  // namespace
+
+Lists<Link> sample_plan(Kernel& kernel, const Plan& plan) {
+  const auto timer = kernel.meter().pass(Phase::preconditioner);
+  Sampler sampler(kernel, plan);
+  kernel.for_each_stored([&](Index /*first*/, Index count, const auto& panel) {
+    for (Index row = 0; row < count; ++row) sampler.add_row(panel, row);
+  });
+  return std::move(sampler).finish();
+}
+
+}  // namespace sknr

@@ -1,0 +1,128 @@
+// H = D - τ Pᵀ diag(1/r) P is what is left on the columns when the rows are eliminated from
+//
+//   A = [  D   -Pᵀ         ]
+//       [ -P    diag(r / τ) ].
+//
+// That is the matrix of the bipartite graph whose links are the plan's entries, with the excess
+// D - c on the columns and r (1 - τ) / τ on the rows. Here a sample stands in for P.
+#include "solver/precondition/preconditioner.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "parallel/hash.hpp"
+#include "solver/precondition/plan_sample.hpp"
+
+namespace sknr {
+namespace {
+
+/// Each rank owns the nodes of its columns, and then those of an even share of the rows. The
+/// kernel's own split of the rows follows their lengths, which the sample has made equal.
+class Placement {
+ public:
+  Placement(const ColumnLayout& layout, Index rows) : layout_(layout) {
+    for (int rank = 0; rank < layout.comm().size(); ++rank) {
+      row_ends_.push_back(layout.comm().share(rows, rank).end);
+    }
+  }
+
+  [[nodiscard]] Address column(Index j) const {
+    const int rank = layout_.owner(j);
+    return {rank, static_cast<std::int32_t>(j - layout_.owned(rank).begin)};
+  }
+
+  [[nodiscard]] Address row(Index i) const {
+    const auto rank = static_cast<int>(std::ranges::upper_bound(row_ends_, i) - row_ends_.begin());
+    return {rank, static_cast<std::int32_t>(layout_.owned(rank).size() + i - rows(rank).begin)};
+  }
+
+  [[nodiscard]] std::vector<std::uint64_t> keys() const {
+    std::vector<std::uint64_t> keys;
+    const Range own_rows = rows(layout_.comm().rank());
+    for (Index j = layout_.owned().begin; j < layout_.owned().end; ++j) keys.push_back(scramble(j));
+    for (Index i = own_rows.begin; i < own_rows.end; ++i) keys.push_back(scramble(~i));
+    return keys;
+  }
+
+ private:
+  [[nodiscard]] Range rows(int rank) const {
+    return {rank == 0 ? 0 : row_ends_[rank - 1], row_ends_[rank]};
+  }
+
+  const ColumnLayout& layout_;
+  std::vector<Index> row_ends_;
+};
+
+/// This rank's rows of the sample, and the columns that they reach, go to their nodes' owners.
+Graph distribute(Lists<Link> sample, const Kernel& kernel, std::vector<double> row_excess) {
+  const Placement placement(kernel.layout(), kernel.gibbs().cost().rows());
+  NodeMap map{{}, placement.keys()};
+  const Range rows = kernel.rows();
+  for (Index i = rows.begin; i < rows.end; ++i) map.images.push_back(placement.row(i));
+  std::vector<std::int32_t> nodes(kernel.layout().columns(), -1);
+  for (Link& link : sample.items) {
+    if (nodes[link.node] < 0) {
+      nodes[link.node] = static_cast<std::int32_t>(map.images.size());
+      map.images.push_back(placement.column(link.node));
+    }
+    link.node = nodes[link.node];
+  }
+  const auto both_ways = Lists<Link>::gather(std::ssize(map.images), [&](auto add) {
+    for (std::int32_t i = 0; i < sample.size(); ++i) {
+      for (const Link link : sample[i]) add(i, link);
+      for (const Link link : sample[i]) add(link.node, Link{i, link.weight});
+    }
+  });
+  sample = {};
+  return contract(kernel.comm(), both_ways, row_excess, std::move(map)).graph;
+}
+
+Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
+  Kernel& kernel = dual.kernel();
+  std::vector<double> row_excess = x.plan.row_marginal;
+  for (double& value : row_excess) value *= 1 / dual.tau() - 1;
+  Graph graph = distribute(sample_plan(kernel, x.plan), kernel, std::move(row_excess));
+
+  const std::vector<double> held = dual.diagonal(x, 0);
+  const std::span<const double> diagonal = kernel.layout().own(held);
+  const std::span<const double> masses = kernel.layout().own(x.plan.column_marginal);
+  for (Index k = 0; k < graph.size(); ++k) {
+    const bool column = k < std::ssize(masses);
+    if (graph.links[k].empty()) {
+      graph.excess[k] = column && masses[k] > Gibbs::lightest ? diagonal[k] : 1;
+    } else if (column) {
+      graph.excess[k] = diagonal[k] - masses[k];
+    }
+  }
+  return graph;
+}
+
+}  // namespace
+
+Preconditioner::Preconditioner(const SemiDual& dual, const Iterate& x)
+    : dual_(dual), multigrid_(sampled_graph(dual, x), dual.layout().owned().size()) {}
+
+void Preconditioner::damp(const Hessian& hessian) {
+  std::vector<double> damping = dual_.diagonal(hessian.iterate(), 0);
+  std::ranges::transform(hessian.diagonal(), damping, damping.begin(), std::minus());
+  multigrid_.damp(dual_.layout().own(damping));
+}
+
+std::vector<double> Preconditioner::apply(std::span<const double> residual) const {
+  // The sample is itself off by tens of percent, so a closer solve would save no pass.
+  constexpr int most_cycles = 4;
+  constexpr double cycle_tolerance = 0.1;
+  const ColumnLayout& layout = dual_.layout();
+  const std::span<const double> own = layout.own(residual);
+  return layout.hold(multigrid_.solve({own.begin(), own.end()}, most_cycles, cycle_tolerance));
+}
+
+Strain Preconditioner::strain(const Iterate& x, double negligible) const {
+  const ColumnLayout& layout = dual_.layout();
+  Strain strain = measure_strain(multigrid_, layout.own(x.gradient),
+                                 layout.own(x.plan.column_marginal), negligible);
+  strain.damping = layout.hold(strain.damping);
+  return strain;
+}
+
+}  // namespace sknr

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "solver/hessian.hpp"
+#include "solver/precondition/multigrid.hpp"
+#include "solver/precondition/strain.hpp"
+
+namespace sknr {
+
+/// Solves roughly with the Hessians near an iterate, by multigrid on a sample of its plan. Vectors
+/// are over the held columns. Everything is collective.
+class Preconditioner {
+ public:
+  /// One pass.
+  Preconditioner(const SemiDual& dual, const Iterate& x);
+
+  /// Takes on this Hessian's damping. It must come before apply().
+  void damp(const Hessian& hessian);
+  [[nodiscard]] std::vector<double> apply(std::span<const double> residual) const;
+
+  /// At a nearby iterate, with the links as they were sampled.
+  [[nodiscard]] Strain strain(const Iterate& x, double negligible) const;
+
+ private:
+  const SemiDual& dual_;
+  Multigrid multigrid_;
+};
+
+}  // namespace sknr
