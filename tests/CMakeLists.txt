@@ -17,6 +17,8 @@ foreach(folder IN LISTS core_folders)
   endif()
 endforeach()
 
+sknr_add_mpi_test(rough_clouds RANKS 5 8 COMMAND $<TARGET_FILE:solver_test> --gtest_filter=RoughCloud*)
+
 add_subdirectory(embedding)
 add_subdirectory(release)
 if(SKNR_COMMAND)

@@ -45,7 +45,7 @@ struct Stage {
 struct Profile {
   double build_seconds = 0;           ///< Passes over the cost: building and checking the kernel.
   double pass_seconds = 0;            ///< Passes over the kernel.
-  double preconditioner_seconds = 0;  ///< Setting up and applying the coarse and fine parts.
+  double preconditioner_seconds = 0;  ///< Sampling the plan, and the multigrid on it.
   double eigen_seconds = 0;           ///< Eigensolves, without their passes.
   double exchange_seconds = 0;        ///< Exchanging columns, waiting included.
   Index messages = 0;                 ///< A collective counts as one.

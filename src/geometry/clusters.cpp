@@ -49,8 +49,7 @@ Clustering::Clustering(simd::PackedPoints points, std::span<const double> weight
   measure_nodes();
 }
 
-/// A node's width is its variance times the root of its size, which is between cutting by extent
-/// and k-means.
+/// Cutting by width is between cutting by extent and k-means.
 void Clustering::measure_nodes() {
   struct Node {
     double mass = 0;
@@ -98,16 +97,21 @@ Groups Clustering::widest_first(Index count) const {
 Groups Clustering::refined(const Groups& clusters, std::span<const double> shares) const {
   const std::vector<double> totals = clusters.totals(weights_);
   std::vector<bool> splits(weights_.size());
-  std::vector<double> widths;
+  std::vector<double> widths;  // Of the nodes that their weight splits.
+  std::vector<double> others;
   for (Index k = 0; k < clusters.size(); ++k) {
     splits[clusters[k].begin] = true;
     for (Index p = clusters[k].begin + 1; p < clusters[k].end; ++p) {
       splits[p] = masses_[p] > shares[k] * totals[k];
-      if (splits[p]) widths.push_back(extents_[p]);
+      (splits[p] ? widths : others).push_back(extents_[p]);
     }
   }
   if (widths.empty()) return clusters;
-  const double widest = nth_largest(widths, std::ssize(widths) / 4);
+  // A handful of splits in a dense core must not set the size of all the other clusters.
+  constexpr Index others_per_split = 3;
+  const Index most = others_per_split * std::ssize(widths);
+  const double widest = std::max(nth_largest(widths, std::ssize(widths) / 4),
+                                 most < std::ssize(others) ? nth_largest(others, most) : 0);
   return split_where(std::ssize(weights_),
                      [&](Index p) { return splits[p] || extents_[p] > widest; });
 }

@@ -61,10 +61,11 @@ class Clustering {
   simd::PackedPoints points_;
   std::span<const double> weights_;
   // Each node splits at a position of its own, so entry p describes the node that splits before
-  // point p. Neither is less than that of any node below.
+  // point p. None is less than that of any node below.
   std::vector<double> masses_;
-  std::vector<double> widths_;
-  std::vector<double> extents_;
+  std::vector<double> widths_;  ///< variance × √(number of points)
+  std::vector<double>
+      extents_;  ///< Roughly the squared distance of the farthest point from the mean.
 };
 
 }  // namespace sknr

@@ -4,15 +4,23 @@
 #include <utility>
 
 #include "kernel/kernel.hpp"
+#include "parallel/hash.hpp"
 #include "parallel/petsc.hpp"
 
 namespace sknr {
 namespace {
 
-/// What a build and its passes cost together, roughly, in passes over an entry of a tile.
-Index total_work(Index computed_entries, Index pass_work) {
+/// Of a pass over a panel, in entries of a tile.
+Index pass_work(const GibbsPanel& panel, const PanelWriter::Written& written) {
+  const bool online = std::holds_alternative<OnlinePanel>(written.panel);
+  return online ? 4 * panel.computed * tile_entries : written.work;
+}
+
+/// What a panel's build and its passes cost together, roughly, in the same unit.
+double total_work(const GibbsPanel& panel, const PanelWriter::Written& written) {
   constexpr Index per_panel = 40000;
-  return per_panel + 6 * computed_entries + 20 * pass_work;
+  return static_cast<double>(per_panel + 6 * panel.computed * tile_entries +
+                             20 * pass_work(panel, written));
 }
 
 }  // namespace
@@ -29,11 +37,11 @@ void Kernel::build(std::unique_ptr<Gibbs> gibbs) {
   panels_.clear();
   softmins_.clear();
   row_sums_.clear();
+  work_by_panel_.clear();
 
   PanelWriter writer(arena_, gibbs_->accuracy());
   Census local{.support = 0};
   Index online_panels = 0;
-  std::vector<Index> work_by_panel;
   std::vector<bool> touched(simd::block_count(cost.columns()));
   for_each_panel(rows_, [&](const Panel& rows) {
     const GibbsPanel& panel = gibbs_->evaluate(rows);
@@ -43,56 +51,65 @@ void Kernel::build(std::unique_ptr<Gibbs> gibbs) {
       local.support += std::log(std::max(1.0, panel.totals.sum[i]));
     }
     for (const Block block : panel.blocks) touched[block] = true;
-    auto [stored, entries, work] = writer.write(panel, rows.count);
-    const Index computed = panel.computed * tile_entries;
-    if (std::holds_alternative<OnlinePanel>(stored)) {
-      ++online_panels;
-      work = 4 * computed;
-    }
-    panels_.push_back(stored);
-    local.entries += entries;
-    local.computed += computed;
-    local.work += work;
-    work_by_panel.push_back(total_work(computed, work));
+    const PanelWriter::Written written = writer.write(panel, rows.count);
+    online_panels += std::holds_alternative<OnlinePanel>(written.panel) ? 1 : 0;
+    panels_.push_back(written.panel);
+    local.entries += written.entries;
+    local.computed += panel.computed * tile_entries;
+    local.work += pass_work(panel, written);
+    work_by_panel_.push_back(total_work(panel, written));
   });
   cost.raise_failure();
 
   choose_layout(touched);
   take_census(local, online_panels);
-  if (cost.points() != nullptr) rebalance(work_by_panel);
   input_.assign(simd::padded(cost.columns()), 0);
   output_.assign(input_.size() + most_scalars, 0);
 }
 
-Range Kernel::choose_rows() const {
+/// A kernel on the same rows as the last is much like it. On other rows, a sample must tell where
+/// the work lies: a dense patch that was a few clusters may now be most of it.
+Range Kernel::choose_rows() {
   const CostData& cost = gibbs_->cost();
-  if (cost.points() == nullptr || splits_.empty()) return cost.own_rows();
-  const auto end_of = [&](int rank) {
-    const auto panels = static_cast<double>(simd::block_count(cost.rows()));
-    return rank < 0
-               ? 0
-               : std::min<Index>(cost.rows(), tile_width * std::llround(splits_[rank] * panels));
-  };
-  return {end_of(cost.comm().rank() - 1), end_of(cost.comm().rank())};
+  if (cost.points() == nullptr || cost.comm().size() == 1) return cost.own_rows();
+  const Index panels = simd::block_count(cost.rows());
+  const std::vector<double> work = cost.comm().sum(std::ssize(work_by_panel_)) == panels
+                                       ? cost.comm().concatenate(work_by_panel_)
+                                       : sample_work();
+
+  const double share = std::reduce(work.begin(), work.end()) / cost.comm().size();
+  Range own;
+  double done = 0;
+  for (const double next : work) {
+    const auto rank = static_cast<int>((done + next / 2) / share);
+    own.begin += rank < cost.comm().rank() ? tile_width : 0;
+    own.end += rank <= cost.comm().rank() ? tile_width : 0;
+    done += next;
+  }
+  return {std::min(own.begin, cost.rows()), std::min(own.end, cost.rows())};
 }
 
-/// The next kernel is much like this one, even on a finer level, so this one's work splits it.
-void Kernel::rebalance(std::span<const Index> work_by_panel) {
-  const Index work = std::reduce(work_by_panel.begin(), work_by_panel.end());
-  const auto share = static_cast<double>(comm().sum(work)) / comm().size();
-  auto done = static_cast<double>(comm().locate(work).begin);
-  const auto panels = static_cast<double>(simd::block_count(gibbs_->cost().rows()));
-  splits_.assign(comm().size(), 0);
-  Index panel = rows_.begin / tile_width;
-  for (const Index next : work_by_panel) {
-    const auto added = static_cast<double>(next);
-    const auto rank = static_cast<Index>((done + added / 2) / share);
-    splits_[rank] = static_cast<double>(++panel) / panels;
-    done += added;
+/// The work of every panel, from that of one in each run of them. The ranks take the runs in turn.
+std::vector<double> Kernel::sample_work() {
+  constexpr Index shortest_run = 12;
+  constexpr Index runs_per_rank = 256;
+  const CostData& cost = gibbs_->cost();
+  const Communicator& ranks = cost.comm();
+  const Index panels = simd::block_count(cost.rows());
+  const Index run = std::max(shortest_run, panels / (runs_per_rank * ranks.size()));
+  std::vector<double> by_run((panels + run - 1) / run);
+  for (Index k = ranks.rank(); k < std::ssize(by_run); k += ranks.size()) {
+    // A fixed place in the run would always be the same corner of a node of the cluster tree.
+    const auto offset = static_cast<Index>(scramble(k) % std::min(run, panels - k * run));
+    const Panel rows = Panel::of({(k * run + offset) * tile_width, cost.rows()});
+    const GibbsPanel& panel = gibbs_->evaluate(rows);
+    arena_.clear();
+    by_run[k] = total_work(panel, PanelWriter(arena_, gibbs_->accuracy()).write(panel, rows.count));
   }
-  comm().max_each(splits_);
-  std::inclusive_scan(splits_.begin(), splits_.end(), splits_.begin(),
-                      [](double x, double y) { return std::max(x, y); });
+  ranks.sum_each(by_run);
+  std::vector<double> work(panels);
+  for (Index k = 0; k < panels; ++k) work[k] = by_run[k / run];
+  return work;
 }
 
 void Kernel::choose_layout(const std::vector<bool>& touched) {

@@ -84,20 +84,20 @@ class Kernel {
  private:
   static constexpr Index most_scalars = 8;
 
-  [[nodiscard]] Range choose_rows() const;
-  void rebalance(std::span<const Index> work_by_panel);
+  [[nodiscard]] Range choose_rows();
+  [[nodiscard]] std::vector<double> sample_work();
   void choose_layout(const std::vector<bool>& touched);
   void take_census(const Census& local, Index online_panels);
 
   Meter& meter_;
   Arena arena_;
   Index distributed_columns_;
-  std::vector<double> splits_;  ///< Where each rank's rows should end, as a fraction of them all.
 
   std::unique_ptr<Gibbs> gibbs_;
   std::unique_ptr<ColumnLayout> layout_;
   Range rows_;
   std::vector<StoredPanel> panels_;
+  std::vector<double> work_by_panel_;
   std::vector<double> softmins_;
   std::vector<double> row_sums_;
   Census census_;

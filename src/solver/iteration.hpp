@@ -17,10 +17,12 @@ class Iteration {
   [[nodiscard]] virtual Iterate step(SemiDual& dual, const Iterate& x, double goal,
                                      Stage& stage) = 0;
 
+  /// How far, in epsilons, groups of columns that this kernel hardly links to the rest have moved.
+  /// A link that it dropped may have grown by as much.
+  [[nodiscard]] virtual double blind_distance() const { return 0; }
+
   /// Whether some potentials are still far from rest, however small the error is.
-  [[nodiscard]] virtual bool travelling(const SemiDual& /*dual*/, const Iterate& /*x*/) const {
-    return false;
-  }
+  [[nodiscard]] virtual bool travelling(SemiDual& /*dual*/, const Iterate& /*x*/) { return false; }
 };
 
 }  // namespace sknr

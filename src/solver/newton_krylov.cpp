@@ -1,7 +1,7 @@
 // SK-NR converges with any step that raises Q in place of its Newton step on the modes. This method
 // takes the whole Newton step, H d = b - c, by preconditioned conjugate gradients. H is damped in
-// proportion to the error, which keeps far steps short where it is nearly singular, and vanishes in
-// time for quadratic convergence.
+// proportion to the error, which keeps far steps short where it is nearly singular, and vanishes
+// near the solution. Weakly linked groups are damped further; see strain.hpp.
 #include "solver/newton_krylov.hpp"
 
 #include <algorithm>
@@ -12,12 +12,21 @@
 namespace sknr {
 namespace {
 
-constexpr double first_caution = 0.1;
+/// The local damping μ holds each entry of a step below 1 / μ epsilons. It rises after a step that
+/// had to be cut, and falls back to this after good ones.
 constexpr double least_caution = 0.02;
-/// In epsilons. Damping holds the first step of a stage to about 1 / first_caution.
-constexpr double long_step = 9;
-constexpr double longest_step = 100;
+/// The uniform damping, over μ × the error. More of it slows the smooth modes.
+constexpr double uniform_damping = 0.1;
+/// In epsilons. Entries of a step are clipped to it.
+constexpr double longest_step = 16;
+/// What conjugate gradients leave of the residual. Light columns keep Newton's method from
+/// converging quadratically until the very end, so a closer solve is wasted.
+constexpr double forcing = 0.1;
 constexpr Index most_cg_iterations = 30;
+/// In epsilons. After longer moves, the sample's weak links are too far off.
+constexpr double stale_move = 2;
+/// Under more strain than this, a group's links may be fainter than those that the kernel dropped.
+constexpr double blind_strain = 1e3;
 
 /// Whether much of the error is in columns whose mass is off by a large factor. Newton's model is
 /// poor there, and Sinkhorn's step is exact.
@@ -39,34 +48,27 @@ double setup_cost(const SemiDual& dual, double per_point) {
   return 2 + 3000 * points / (work + per_point * points);
 }
 
-/// Newton's step falls short where a link must wither, since it follows the tangent of an
-/// exponential, and where damping has held it back. Both show as its entries of 1 or more, so this
-/// goes on along those while that pays: a pass each, against a solve for a new direction.
-Iterate extend(SemiDual& dual, Iterate x, std::span<const double> direction) {
-  std::vector<double> further(direction.size());
-  std::ranges::transform(direction, further.begin(),
-                         [](double d) { return d * std::min(1.0, d * d); });
-  for (int tries = 0; tries < 6 && x.drift < longest_step; ++tries) {
-    if (!(dual.layout().dot(x.gradient, further) > 0)) break;
-    Iterate trial = dual.move(x, further, std::pow(1.5, tries));
-    if (!(dual.gain(x, trial) > 0 && trial.error < 1.1 * x.error)) break;
-    x = std::move(trial);
-  }
-  return x;
-}
-
 }  // namespace
 
 NewtonKrylov::NewtonKrylov(ModeSource& source, double tolerance)
-    : source_(source), tolerance_(tolerance), caution_(first_caution) {}
+    : source_(source), tolerance_(tolerance), caution_(least_caution) {}
 
 void NewtonKrylov::restart(SemiDual& /*dual*/, const Stage& stage) {
+  blind_distance_ = 0;
   // Within a stage a new kernel is the same plan, so the preconditioner still serves.
   if (stage.iterations > 0) return;
   system_.reset();
   sweeps_pay_ = true;
-  last_move_ = 0;
-  caution_ = first_caution;
+  caution_ = least_caution;
+}
+
+void NewtonKrylov::set_up(const Hessian& hessian) {
+  system_.emplace(hessian, source_.modes);
+  wear_ = {};
+}
+
+Damping NewtonKrylov::damping(const Iterate& x) const {
+  return {std::max(uniform_damping * caution_ * x.error, 1e-13), caution_};
 }
 
 Strain NewtonKrylov::strain(const SemiDual& dual, const Iterate& x) const {
@@ -75,10 +77,14 @@ Strain NewtonKrylov::strain(const SemiDual& dual, const Iterate& x) const {
   return system_->strain(x, negligible * std::max(tolerance_, dual.resolution()));
 }
 
-bool NewtonKrylov::travelling(const SemiDual& dual, const Iterate& x) const {
+bool NewtonKrylov::travelling(SemiDual& dual, const Iterate& x) {
   // A group under more strain has a move of 2 epsilons or more ahead of it.
   constexpr double most_strain = 3;
-  return last_move_ > long_step || (system_ && strain(dual, x).largest > most_strain);
+  // Sweeps are no sign of rest: they leave an imbalance between distant groups as it is.
+  if (!system_ || wear_.moved >= stale_move) set_up(Hessian(dual, x, damping(x)));
+  const bool strained = strain(dual, x).largest > most_strain;
+  sweeps_pay_ = sweeps_pay_ && !strained;
+  return strained;
 }
 
 Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
@@ -89,7 +95,7 @@ Iterate NewtonKrylov::step(SemiDual& dual, const Iterate& x, double goal, Stage&
     return sweep(dual, x, goal);
   }
   ++stage.newton_accepted;
-  sweeps_pay_ = next->error > 0.3 * x.error || is_far(dual, *next);
+  sweeps_pay_ = is_far(dual, *next);
   return std::move(*next);
 }
 
@@ -106,31 +112,27 @@ Iterate NewtonKrylov::sweep(SemiDual& dual, const Iterate& x, double goal) {
 
 std::vector<double> NewtonKrylov::newton_direction(SemiDual& dual, const Iterate& x, double goal,
                                                    Stage& stage) {
-  constexpr double uniform = 0.1;
-  const Damping damping{std::max(uniform * caution_ * x.error, 1e-13), caution_};
-  const double reduction =
-      std::max(std::min(0.1, std::sqrt(x.error)), std::min(0.5, 0.5 * goal / x.error));
+  const double reduction = std::clamp(0.5 * goal / x.error, forcing, 0.5);
+  const double ideal_iterations = -2 * std::log10(reduction);
   const auto solve = [&](Index iterations) {
-    const Hessian hessian(dual, x, damping, strain(dual, x).damping);
+    const Strain strained = strain(dual, x);
+    blind_ = strained.largest > blind_strain;
+    const Hessian hessian(dual, x, damping(x), strained.damping);
     return system_->solve(hessian, x.gradient, reduction, std::min(iterations, most_cg_iterations));
   };
-  const double ideal_iterations = -2 * std::log10(reduction);
-  const double setup = setup_cost(dual, 300);
-
-  const bool unset = source_.provide(dual, x, stage) || !system_;
 
   // The old preconditioner gets a try, unless it has wasted the price of a new one, or the plan has
-  // changed. The fewer entries share a row, the shorter the move that changes it.
-  constexpr double stale_move = 4;
+  // changed.
+  const bool unset = source_.provide(dual, x, stage) || !system_;
+  const double setup = setup_cost(dual, 300);
   NewtonSystem::Result result;
-  if (!unset && wear_.wasted <= setup &&
-      wear_.moved < std::min(stale_move, 2 * dual.kernel().census().support)) {
+  if (!unset && wear_.wasted <= setup && wear_.moved < stale_move) {
     result = solve(wear_.first_iterations + static_cast<Index>(setup + ideal_iterations));
   }
   if (result.reduction > std::sqrt(reduction)) {
-    system_.emplace(Hessian(dual, x, damping), source_.modes);
+    set_up(Hessian(dual, x, damping(x)));
     result = solve(most_cg_iterations);
-    wear_ = {.first_iterations = result.iterations};
+    wear_.first_iterations = result.iterations;
   }
   wear_.wasted += std::max(0.0, static_cast<double>(result.iterations) - ideal_iterations);
   return std::move(result.solution);
@@ -153,13 +155,11 @@ std::optional<Iterate> NewtonKrylov::line_search(SemiDual& dual, const Iterate& 
     Iterate trial = dual.move(x, step);
     const double quality = dual.gain(x, trial) / slope;  // ½ for an exact model.
     if (quality > 0.05) {
-      last_move_ = length * largest;
-      wear_.moved += last_move_;
+      wear_.moved += limit;
+      blind_distance_ += blind_ ? limit : 0;
       if (length == 1 && quality > 0.4) caution_ = std::max(caution_ / 4, least_caution);
       if (cuts > 0) caution_ = std::min(0.5 * caution_ / length, 10.0);
-      constexpr double extend_below = 1e-3;
-      const bool fell_short = cuts == 0 && quality > 0.57 && trial.error < extend_below;
-      return fell_short ? extend(dual, std::move(trial), direction) : std::move(trial);
+      return trial;
     }
     length *= std::clamp(0.5 / (1 - quality), 0.25, 0.5);  // To the top of a parabola.
   }

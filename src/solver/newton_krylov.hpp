@@ -16,9 +16,12 @@ class NewtonKrylov : public Iteration {
 
   void restart(SemiDual& dual, const Stage& stage) override;
   [[nodiscard]] Iterate step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) override;
-  [[nodiscard]] bool travelling(const SemiDual& dual, const Iterate& x) const override;
+  [[nodiscard]] bool travelling(SemiDual& dual, const Iterate& x) override;
+  [[nodiscard]] double blind_distance() const override { return blind_distance_; }
 
  private:
+  void set_up(const Hessian& hessian);
+  [[nodiscard]] Damping damping(const Iterate& x) const;
   [[nodiscard]] Strain strain(const SemiDual& dual, const Iterate& x) const;
   [[nodiscard]] Iterate sweep(SemiDual& dual, const Iterate& x, double goal);
   [[nodiscard]] std::vector<double> newton_direction(SemiDual& dual, const Iterate& x, double goal,
@@ -39,8 +42,9 @@ class NewtonKrylov : public Iteration {
 
   Wear wear_;
   bool sweeps_pay_ = true;
-  double last_move_ = 0;  ///< The largest entry of this stage's last Newton step.
-  double caution_;        ///< μ: the damping is μ × the error.
+  double caution_;      ///< μ
+  bool blind_ = false;  ///< Whether the last direction moves a group that the kernel hardly links.
+  double blind_distance_ = 0;
 };
 
 }  // namespace sknr

@@ -7,7 +7,6 @@
 #include "cost/feasibility.hpp"
 #include "cost/point_cost.hpp"
 #include "cost/statistics.hpp"
-#include "kernel/kernel.hpp"
 #include "parallel/memory.hpp"
 #include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
@@ -113,10 +112,10 @@ Index workspace_bytes(const Level& level, Index modes) {
   const Index rows = cost.comm().max(cost.own_rows().size());
   const Index dimension = cost.points() != nullptr ? cost.points()->source()->dimension() : 0;
   const Index vectors = 8 * (70 * m + 8 * n + (n + m) * (dimension + 1) * 3 / 2);
-  // Replicated columns put every row in the plan's graph. Only few dimensions promise otherwise.
-  const bool distributed = m >= Kernel::distribute_from && dimension > 0 && dimension <= 3;
-  const Index preconditioner =
-      900 * (distributed ? rows : n) + 400 * m + std::min<Index>(m * m / 32, 24 << 20);
+  // The sample's graph, in the three copies that distributing it takes, and a rank's ghosts.
+  constexpr Index per_row = 900;
+  constexpr Index per_column = 600;
+  const Index preconditioner = per_row * rows + per_column * m / ranks + 100 * (n + m);
   const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m / ranks + rows + modes);
   const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.
   return vectors + preconditioner + eigensolver + libraries;

@@ -43,7 +43,7 @@ Outcome StageRun::run(std::vector<double> g, Index max_iterations, const Report&
 }
 
 bool StageRun::outgrown() const {
-  if (x_.drift > trust_.radius()) return true;
+  if (x_.drift > trust_.radius() || iteration_.blind_distance() > accuracy().cutoff) return true;
   // The last digits are wasted on a kernel that will not pass the check.
   const bool nearly_there = x_.error < 2e-3 && x_.error > 30 * goal();
   if (nearly_there && !accuracy().precise && x_.drift > trust_.radius() / 2) return true;
@@ -112,7 +112,7 @@ Certificate StageRun::certificate_at(std::vector<double> g) const {
 /// Whether a loose stage should go on past its tolerance. Outliers hardly show in the error, but a
 /// move that is left to them now is several times as many epsilons at each later stage.
 bool StageRun::lingers() {
-  constexpr int most_steps = 20;
+  constexpr int most_steps = 10;
   const double negligible = std::max(rung_.final_tolerance, dual_.resolution());
   return x_.error > negligible && iteration_.travelling(dual_, x_) && ++extra_steps_ <= most_steps;
 }

@@ -18,7 +18,7 @@ class Traveller : public Iteration {
     --steps_left_;
     return dual.move(x, dual.sinkhorn_direction(x));
   }
-  [[nodiscard]] bool travelling(const SemiDual& /*dual*/, const Iterate& /*x*/) const override {
+  [[nodiscard]] bool travelling(SemiDual& /*dual*/, const Iterate& /*x*/) override {
     return steps_left_ > 0;
   }
 
@@ -49,7 +49,7 @@ Index iterations(Index travelling_steps, double final_tolerance) {
 TEST(LooseStage, GoesOnForAFewStepsWhilePotentialsTravel) {
   const Index usual = iterations(0, 1e-9);
   EXPECT_EQ(iterations(usual + 3, 1e-9), usual + 3);
-  EXPECT_EQ(iterations(1000, 1e-9), usual + 20);
+  EXPECT_EQ(iterations(1000, 1e-9), usual + 10);
 }
 
 TEST(LooseStage, StopsAtTheFinalToleranceEvenSo) {

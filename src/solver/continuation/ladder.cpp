@@ -75,7 +75,8 @@ void Ladder::descend(const SemiDual& dual, const Iterate& x, Index iterations) {
   }
   const double support = dual.kernel().census().support;
   const double shared = std::max(support, dual.level().detail(support));
-  loose_tolerance_ = std::min(loose_tolerance_, loosest * std::pow(shared / 8, 2));
+  constexpr double ample_support = 8;
+  loose_tolerance_ = std::min(loose_tolerance_, loosest * std::pow(shared / ample_support, 2));
   epsilon < rung_.epsilon ? levels_.refine(dual, x, epsilon) : levels_.finish();
   move_to(epsilon);
 }
