@@ -3,12 +3,14 @@
   memory   25,000 points a side in ten dimensions, within --memory 400M
   growth   a square to an annulus, at 10,000 and at 100,000 points a side
   million  the same at a million, within 16 GiB in all
-  color    color/ocean_{day,sunset}_200k.npy of --data, at epsilon 2.9, within 16 GiB in all
+  cases    those in the cases.json of --data: passes on 1 to 16 ranks, and the time on two
+  shapes   the same for generated points on a line, and for heavy tails
   speedup  two ranks against one, on the Gaussians and on 100,000 points
   ranks    passes, traffic and memory on 1 to 16 ranks; no times, so any number of cores will do
 
 Each rank's peak memory is the kernel's figure for its process. The error is worked out again from
 the written potentials, by NumPy, and for large problems from a sample of the rows and columns.
+Under penalties it is the solver's own.
 """
 
 import argparse
@@ -20,17 +22,21 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from race.cases import between
+from race.cases import Case, read_case
 from race.judge import marginal_error
 from race.runs import MPI_ENVIRONMENT
 from race.table import markdown, number
 
 MIB = 2**20
+RANK_COUNTS = (1, 2, 4, 8, 16)
+
+# The options of sknr solve, with _ for -, as in a cases.json.
+Entry = dict[str, str | float]
 
 # Runs one rank, and appends its peak resident size, in KiB, to a file.
 WATCHER = """
@@ -55,33 +61,32 @@ class Run:
 @dataclass(frozen=True)
 class Runner:
     command: Path
+    baseline: Path | None
     data: Path | None
+    only: list[str] | None
     shrink: int
     repeats: int
 
-    def run(self, ranks: int, arguments: list[str], points: list[Path] | None = None) -> Run:
-        """`points` are the files of sknr solve. Without them the command is sknr bench."""
+    def run(self, ranks: int, arguments: list[str], case: Case | None = None) -> Run:
+        """`case` is what the arguments give to sknr solve. Without it the command is sknr bench."""
         with tempfile.TemporaryDirectory() as name:
             out = Path(name)
-            if points:
-                words = ["solve", "--source", str(points[0]), "--target", str(points[1])]
-            else:
-                words = ["bench", "--csv", str(out / "row.csv")]
-                points = [out / "input_source.npy", out / "input_target.npy"]
+            words = ["solve"] if case else ["bench", "--csv", str(out / "row.csv")]
             words += [*arguments, "--tol", "1e-6", "--quiet", "--out", name]
             wall_seconds = self.launch(ranks, words, out / "peaks")
 
             summary = json.loads((out / "summary.json").read_text())
-            x, y = (np.load(path).astype(float) for path in points)
+            lines = [] if case else (out / "row.csv").read_text().splitlines()
+            generated = {side: f"input_{side}.npy" for side in ("source", "target")}
+            case = case or read_case(out, generated | {"epsilon": summary["epsilon"]})
             f, g = np.load(out / "f.npy"), np.load(out / "g.npy")
-            lines = (out / "row.csv").read_text().splitlines() if words[0] == "bench" else []
             return Run(
-                f"{len(x):,} × {len(y):,}",
+                f"{len(f):,} × {len(g):,}",
                 summary["seconds"]["solve"],
                 wall_seconds,
                 summary["passes"],
                 [1024 * int(peak) for peak in (out / "peaks").read_text().split()],
-                marginal_error(between(x, y, summary["epsilon"]), f, g),
+                summary["marginal_error"] if "--rho" in words else marginal_error(case, f, g),
                 next(csv.DictReader(lines), {}),
             )
 
@@ -147,14 +152,54 @@ def million(runner: Runner) -> str:
     return table([runner.run(2, runner.generated("annulus", 10**6, "--memory", "8G"))])
 
 
-def color(runner: Runner) -> str:
+def across_ranks(runner: Runner, folder: Path, entries: dict[str, Entry]) -> str:
+    header = ["case", "size", "passes on 1, 2, 4, 8, 16", "most / fewest", "solve", "peak", "error"]
+    lines = []
+    for name, entry in entries.items():
+        if runner.only and name not in runner.only:
+            continue
+        arguments = []
+        for key, value in entry.items():
+            text = str(folder / str(value)) if str(value).endswith(".npy") else str(value)
+            arguments += ["--" + key.replace("_", "-"), text]
+        case = read_case(folder, entry)
+        runs = {count: runner.run(count, arguments, case) for count in RANK_COUNTS}
+        passes = [run.passes for run in runs.values()]
+        line = [name, runs[2].size, ", ".join(map(str, passes)), f"{max(passes) / min(passes):.2f}"]
+        line += [f"{number(runs[2].seconds)} s", mebibytes(max(runs[2].peaks))]
+        line.append(f"{max(run.error for run in runs.values()):.1e}")
+        if runner.baseline:
+            other = replace(runner, command=runner.baseline).run(2, arguments, case)
+            line.append(f"{other.passes} passes, {other.seconds / runs[2].seconds:.1f} × the time")
+        lines.append(line)
+    text = markdown([*header, "baseline"] if runner.baseline else header, lines)
+    return f"{text}\n\nThe time and a rank's peak are on two ranks, and the error is the largest."
+
+
+def cases(runner: Runner) -> str:
     if runner.data is None:
         return "Left out: it needs --data."
+    return across_ranks(runner, runner.data, json.loads((runner.data / "cases.json").read_text()))
+
+
+def shapes(runner: Runner) -> str:
+    random = np.random.default_rng(0)
+    clouds = {
+        "tails": random.standard_t(2, (2, 50_000 // runner.shrink, 3)),
+        "line": random.normal(size=(2, 60_000 // runner.shrink, 1)),
+    }
     with tempfile.TemporaryDirectory() as folder:
-        points = [Path(folder, f"ocean_{name}_200k.npy") for name in ("day", "sunset")]
-        for path in points:
-            np.save(path, np.load(runner.data / "color" / path.name)[:: runner.shrink])
-        return table([runner.run(2, ["--epsilon", "2.9", "--memory", "8G"], points)])
+        files: dict[str, Entry] = {}
+        for name, sides in clouds.items():
+            files[name] = {side: f"{name}_{side}.npy" for side in ("source", "target")}
+            for file, points in zip(files[name].values(), sides, strict=True):
+                np.save(Path(folder, str(file)), points)
+        entries = {
+            "line": files["line"] | {"epsilon": 1e-5},
+            "tails": files["tails"] | {"epsilon": 0.02},
+            "tails-penalised": files["tails"] | {"epsilon": 0.02, "rho": 100},
+        }
+        return across_ranks(runner, Path(folder), entries)
 
 
 def speedup(runner: Runner) -> str:
@@ -170,7 +215,7 @@ def ranks(runner: Runner) -> str:
     header = ["problem", "ranks", "passes", "messages", "sent", "kernel", "imbalance", "peak"]
     lines = []
     for problem, size in (("gaussians", 4000), ("cloud10", 8000), ("annulus", 10**5)):
-        for count in (1, 2, 4, 8, 16):
+        for count in RANK_COUNTS:
             run = runner.run(count, runner.generated(problem, size))
             row = run.profile
             counts = [f"{problem}, {run.size}", str(count), str(run.passes), row["messages"]]
@@ -181,18 +226,28 @@ def ranks(runner: Runner) -> str:
 
 
 def main() -> int:
-    known = {part.__name__: part for part in (memory, growth, million, color, speedup, ranks)}
+    parts = (memory, growth, million, cases, shapes, speedup, ranks)
+    known = {part.__name__: part for part in parts}
     built = Path(__file__).resolve().parents[2] / "build/bin/sknr"
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="+", choices=[*known, "all"])
     parser.add_argument("--command", type=Path, default=built, help="the sknr to measure")
-    parser.add_argument("--data", type=Path, help="the folder that holds color/")
-    parser.add_argument("--shrink", type=int, default=1, help="divides every size, for a trial")
+    parser.add_argument("--baseline", type=Path, help="another sknr, for cases and shapes")
+    parser.add_argument("--data", type=Path, help="a folder with a cases.json")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="of the cases and shapes")
+    parser.add_argument("--shrink", type=int, default=1, help="divides generated sizes")
     parser.add_argument("--repeats", type=int, default=3, help="of each time that enters a ratio")
     options = parser.parse_args()
-    runner = Runner(options.command.resolve(), options.data, options.shrink, options.repeats)
+    runner = Runner(
+        options.command.resolve(),
+        options.baseline and options.baseline.resolve(),
+        options.data,
+        options.only,
+        options.shrink,
+        options.repeats,
+    )
 
     status = 0
     for name in known if "all" in options.parts else options.parts:

@@ -1,8 +1,10 @@
 """The problems of a race: balanced, between points, with the squared Euclidean cost."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,20 +51,23 @@ def squared_distances(x: Array, y: Array) -> Array:
     return cost
 
 
-def from_folder(folder: Path) -> dict[str, Case]:
-    """Reads cases.json: {name: {source, target, epsilon[, source_weights, target_weights]}}."""
+def read_case(folder: Path, entry: Mapping[str, Any]) -> Case:
+    """From {source, target, epsilon[, source_weights, target_weights]}, which names files."""
 
-    def side(entry: dict[str, str], name: str) -> tuple[Array, Array]:
+    def side(name: str) -> tuple[Array, Array]:
         points = np.load(folder / entry[name]).astype(float)
         file = entry.get(f"{name}_weights")
         weights = np.load(folder / file).astype(float) if file else np.ones(len(points))
         return points.reshape(len(points), -1), weights / weights.sum()
 
-    cases = {}
-    for name, entry in json.loads((folder / "cases.json").read_text()).items():
-        (x, a), (y, b) = side(entry, "source"), side(entry, "target")
-        cases[name] = Case(x, y, a, b, entry["epsilon"])
-    return cases
+    (x, a), (y, b) = side("source"), side("target")
+    return Case(x, y, a, b, entry["epsilon"])
+
+
+def from_folder(folder: Path) -> dict[str, Case]:
+    """Reads cases.json, which has an entry for each name."""
+    entries = json.loads((folder / "cases.json").read_text())
+    return {name: read_case(folder, entry) for name, entry in entries.items()}
 
 
 def generated(count: int) -> dict[str, Case]:
