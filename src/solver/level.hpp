@@ -25,8 +25,8 @@ struct Level {
   /// The same problem with each point's copies merged. Its potentials are exactly theirs.
   [[nodiscard]] Level without_duplicates() const;
 
-  /// How finely this level resolves a kernel of the given Census::support. It halves when the
-  /// stride doubles.
+  /// How many points share a typical point's mass, on a side that levels merge, in a kernel of the
+  /// given Census::support.
   [[nodiscard]] double detail(double support) const;
   /// An estimate of that support, from a few rows.
   [[nodiscard]] double support_at(double epsilon, std::span<const double> g) const;

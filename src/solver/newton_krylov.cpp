@@ -63,7 +63,9 @@ void NewtonKrylov::restart(SemiDual& /*dual*/, const Stage& stage) {
 }
 
 void NewtonKrylov::set_up(const Hessian& hessian) {
-  system_.emplace(hessian, source_.modes);
+  // The modes are over the full level's targets.
+  const bool merged = hessian.dual().level().merged_targets.has_value();
+  merged ? system_.emplace(hessian) : system_.emplace(hessian, source_.modes);
   wear_ = {};
 }
 

@@ -50,7 +50,7 @@ std::vector<double> NewtonSystem::precondition(const Hessian& hessian,
 }
 
 // PETSc's KSP would need the replicated vectors to be distributed, at the price of a second
-// collective in each pass. The iteration is the flexible one, since a coarse solve may be inexact.
+// collective in each pass. The iteration is the flexible one, since the multigrid is not linear.
 NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::vector<double> right_side,
                                          double reduction, Index max_iterations) {
   {

@@ -109,8 +109,8 @@ Certificate StageRun::certificate_at(std::vector<double> g) const {
                  dual_.kernel().meter());
 }
 
-/// Whether a loose stage should go on past its tolerance. Outliers hardly show in the error, but a
-/// move that is left to them now is several times as many epsilons at each later stage.
+/// Whether a loose stage should go on past its tolerance. Small groups hardly show in the error,
+/// but a move that is left to them now is several times as many epsilons at each later stage.
 bool StageRun::lingers() {
   constexpr int most_steps = 10;
   const double negligible = std::max(rung_.final_tolerance, dual_.resolution());

@@ -21,7 +21,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,7 +54,7 @@ class Run:
     wall_seconds: float  # Of the whole command.
     passes: int
     peaks: list[int]
-    error: float
+    error: Callable[[], float]  # It takes longer than many a solve.
     profile: dict[str, str]  # The row of sknr bench; empty for sknr solve.
 
 
@@ -86,7 +86,9 @@ class Runner:
                 wall_seconds,
                 summary["passes"],
                 [1024 * int(peak) for peak in (out / "peaks").read_text().split()],
-                summary["marginal_error"] if "--rho" in words else marginal_error(case, f, g),
+                lambda: (
+                    summary["marginal_error"] if "--rho" in words else marginal_error(case, f, g)
+                ),
                 next(csv.DictReader(lines), {}),
             )
 
@@ -131,7 +133,7 @@ def table(runs: Iterable[Run]) -> str:
             str(run.passes),
             mebibytes(max(run.peaks)),
             mebibytes(sum(run.peaks)),
-            f"{run.error:.1e}",
+            f"{run.error():.1e}",
         ]
         for run in runs
     )
@@ -167,13 +169,13 @@ def across_ranks(runner: Runner, folder: Path, entries: dict[str, Entry]) -> str
         passes = [run.passes for run in runs.values()]
         line = [name, runs[2].size, ", ".join(map(str, passes)), f"{max(passes) / min(passes):.2f}"]
         line += [f"{number(runs[2].seconds)} s", mebibytes(max(runs[2].peaks))]
-        line.append(f"{max(run.error for run in runs.values()):.1e}")
+        line.append(f"{runs[RANK_COUNTS[-1]].error():.1e}")
         if runner.baseline:
             other = replace(runner, command=runner.baseline).run(2, arguments, case)
             line.append(f"{other.passes} passes, {other.seconds / runs[2].seconds:.1f} × the time")
         lines.append(line)
     text = markdown([*header, "baseline"] if runner.baseline else header, lines)
-    return f"{text}\n\nThe time and a rank's peak are on two ranks, and the error is the largest."
+    return f"{text}\n\nThe time and a rank's peak are on two ranks, and the error on sixteen."
 
 
 def cases(runner: Runner) -> str:
@@ -221,7 +223,9 @@ def ranks(runner: Runner) -> str:
             counts = [f"{problem}, {run.size}", str(count), str(run.passes), row["messages"]]
             sizes = [mebibytes(int(row[name])) for name in ("bytes_sent", "kernel_bytes")]
             balance = f"{float(row['imbalance']):.2f}"
-            lines.append([*counts, *sizes, balance, mebibytes(max(run.peaks)), f"{run.error:.1e}"])
+            lines.append(
+                [*counts, *sizes, balance, mebibytes(max(run.peaks)), f"{run.error():.1e}"]
+            )
     return f"{markdown([*header, 'error'], lines)}\n\nTraffic and sizes are the largest rank's."
 
 

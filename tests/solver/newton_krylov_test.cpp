@@ -31,7 +31,10 @@ class NewtonKrylov : public testing::Test {
 };
 
 TEST_F(NewtonKrylov, PassesHardlyGrowAsEpsilonFalls) {
-  for (const double epsilon : {1e-1, 1e-3, 1e-5}) EXPECT_LT(passes_at(epsilon), 1000) << epsilon;
+  // Sinkhorn's would grow a hundredfold each time.
+  const Index middle = passes_at(1e-3);
+  EXPECT_LT(middle, 3 * passes_at(1e-1));
+  EXPECT_LT(passes_at(1e-5), 3 * middle);
 }
 
 TEST_F(NewtonKrylov, EarlyStagesUseFewerPoints) {
@@ -104,6 +107,15 @@ TEST_F(NewtonKrylov, AWarmStartReusesTheModes) {
   expect_solved(second, distances(x_, y_));
   EXPECT_GT(first.summary().stages.back().eigen_passes, 0);
   EXPECT_EQ(second.summary().stages.back().eigen_passes, 0);
+}
+
+TEST_F(NewtonKrylov, AWarmStartsModesWaitForTheFullLevel) {
+  Solver solver(MPI_COMM_WORLD, {.modes = 8});
+  const Start start = solver.solve(problem(0.5)).as_start();
+  ASSERT_EQ(start.target_modes.columns, 8);
+  const Coupling warm = solver.solve(problem(0.005), start);
+  expect_solved(warm, distances(x_, y_));
+  EXPECT_LT(warm.summary().stages.front().targets, 1100);
 }
 
 TEST_F(NewtonKrylov, AWrongStartCostsLittleMoreThanNone) {

@@ -8,7 +8,9 @@
 namespace sknr {
 namespace {
 
+/// Of one epsilon to the next. A larger one saves stages, and starts each further from its answer.
 constexpr double usual_ratio = 3;
+/// The tolerance of early stages, unless something asks for less.
 constexpr double loosest = 1e-2;
 constexpr int most_retreats = 8;
 
