@@ -17,7 +17,7 @@ namespace sknr {
 namespace {
 
 /// A level of at most this many nodes is factored, in about the time of a cycle on it.
-constexpr Index direct_nodes = 200;
+constexpr Index direct_nodes = 64;
 /// A level of at most this many moves to rank 0: an exchange would take longer than its sums.
 constexpr Index serial_nodes = 500;
 /// What each level may cost, over the one above. Below 1, a cycle takes linear time.

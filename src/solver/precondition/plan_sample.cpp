@@ -27,8 +27,10 @@ constexpr double tail = 0.01;
 constexpr double least_threshold = 1e-14;
 /// Weights must be normal floats.
 constexpr double least_weight = 1e-36;
-/// Row i reads the table of 1 / U from a random place among the first so many.
-constexpr Index offsets = 16384;
+
+/// Row i reads the table of 1 / U from a random place among the first so many. Two rows seldom
+/// share one, and the table stays cheap beside a small problem.
+Index offsets_for(const CostData& cost) { return std::min<Index>(16384, 4 * cost.rows()); }
 
 /// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
 std::vector<double> stratified_noise(Index size) {
@@ -57,7 +59,8 @@ class Sampler {
         plan_(plan),
         scaling_(simd::padded(kernel.layout().columns())),
         per_mass_(scaling_.size()),
-        noise_(stratified_noise(std::ssize(scaling_) + offsets)),
+        offsets_(offsets_for(kernel.gibbs().cost())),
+        noise_(stratified_noise(std::ssize(scaling_) + offsets_)),
         scratch_(scaling_.size()) {
     std::vector<double> scaling(plan.scaling.size());
     std::vector<double> per_mass(scaling.size());
@@ -81,7 +84,7 @@ class Sampler {
                            .tail = tail,
                            .y = per_mass_.data(),
                            .y_factor = per_column * mass / sum,
-                           .noise = &noise_[scramble(~(kernel_.rows().begin + i)) % offsets]};
+                           .noise = &noise_[scramble(~(kernel_.rows().begin + i)) % offsets_]};
       find_threshold(panel, row, sum, rule);
       keep(rule, sum, mass);
     }
@@ -168,6 +171,7 @@ class Sampler {
   const Plan& plan_;
   AlignedVector scaling_;
   AlignedVector per_mass_;  ///< scaling / c
+  Index offsets_;
   std::vector<double> noise_;
   Lists<Link> sample_;
   std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
