@@ -80,8 +80,8 @@ Strain NewtonKrylov::strain(const SemiDual& dual, const Iterate& x) const {
 }
 
 bool NewtonKrylov::travelling(SemiDual& dual, const Iterate& x) {
-  // A group under more strain has a move of 2 epsilons or more ahead of it.
-  constexpr double most_strain = 3;
+  // A strain near 1 may mean that a group's links must all but vanish, which is a long move too.
+  constexpr double most_strain = 0.9;
   // Sweeps are no sign of rest: they leave an imbalance between distant groups as it is.
   if (!system_ || wear_.moved >= stale_move) set_up(Hessian(dual, x, damping(x)));
   const bool strained = strain(dual, x).largest > most_strain;

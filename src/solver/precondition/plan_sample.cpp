@@ -33,13 +33,16 @@ constexpr double least_weight = 1e-36;
 Index offsets_for(const CostData& cost) { return std::min<Index>(16384, 4 * cost.rows()); }
 
 /// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
+/// Within a sixteenth, U advances by the golden ratio from run to run, so that even a short table
+/// has the right number of the small ones that faint entries need.
 std::vector<double> stratified_noise(Index size) {
   constexpr std::uint64_t strata = 16;
   std::vector<double> noise(size);
   for (std::uint64_t k = 0; k < noise.size(); ++k) {
     const std::uint64_t shuffle = scramble(k / strata);
     const std::uint64_t stratum = (k % strata * (shuffle >> 32 | 1) + shuffle) % strata;
-    const double within = (static_cast<double>(scramble(k + (1ULL << 40)) >> 11) + 0.5) * 0x1p-53;
+    const std::uint64_t turn = k / strata * 0x9e3779b97f4a7c15 + scramble(stratum);
+    const double within = (static_cast<double>(turn >> 11) + 0.5) * 0x1p-53;
     noise[k] = strata / (static_cast<double>(stratum) + within);
   }
   return noise;

@@ -11,6 +11,8 @@ namespace {
 constexpr double longest_move = 12;
 /// Links below this part of an aggregate's mass are lost in the rounding of its gradient.
 constexpr double faintest = 1e-14;
+/// With more than this part of its mass in links, a group's lack shows in the error.
+constexpr double weak = 0.01;
 
 /// The sums over each aggregate of one level.
 struct Sums {
@@ -27,7 +29,9 @@ Strain damp_nodes(std::span<const double> degrees, Sums& sums, double negligible
     const double lack = std::abs(sums.gradient[i]);
     const double degree = degrees[i] + faintest * sums.masses[i];
     const double s = lack / degree;
-    if (lack > negligible) strain.largest = std::max(strain.largest, s);
+    if (lack > negligible && degree < weak * sums.masses[i]) {
+      strain.largest = std::max(strain.largest, s);
+    }
     if (s <= 1) continue;
     // A lack far below the negligible is mostly the kernel's error, and moves its group less.
     constexpr double noise = 0.01;

@@ -12,7 +12,7 @@
 namespace sknr {
 
 struct Strain {
-  /// Of the aggregates, on any level, whose δ is not negligible.
+  /// Of the weakly linked aggregates, on any level, whose δ is not negligible.
   double largest = 0;
   /// What, added to the Hessian's diagonal, holds each aggregate to the move that it needs.
   std::vector<double> damping{};
