@@ -6,6 +6,7 @@
 #include <cmath>
 #include <exception>
 
+#include "parallel/hash.hpp"
 #include "parallel/petsc.hpp"
 #include "parallel/shell.hpp"
 
@@ -14,7 +15,7 @@ namespace {
 
 /// A number in [-1, 1) that depends only on its arguments.
 double scatter(Index column, Index seed) {
-  auto bits = static_cast<std::uint64_t>(column + (seed << 32) + 1) * 0x9e3779b97f4a7c15;
+  auto bits = static_cast<std::uint64_t>(column + (seed << 32) + 1) * golden_ratio;
   bits = (bits ^ bits >> 31) * 0xbf58476d1ce4e5b9;
   bits = (bits ^ bits >> 29) * 0x94d049bb133111eb;
   return static_cast<double>(bits >> 11) * 0x1p-52 - 1;

@@ -17,7 +17,7 @@ constexpr std::int32_t none = -1;
 /// steadily, as along a line, would make one long tree.
 float jitter(std::uint64_t near, std::uint64_t far) {
   constexpr float most = 0.25;
-  return 1 - most * 0x1p-24F * static_cast<float>((near ^ far) * 0x9e3779b97f4a7c15 >> 40);
+  return 1 - most * 0x1p-24F * static_cast<float>((near ^ far) * golden_ratio >> 40);
 }
 
 std::vector<std::int32_t> heaviest_neighbours(const Graph& graph) {

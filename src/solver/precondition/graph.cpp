@@ -3,6 +3,8 @@
 #include <bit>
 #include <utility>
 
+#include "parallel/hash.hpp"
+
 namespace sknr {
 namespace {
 
@@ -34,7 +36,7 @@ class Numbering {
 
  private:
   std::int32_t& place_of(Address node) {
-    std::size_t at = std::bit_cast<std::uint64_t>(node) * 0x9e3779b97f4a7c15 >> shift_;
+    std::size_t at = std::bit_cast<std::uint64_t>(node) * golden_ratio >> shift_;
     while (table_[at] != none && ghosts_[table_[at]] != node) at = (at + 1) & (table_.size() - 1);
     return table_[at];
   }

@@ -41,7 +41,7 @@ std::vector<double> stratified_noise(Index size) {
   for (std::uint64_t k = 0; k < noise.size(); ++k) {
     const std::uint64_t shuffle = scramble(k / strata);
     const std::uint64_t stratum = (k % strata * (shuffle >> 32 | 1) + shuffle) % strata;
-    const std::uint64_t turn = k / strata * 0x9e3779b97f4a7c15 + scramble(stratum);
+    const std::uint64_t turn = k / strata * golden_ratio + scramble(stratum);
     const double within = (static_cast<double>(turn >> 11) + 0.5) * 0x1p-53;
     noise[k] = strata / (static_cast<double>(stratum) + within);
   }

@@ -20,37 +20,34 @@ namespace {
 /// kernel's own split of the rows follows their lengths, which the sample has made equal.
 class Placement {
  public:
-  Placement(const ColumnLayout& layout, Index rows) : layout_(layout) {
-    for (int rank = 0; rank < layout.comm().size(); ++rank) {
-      row_ends_.push_back(layout.comm().share(rows, rank).end);
-    }
-  }
+  Placement(const ColumnLayout& columns, Index rows)
+      : columns_(columns), rows_(columns.comm(), rows) {}
 
-  [[nodiscard]] Address column(Index j) const {
-    const int rank = layout_.owner(j);
-    return {rank, static_cast<std::int32_t>(j - layout_.owned(rank).begin)};
-  }
+  [[nodiscard]] Address column(Index j) const { return locate(columns_, j); }
 
   [[nodiscard]] Address row(Index i) const {
-    const auto rank = static_cast<int>(std::ranges::upper_bound(row_ends_, i) - row_ends_.begin());
-    return {rank, static_cast<std::int32_t>(layout_.owned(rank).size() + i - rows(rank).begin)};
+    Address node = locate(rows_, i);
+    node.index += static_cast<std::int32_t>(columns_.owned(node.rank).size());
+    return node;
   }
 
   [[nodiscard]] std::vector<std::uint64_t> keys() const {
     std::vector<std::uint64_t> keys;
-    const Range own_rows = rows(layout_.comm().rank());
-    for (Index j = layout_.owned().begin; j < layout_.owned().end; ++j) keys.push_back(scramble(j));
-    for (Index i = own_rows.begin; i < own_rows.end; ++i) keys.push_back(scramble(~i));
+    const Range columns = columns_.owned();
+    const Range rows = rows_.owned();
+    for (Index j = columns.begin; j < columns.end; ++j) keys.push_back(scramble(j));
+    for (Index i = rows.begin; i < rows.end; ++i) keys.push_back(scramble(~i));
     return keys;
   }
 
  private:
-  [[nodiscard]] Range rows(int rank) const {
-    return {rank == 0 ? 0 : row_ends_[rank - 1], row_ends_[rank]};
+  static Address locate(const ColumnLayout& layout, Index item) {
+    const int rank = layout.owner(item);
+    return {rank, static_cast<std::int32_t>(item - layout.owned(rank).begin)};
   }
 
-  const ColumnLayout& layout_;
-  std::vector<Index> row_ends_;
+  const ColumnLayout& columns_;
+  ColumnLayout rows_;  ///< For its even split alone.
 };
 
 /// This rank's rows of the sample, and the columns that they reach, go to their nodes' owners.
