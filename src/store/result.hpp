@@ -1,4 +1,4 @@
-// Result folders, as docs/formats.md describes them. Everything here is collective, and throws the
+// Result folders, as docs/results.md describes them. Everything here is collective, and throws the
 // same error on every rank.
 #pragma once
 

@@ -91,7 +91,7 @@ TEST_F(Result, HasOneFingerprintForACostWhetherItIsHeldOrStreamed) {
   EXPECT_EQ(held.provenance.fingerprints, streamed.provenance.fingerprints);
 }
 
-// The expected text is the formula of docs/formats.md, worked out with Python's integers.
+// The expected text is the formula of docs/results.md, worked out with Python's integers.
 TEST_F(Result, FingerprintsFollowTheStoredFormatOnAnyNumberOfRanks) {
   const std::vector<double> values{1, 2, 3, 4, 5, 6};
   const Range own = comm.share(3);
