@@ -108,8 +108,10 @@ class CostData {
     return pattern();
   }
 
-  /// Whether fill() has failed on this rank since the last raise_failure(). It then wrote zeros.
+  /// Whether fill() has failed on this rank, and the failure is not yet taken. It then wrote zeros.
   [[nodiscard]] virtual bool failed() const { return false; }
+  /// This rank's failure, or null. After it, fill() tries again.
+  [[nodiscard]] virtual std::exception_ptr take_failure() const { return nullptr; }
   /// Throws on every rank if fill() has failed on any. Collective.
   virtual void raise_failure() const {}
 

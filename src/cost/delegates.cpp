@@ -55,6 +55,7 @@ class SomeRows : public CostData {
   }
 
   [[nodiscard]] bool failed() const override { return whole_->failed(); }
+  [[nodiscard]] std::exception_ptr take_failure() const override { return whole_->take_failure(); }
   void raise_failure() const override { whole_->raise_failure(); }
 
  private:

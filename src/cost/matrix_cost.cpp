@@ -167,7 +167,10 @@ class CallbackCost : public CostData {
   }
 
   [[nodiscard]] bool failed() const override { return failure_ != nullptr; }
-  void raise_failure() const override { comm().agree(std::exchange(failure_, nullptr)); }
+  [[nodiscard]] std::exception_ptr take_failure() const override {
+    return std::exchange(failure_, nullptr);
+  }
+  void raise_failure() const override { comm().agree(take_failure()); }
 
  private:
   void fetch(const Panel& panel, Blocks blocks, double* tiles) const {

@@ -314,7 +314,7 @@ Rows PlanVjp::cost_gradient(Range rows) const {
           [&](Index j, double value) { row[cost.targets().ordering.input_index(j)] = value; });
     }
   });
-  if (cost.failed()) throw Error("the cost's callback failed");
+  if (const std::exception_ptr failure = cost.take_failure()) std::rethrow_exception(failure);
   return result;
 }
 
