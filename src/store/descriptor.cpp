@@ -71,9 +71,20 @@ void Descriptor::sync() const {
   if (fsync(number_) != 0 && errno != EINVAL) fail("write");
 }
 
-void Descriptor::lock(bool exclusive) const {
-  while (flock(number_, exclusive ? LOCK_EX : LOCK_SH) != 0 && errno == EINTR) {
+void Descriptor::touch() const { futimens(number_, nullptr); }
+
+bool Descriptor::lock(int operation) const {
+  while (flock(number_, operation) != 0) {
+    if (errno != EINTR) return false;
   }
+  return true;
+}
+
+bool Descriptor::is_at(const std::filesystem::path& path) const {
+  struct stat own {};
+  struct stat named {};
+  return fstat(number_, &own) == 0 && stat(path.c_str(), &named) == 0 &&
+         own.st_dev == named.st_dev && own.st_ino == named.st_ino;
 }
 
 void Descriptor::fail(const char* action) const {

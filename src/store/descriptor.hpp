@@ -14,6 +14,8 @@ class Descriptor {
  public:
   /// `flags` are those of open(2). Errors call the file `label`.
   Descriptor(const std::filesystem::path& path, int flags, std::string label);
+  /// Takes over what open(2) has just returned, or reports its failure.
+  Descriptor(int number, std::string label);
   /// A file with no name in the system's temporary folder. It goes when the process does.
   static Descriptor scratch();
 
@@ -27,12 +29,14 @@ class Descriptor {
   void read_at(Index offset, std::span<std::byte> bytes) const;
   void write_at(Index offset, std::span<const std::byte> bytes) const;
   void sync() const;
-  /// Waits for a lock that lasts until the file is closed. Where the file system has no locks, it
-  /// does nothing.
-  void lock(bool exclusive) const;
+  /// Sets the time of its last change to now, if it can.
+  void touch() const;
+  /// flock(2). False if the lock is refused, or the file system has none.
+  [[nodiscard]] bool lock(int operation) const;
+  /// Whether `path` still leads to this file.
+  [[nodiscard]] bool is_at(const std::filesystem::path& path) const;
 
  private:
-  Descriptor(int number, std::string label);
   [[noreturn]] void fail(const char* action) const;
 
   std::string label_;

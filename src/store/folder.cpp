@@ -35,12 +35,6 @@ void on_root(const Communicator& comm, const fs::path& folder, Work work) {
   });
 }
 
-Descriptor lock(const fs::path& folder, bool exclusive) {
-  Descriptor descriptor(folder, O_RDONLY | O_DIRECTORY, folder.string());
-  descriptor.lock(exclusive);
-  return descriptor;
-}
-
 /// Makes a file and removes it. The name is fixed, so the next run clears one that a kill left.
 void probe(const fs::path& folder) {
   const fs::path trial = folder / ".sknr-probe";
@@ -127,8 +121,10 @@ OutputFolder::~OutputFolder() { remove_if_empty(made_); }
 
 FolderReader::FolderReader(const Communicator& comm, fs::path folder) : folder_(std::move(folder)) {
   comm.together([&] {
+    if (!comm.is_root()) return;
     try {
-      if (comm.is_root()) lock_.emplace(lock(folder_, false));
+      const Descriptor readable(folder_, O_RDONLY | O_DIRECTORY, folder_.string());
+      lock_.emplace(folder_, FolderLock::Purpose::read);
     } catch (const Error& error) {
       throw InputError(error.what());
     }
@@ -144,7 +140,7 @@ fs::path FolderReader::find(const std::string& name) const {
 FolderWriter::FolderWriter(Communicator comm, fs::path folder)
     : comm_(std::move(comm)), folder_(std::move(folder)), made_(comm_, folder_) {
   on_root<Error>(comm_, folder_, [&] {
-    lock_.emplace(lock(folder_, true));
+    lock_.emplace(folder_, FolderLock::Purpose::write);
     move_into_place(folder_);
     fs::remove_all(folder_ / draft_folder);
     fs::create_directory(folder_ / draft_folder);

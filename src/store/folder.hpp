@@ -14,7 +14,7 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
-#include "store/descriptor.hpp"
+#include "store/folder_lock.hpp"
 
 namespace sknr::store {
 
@@ -49,7 +49,7 @@ class FolderReader {
 
  private:
   std::filesystem::path folder_;
-  std::optional<Descriptor> lock_;
+  std::optional<FolderLock> lock_;
 };
 
 /// Keeps readers and other writers out for as long as it lives. Without commit(), nothing changes.
@@ -74,7 +74,7 @@ class FolderWriter {
   Communicator comm_;
   std::filesystem::path folder_;
   OutputFolder made_;
-  std::optional<Descriptor> lock_;
+  std::optional<FolderLock> lock_;
 };
 
 }  // namespace sknr::store
