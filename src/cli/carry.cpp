@@ -34,8 +34,15 @@ struct End {
   std::string label;
   Index size = 0;
   Range own;
-  io::Names ids;  ///< Whole; empty if there are none.
+  store::Axis labels;  ///< Whole.
 };
+
+End end_of(const Communicator& comm, std::string label, Range own, const store::Axis& rows) {
+  return {std::move(label),
+          comm.sum(own.size()),
+          own,
+          {io::concatenate_names(comm, rows.names), rows.numbered}};
+}
 
 Rows gather(const Communicator& comm, const Rows& own) {
   return {comm.sum(own.rows), comm.max(own.columns), comm.concatenate(own.values)};
@@ -44,7 +51,10 @@ Rows gather(const Communicator& comm, const Rows& own) {
 /// This rank's rows of the masses in the order of `end`. With ids on both, they are matched, and a
 /// point that is not named has no mass.
 Rows arrange(const Masses& masses, const End& end) {
-  const bool by_id = !masses.ids.empty() && !end.ids.empty() && masses.ids != end.ids;
+  const io::Names& ids = end.labels.names;
+  const bool by_id = end.labels.numbered
+                         ? store::first_misplaced({masses.ids}, end.labels).has_value()
+                         : !masses.ids.empty() && !ids.empty() && masses.ids != ids;
   if (!by_id && masses.values.rows != end.size) {
     throw InputError(
         message(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size));
@@ -53,13 +63,13 @@ Rows arrange(const Masses& masses, const End& end) {
   std::iota(places.begin(), places.end(), 0);
   if (by_id) {
     const timecourse::IdIndex unique(masses.ids, masses.label);
-    const timecourse::IdIndex index(end.ids, end.label);
+    const timecourse::IdIndex index(ids, end.label);
     for (Index& place : places) {
       const std::string& id = masses.ids[place];
       place = index.find(id).value_or(-1);
       if (place >= 0) continue;
       throw InputError(message(masses.label, " have the id ", io::quote(id), ", but ", end.label,
-                               " do not; they have ", io::quote_list(end.ids)));
+                               " do not; they have ", io::quote_list(ids)));
     }
   }
   Rows own = Rows::zeros(end.own.size(), masses.values.columns);
@@ -80,7 +90,7 @@ class Carry : public Command {
     const std::string name = forward_ ? "push" : "pull";
     const Flag results{
         "results",
-        "DIR...",
+        "DIR",
         "Result folders. In a chain, the targets of each are the sources of the next",
         [this](const std::string& text) { folders_.emplace_back(text); },
         true,
@@ -145,7 +155,7 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     console.status("carrying through " + folder.string());
     if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
-    const auto [coupling, inputs] = store::open_result(comm, folder, memory_);
+    const auto [coupling, inputs, labels] = store::open_result(comm, folder, memory_);
     for (const auto& input : inputs.provenance.files.locations) {
       refuse_to_replace(comm, input.second.path);
     }
@@ -155,14 +165,15 @@ class Carry : public Command {
     }
 
     const Cost& cost = coupling.cost();
-    End from{"the sources of " + folder.string(), cost.sources(), cost.local_sources(),
-             io::concatenate_names(comm, inputs.names.sources)};
-    End to{"the targets of " + folder.string(), cost.targets(), cost.local_targets(),
-           io::concatenate_names(comm, inputs.names.targets)};
+    End from =
+        end_of(comm, "the sources of " + folder.string(), cost.local_sources(), labels.source.rows);
+    End to =
+        end_of(comm, "the targets of " + folder.string(), cost.local_targets(), labels.target.rows);
     if (!forward_) std::swap(from, to);
     const auto product = forward_ ? (by_plan_ ? &Coupling::apply_transpose : &Coupling::push)
                                   : (by_plan_ ? &Coupling::apply : &Coupling::pull);
-    return {to.label, gather(comm, (coupling.*product)(arrange(masses, from))), to.ids};
+    return {to.label, gather(comm, (coupling.*product)(arrange(masses, from))),
+            to.labels.numbered ? io::Names{} : to.labels.names};
   }
 
   bool forward_;

@@ -32,6 +32,12 @@ Flag text_flag(std::string name, std::string value, std::string help, std::strin
           }};
 }
 
+io::Names split_at_commas(const std::string& text) {
+  io::Names items(1);
+  for (const char c : text) c == ',' ? items.push_back("") : items.back().push_back(c);
+  return items;
+}
+
 Flag required(Flag flag) {
   flag.required = true;
   return flag;
@@ -42,14 +48,14 @@ class TimeCourse : public Command {
   TimeCourse() { solve_.problem = settings_.problem; }
 
   Usage usage() override {
-    return {"timecourse",
-            "Couple the consecutive times of a table of cells, as Waddington-OT does.",
-            {cell_flags(), solve_.flags({"normalize"}), lineage_flags(), table_flags(read_flags_),
-             output_flags()},
-            {"sknr timecourse --cells cells.h5ad --out course",
-             "sknr timecourse --cells genes.csv --time days.csv --growth growth.csv --out course",
-             "mpirun -n 8 sknr timecourse --cells cells.h5ad:obsm/X_pca --time hours \\",
-             "    --cell-sets cell_type --no-maps --out course"}};
+    return {
+        "timecourse",
+        "Couple the consecutive times of a table of cells, as Waddington-OT does.",
+        {cell_flags(), solver_flags(), lineage_flags(), table_flags(read_flags_), output_flags()},
+        {"sknr timecourse --cells cells.h5ad --out course",
+         "sknr timecourse --cells genes.csv --time days.csv --growth growth.csv --out course",
+         "mpirun -n 8 sknr timecourse --cells cells.h5ad:obsm/X_pca --time hours \\",
+         "    --cell-sets cell_type --no-maps --out course"}};
   }
 
   Exit run(Console& console) override {
@@ -84,8 +90,8 @@ class TimeCourse : public Command {
                             "as in cells.h5ad:obsm/X_pca",
                             cells_)),
          text_flag("--time", "COLUMN|FILE",
-                   "Each cell's time: a column of the cells' file, or a table of ids and times "
-                   "(default: day)",
+                   "Each cell's time, such as 7.5 or E7.5: a column of the cells' file, or a table "
+                   "of ids and times (default: day)",
                    files_.time),
          text_flag("--growth", "COLUMN|FILE",
                    "Each cell's descendants after one unit of time (default: the column "
@@ -96,13 +102,21 @@ class TimeCourse : public Command {
                     "before (default: 1)",
                     settings_.growth_iterations),
          {"--times", "T1,T2,...", "Use only the cells of these times",
-          [this](const std::string& text) { files_.only_times = parse_numbers(text); }},
+          [this](const std::string& text) { files_.only_times = split_at_commas(text); }},
          {"--components", "N",
           "The principal components of each pair; 0 keeps the coordinates (default: 30, or 0 for "
           "a part of obsm)",
           [this](const std::string& text) { components_ = parse_integer(text); }},
          {"--metric", choices<Metric>(), "The cost between two cells (default: sqeuclidean)",
           [this](const std::string& text) { settings_.metric = parse_name<Metric>(text); }}}};
+  }
+
+  /// Epsilon enters the weights, so it cannot be left to the solver.
+  FlagGroup solver_flags() {
+    FlagGroup group = solve_.flags({"normalize"});
+    std::ranges::find(group.flags, "--epsilon", &Flag::name)->help = message(
+        "The entropic regularisation (default: ", settings_.problem.epsilon.value_or(0), ')');
+    return group;
   }
 
   FlagGroup lineage_flags() {
@@ -112,7 +126,7 @@ class TimeCourse : public Command {
                    "Follow these sets of cells: a .gmt file, or a set for each label of a column",
                    files_.sets),
          {"--at", "T", "The time at which the sets are taken (default: the last)",
-          [this](const std::string& text) { at_ = parse_number(text); }}}};
+          [this](const std::string& text) { at_ = text; }}}};
   }
 
   FlagGroup output_flags() {
@@ -135,8 +149,8 @@ class TimeCourse : public Command {
     settings_.problem = solve_.problem;
     std::string& part = files_.cells.part;
     if (part.empty() && io::lower_case(cells_).ends_with(".h5ad")) part = "X";
-    const bool is_embedding = part.starts_with("obsm/") || part.starts_with("/obsm/");
-    settings_.components = components_.value_or(is_embedding ? 0 : settings_.components);
+    const bool is_embedding = store::anndata_part(part).starts_with("obsm/");
+    settings_.components = components_.value_or(timecourse::usual_components(is_embedding));
     timecourse::check_settings(settings_);
     if (at_ && files_.sets.empty()) throw InputError("--at needs --cell-sets");
     if (maps_.threshold && !maps_.wanted) throw InputError("--map-threshold contradicts --no-maps");
@@ -238,7 +252,7 @@ class TimeCourse : public Command {
   timecourse::Settings settings_;
   SolveSettings solve_;
   std::optional<Index> components_;
-  std::optional<double> at_;
+  std::optional<std::string> at_;
   std::filesystem::path out_;
   timecourse::MapOptions maps_;
   bool solved_any_ = false;

@@ -58,4 +58,10 @@ std::string fingerprint(const Communicator& comm, const SparseRows& rows) {
   return sum.finish(comm, comm.max(rows.columns));
 }
 
+std::string fingerprint(const Communicator& comm, std::string_view text) {
+  Fingerprint sum;
+  if (comm.is_root()) sum.add(text);
+  return sum.finish(comm, 1);
+}
+
 }  // namespace sknr::store

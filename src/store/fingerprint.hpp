@@ -35,6 +35,9 @@ class Fingerprint {
 std::string fingerprint(const Communicator& comm, RowsView rows);
 std::string fingerprint(const Communicator& comm, const SparseRows& rows);
 
+/// Of a text that every rank has. Collective.
+std::string fingerprint(const Communicator& comm, std::string_view text);
+
 /// The values as a matrix of one column.
 inline RowsView as_column(std::span<const double> values) {
   return {static_cast<Index>(values.size()), 1, values.data()};

@@ -15,6 +15,7 @@
 #include "sknr/runtime.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "store/labels.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
 
@@ -43,15 +44,11 @@ void drop_column(io::Loaded<Rows>& table, Index column) {
   table.column_names.erase(table.column_names.begin() + column);
 }
 
-/// Coordinates are matched by position, which is wrong if one name is at two positions.
 void check_column_order(const io::Names& source, const io::Names& target) {
-  if (source.size() != target.size()) return;
-  for (std::size_t k = 0; k < source.size(); ++k) {
-    if (source[k] == target[k] || std::ranges::count(target, source[k]) == 0) continue;
-    throw InputError(message("the columns are in different orders, ", io::quote_list(source),
-                             " and ", io::quote_list(target), "; name them with --columns"),
-                     Input::cost);
-  }
+  if (!first_misplaced({source}, {target})) return;
+  throw InputError(message("the columns are in different orders, ", io::quote_list(source), " and ",
+                           io::quote_list(target), "; name them with --columns"),
+                   Input::cost);
 }
 
 /// glibc keeps the readers' freed buffers resident, where they would count against --memory.
@@ -105,7 +102,7 @@ class Loader {
       return Cost::from_points(comm_.get(), source.values, target.values, files_.metric);
     });
     loaded_.names = {std::move(source.row_names), std::move(target.row_names),
-                     std::move(target.column_names)};
+                     std::move(target.column_names), std::move(source.column_names)};
   }
 
   io::Loaded<Rows> read_points(Input input) {

@@ -17,6 +17,7 @@ struct ProblemNames {
   io::Names sources{};      ///< Of this rank's sources.
   io::Names targets{};      ///< Of this rank's targets.
   io::Names coordinates{};  ///< Of the target points' columns.
+  io::Names source_coordinates{};
 };
 
 struct LoadedProblem {

@@ -151,6 +151,7 @@ Manifest read_manifest(const Json& json, const fs::path& folder) {
   }
   read_inputs(json, folder, manifest.provenance);
   json.at("arrays").get_to(manifest.arrays);
+  if (json.contains("texts")) json.at("texts").get_to(manifest.texts);
   return manifest;
 }
 
@@ -167,6 +168,7 @@ std::string to_json(const Manifest& manifest, const fs::path& folder) {
   }
   write_inputs(manifest.provenance, folder, json);
   json["arrays"] = manifest.arrays;
+  json["texts"] = manifest.texts;
   return json.dump(2, ' ', true, Json::error_handler_t::replace) + '\n';
 }
 

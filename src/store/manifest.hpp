@@ -20,6 +20,7 @@ struct Manifest {
   double write_seconds = 0;
   Provenance provenance{};
   std::map<std::string, std::string> arrays{};  ///< The fingerprint of each .npy file, by name.
+  std::map<std::string, std::string> texts{};   ///< The same for a sparse cost and the labels.
 };
 
 /// The inputs' paths are stored twice: as absolute ones, and from `folder`.

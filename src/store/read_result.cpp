@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "parallel/message.hpp"
 #include "store/fingerprint.hpp"
@@ -18,11 +19,24 @@ namespace fs = std::filesystem;
 
 std::string shown(const fs::path& path) { return io::printable(path.string()); }
 
+std::string read_text(std::ifstream file) {
+  std::ostringstream text;
+  text << file.rdbuf();
+  return text.str();
+}
+
 class ResultReader {
  public:
   ResultReader(Communicator comm, const fs::path& folder)
       : comm_(std::move(comm)), files_(comm_, folder) {
     comm_.together([&] { manifest_ = load_manifest(files_.find(summary_file), folder); });
+    // After a kill, an input that the folder keeps may still be on its way into place.
+    for (auto& [input, location] : manifest_.provenance.files.locations) {
+      const std::string name = location.path.filename();
+      if (has(name) || manifest_.texts.contains(name)) {
+        if (same_file(location.path, folder / name)) location.path = files_.find(name);
+      }
+    }
   }
 
   [[nodiscard]] const Manifest& manifest() const { return manifest_; }
@@ -66,6 +80,23 @@ class ResultReader {
     return summary;
   }
 
+  [[nodiscard]] StoredResult read_all() const {
+    StoredResult result{read_summary(), manifest_.rho, manifest_.provenance};
+    result.source_potential = read_checked(source_potential_file, result.summary.sources).values;
+    result.target_potential = read_checked(target_potential_file, result.summary.targets).values;
+    if (has(rho_file)) result.spectrum = read_spectrum();
+    return result;
+  }
+
+  [[nodiscard]] std::optional<Labels> read_labels() const {
+    if (!manifest_.texts.contains(labels_file)) return std::nullopt;
+    const fs::path path = files_.find(labels_file);
+    std::string json = comm_.is_root() ? read_text(std::ifstream(path)) : "";
+    comm_.broadcast(json);
+    if (fingerprint(comm_, json) != manifest_.texts.at(labels_file)) refuse_change(labels_file);
+    return io::about_file(shown(path), [&] { return parse_labels(comm_, json); });
+  }
+
  private:
   [[noreturn]] void refuse_change(const std::string& name) const {
     throw InputError(shown(files_.find(name)) + " has changed since the result was written");
@@ -94,6 +125,16 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
   }
 }
 
+Labels labels_of_files(const LoadedProblem& inputs) {
+  const auto part = [&](Input role) -> std::string {
+    const ProblemFiles& files = inputs.provenance.files;
+    return files.has(role) ? anndata_part(files.locations.at(role).part) : "";
+  };
+  const ProblemNames& names = inputs.names;
+  return {{{names.sources}, {names.source_coordinates}, part(Input::source)},
+          {{names.targets}, {names.coordinates}, part(Input::target)}};
+}
+
 }  // namespace
 
 Manifest load_manifest(const fs::path& path, const fs::path& folder) {
@@ -103,24 +144,15 @@ Manifest load_manifest(const fs::path& path, const fs::path& folder) {
   if (!file.is_open()) {
     throw InputError(message(shown(folder), " holds no result: cannot read its ", summary_file));
   }
-  std::ostringstream text;
-  text << file.rdbuf();
   try {
-    return parse_manifest(text.str(), folder);
+    return parse_manifest(read_text(std::move(file)), folder);
   } catch (const InputError& error) {
     throw InputError(message(shown(path), ": ", error.what()));
   }
 }
 
 StoredResult read_result(const Communicator& comm, const fs::path& folder) {
-  const ResultReader reader(comm, folder);
-  StoredResult result{reader.read_summary(), reader.manifest().rho, reader.manifest().provenance};
-  result.source_potential =
-      reader.read_checked(source_potential_file, result.summary.sources).values;
-  result.target_potential =
-      reader.read_checked(target_potential_file, result.summary.targets).values;
-  if (reader.has(rho_file)) result.spectrum = reader.read_spectrum();
-  return result;
+  return ResultReader(comm, folder).read_all();
 }
 
 Start read_start(const fs::path& folder, const Cost& cost) {
@@ -146,14 +178,16 @@ Start read_start(const fs::path& folder, const Cost& cost) {
 
 OpenedResult open_result(const Communicator& comm, const fs::path& folder,
                          std::optional<Index> memory) {
-  StoredResult stored = read_result(comm, folder);
+  const ResultReader reader(comm, folder);
+  StoredResult stored = reader.read_all();
   if (!stored.has_inputs()) {
     throw InputError(shown(folder) + " records no inputs, so only its potentials can be read");
   }
   LoadedProblem inputs = load_inputs(comm, folder, stored, memory);
   Coupling coupling = Coupling::from_potentials(inputs.problem, stored.source_potential,
                                                 stored.target_potential, std::move(stored.summary));
-  return {std::move(coupling), std::move(inputs)};
+  Labels labels = reader.read_labels().value_or(labels_of_files(inputs));
+  return {std::move(coupling), std::move(inputs), std::move(labels)};
 }
 
 }  // namespace sknr::store

@@ -10,6 +10,7 @@
 
 #include "parallel/communicator.hpp"
 #include "sknr/solver.hpp"
+#include "store/labels.hpp"
 #include "store/load.hpp"
 #include "store/provenance.hpp"
 
@@ -20,8 +21,12 @@ struct ResultDetails {
   /// Without files, and without `kept_inputs`, the result cannot be opened as a Coupling again.
   Provenance provenance{};
   /// This rank's rows of inputs that have no file, with weights as one column. They are stored in
-  /// the folder, as source.npy and so on, and recorded like any other input.
+  /// the folder, as input_source.npy and so on, and recorded like any other input.
   std::map<Input, RowsView> kept_inputs{};
+  /// Likewise, this rank's rows of a sparse cost, which are borrowed.
+  const SparseRows* kept_sparse_cost = nullptr;
+  /// What the inputs' files do not say. They are recorded only along with inputs.
+  Labels labels{};
   std::optional<Spectrum> spectrum{};
   double read_seconds = 0;
   double solve_seconds = 0;  ///< Spent on the cost and the spectrum; the summary's are added.
@@ -57,6 +62,7 @@ Start read_start(const std::filesystem::path& folder, const Cost& cost);
 struct OpenedResult {
   Coupling coupling;
   LoadedProblem inputs;  ///< With epsilon and rho in the cost's own units.
+  Labels labels;         ///< Those that were recorded, or else those of the inputs' files.
 };
 
 /// Loads a result's inputs again, within `memory` as load_problem() does. Throws InputError if

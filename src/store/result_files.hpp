@@ -9,6 +9,8 @@
 namespace sknr::store {
 
 inline constexpr const char* history_file = "history.csv";
+inline constexpr const char* labels_file = "input_labels.json";
+inline constexpr const char* sparse_cost_file = "input_cost.mtx";
 inline constexpr const char* source_potential_file = "f.npy";
 inline constexpr const char* target_potential_file = "g.npy";
 inline constexpr const char* start_modes_file = "start_modes.npy";

@@ -3,6 +3,7 @@
 #include <utility>
 
 #include "io/atomic_file.hpp"
+#include "io/output/sparse.hpp"
 #include "io/write.hpp"
 #include "parallel/memory.hpp"
 #include "store/fingerprint.hpp"
@@ -54,8 +55,29 @@ class ResultWriter {
     } else {
       add(name, rows);
     }
-    manifest_.provenance.files.locations[input] = {folder_ / name};
-    manifest_.provenance.fingerprints[input] = manifest_.arrays[name];
+    record_input(input, name, manifest_.arrays[name]);
+  }
+
+  /// Matrix Market keeps stored zeros, and needs no optional library.
+  void keep_sparse_cost(const SparseRows& rows) {
+    const Index entries = std::ssize(rows.values);
+    io::write_matrix_market(comm_, files_.draft(sparse_cost_file),
+                            {.rows = comm_.sum(rows.rows()),
+                             .columns = comm_.max(rows.columns),
+                             .entries = comm_.sum(entries),
+                             .first_row = comm_.locate(rows.rows()).begin,
+                             .for_each_block = [&](const auto& visit) { visit(rows); }});
+    manifest_.texts[sparse_cost_file] = fingerprint(comm_, rows);
+    record_input(Input::cost, sparse_cost_file, manifest_.texts[sparse_cost_file]);
+  }
+
+  void keep_labels(const Labels& labels) {
+    const std::string json = to_json(comm_, labels);
+    if (json.empty() || manifest_.provenance.files.locations.empty()) return;
+    comm_.together([&] {
+      if (comm_.is_root()) io::write_file(files_.draft(labels_file), json);
+    });
+    manifest_.texts[labels_file] = fingerprint(comm_, json);
   }
 
   std::vector<std::string> commit() {
@@ -74,6 +96,14 @@ class ResultWriter {
   }
 
  private:
+  void record_input(Input input, const std::string& name, const std::string& print) {
+    Provenance& provenance = manifest_.provenance;
+    provenance.files.locations[input] = {folder_ / name};
+    provenance.fingerprints[input] = print;
+    // The file holds just the columns that were chosen.
+    if (input == Input::source) provenance.files.read_flags.erase("--columns");
+  }
+
   /// Those of the result that is there now, but for any that the new one needs as an input.
   [[nodiscard]] std::set<std::string> earlier_files() const {
     Manifest earlier;
@@ -83,11 +113,11 @@ class ResultWriter {
       return {};  // Then nothing is known to be a result's, and so nothing is lost.
     }
     std::set<std::string> names{summary_file, history_file};
-    for (const auto& array : earlier.arrays) {
-      const std::string& name = array.first;
-      if (is_result_file(name) && (manifest_.arrays.contains(name) || !is_input(name))) {
-        names.insert(name);
-      }
+    earlier.arrays.merge(earlier.texts);
+    for (const auto& file : earlier.arrays) {
+      const std::string& name = file.first;
+      const bool is_written = manifest_.arrays.contains(name) || manifest_.texts.contains(name);
+      if (is_result_file(name) && (is_written || !is_input(name))) names.insert(name);
     }
     return names;
   }
@@ -108,8 +138,9 @@ class ResultWriter {
 }  // namespace
 
 bool is_result_file(const fs::path& name) {
-  for (const char* file : {summary_file, history_file, source_potential_file, target_potential_file,
-                           start_modes_file, rho_file, source_modes_file, target_modes_file}) {
+  for (const char* file :
+       {summary_file, history_file, source_potential_file, target_potential_file, start_modes_file,
+        rho_file, source_modes_file, target_modes_file, sparse_cost_file, labels_file}) {
     if (name == file) return true;
   }
   return std::ranges::any_of(file_roles, [&](Input role) { return name == kept_input_file(role); });
@@ -124,6 +155,8 @@ std::vector<std::string> write_result(const fs::path& folder, const Coupling& co
   if (modes.columns > 0) result.add(start_modes_file, modes);
   if (details.spectrum) result.add_spectrum(*details.spectrum);
   for (const auto& [input, rows] : details.kept_inputs) result.keep_input(input, rows);
+  if (details.kept_sparse_cost != nullptr) result.keep_sparse_cost(*details.kept_sparse_cost);
+  result.keep_labels(details.labels);
   return result.commit();
 }
 

@@ -15,32 +15,11 @@
 #include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
+#include "timecourse/columns.hpp"
 #include "timecourse/ids.hpp"
 
 namespace sknr::timecourse {
 namespace {
-
-/// Makes "Cell Growth Rate" and "cell.growth.rate" the same as "cell_growth_rate".
-std::string plain_name(const std::string& name) {
-  std::string plain = io::lower_case(name);
-  std::erase_if(plain, [](char c) { return c == ' ' || c == '.' || c == '-' || c == '_'; });
-  return plain;
-}
-
-/// A table calls its column NAME, and an AnnData file obs/NAME. Another spelling will do if only
-/// one column has it.
-std::optional<std::string> find_part(const io::Names& parts, const std::string& name) {
-  for (const std::string& part : {name, "obs/" + name}) {
-    if (std::ranges::count(parts, part) > 0) return part;
-  }
-  const std::string wanted = plain_name(name);
-  const auto is_alike = [&](const std::string& part) {
-    return !wanted.empty() &&
-           plain_name(part.starts_with("obs/") ? part.substr(4) : part) == wanted;
-  };
-  if (std::ranges::count_if(parts, is_alike) != 1) return std::nullopt;
-  return *std::ranges::find_if(parts, is_alike);
-}
 
 /// Each set's members, as positions among the cells.
 using Members = std::vector<std::pair<std::string, std::vector<Index>>>;
@@ -77,13 +56,13 @@ Annotations::Annotations(io::Location cells, io::ReadOptions options, io::Names 
 }
 
 bool Annotations::has_column(const std::string& name) const {
-  return find_part(parts_, name).has_value();
+  return find_column(parts_, name).has_value();
 }
 
 std::optional<std::string> Annotations::own_column(const std::string& source) const {
-  if (auto part = find_part(parts_, source)) return part;
+  if (auto part = find_column(parts_, source)) return part;
   const io::Location location = io::Location::parse(source);
-  return store::same_file(location.path, cells_.path) ? find_part(parts_, location.part)
+  return store::same_file(location.path, cells_.path) ? find_column(parts_, location.part)
                                                       : std::nullopt;
 }
 
@@ -97,7 +76,8 @@ io::Location Annotations::locate(const std::string& source, const std::string& u
                              parts_.empty() ? "" : ", which has " + io::quote_list(parts_)));
   }
   const std::string name = location.part.empty() ? usual : location.part;
-  location.part = find_part(io::label_parts(location.path, options_), name).value_or(location.part);
+  location.part =
+      find_column(io::label_parts(location.path, options_), name).value_or(location.part);
   return location;
 }
 
@@ -129,8 +109,8 @@ Column Annotations::read(const std::string& source, const std::string& usual) co
   return column;
 }
 
-std::vector<double> Annotations::numbers(const Column& column, std::span<const Index> cells,
-                                         const std::string& what) const {
+void Annotations::require(const Column& column, std::span<const Index> cells,
+                          const std::string& what) const {
   io::Names unlisted;
   io::Names missing;
   for (const Index cell : cells) {
@@ -147,6 +127,11 @@ std::vector<double> Annotations::numbers(const Column& column, std::span<const I
                              io::counted(std::ssize(missing), "cell"), ": ",
                              io::quote_list(missing)));
   }
+}
+
+std::vector<double> Annotations::numbers(const Column& column, std::span<const Index> cells,
+                                         const std::string& what) const {
+  require(column, cells, what);
   std::vector<double> values;
   for (const Index cell : cells) {
     try {

@@ -40,7 +40,9 @@ class Annotations {
 
   /// Of a file with several columns, it takes the one named `usual` unless it is told another.
   [[nodiscard]] Column read(const std::string& source, const std::string& usual) const;
-  /// The given cells' values, which must all be numbers. `what` is such as "time".
+  /// Throws InputError unless each of the given cells has a value. `what` is such as "time".
+  void require(const Column& column, std::span<const Index> cells, const std::string& what) const;
+  /// The given cells' values, which must all be numbers.
   [[nodiscard]] std::vector<double> numbers(const Column& column, std::span<const Index> cells,
                                             const std::string& what) const;
 

@@ -6,16 +6,14 @@
 #include <utility>
 
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "timecourse/times.hpp"
 
 namespace sknr::timecourse {
 namespace {
-
-/// Waddington-OT's names.
-constexpr const char* usual_time = "day";
-constexpr const char* usual_growth = "cell_growth_rate";
 
 Annotations open_annotations(const Communicator& comm, const io::MatrixFile& file,
                              const CourseFiles& files) {
@@ -56,11 +54,13 @@ void CellTable::choose_coordinates(const CourseFiles& files) {
   for (Index column = 0; column < file_.columns(); ++column) {
     if (names.empty() || std::ranges::count(annotations, names[column]) == 0) {
       coordinates_.push_back(column);
+      if (!names.empty()) labels_.columns.names.push_back(names[column]);
     } else {
       accounts_.front() += message("; ", io::quote(names[column]), " is no coordinate");
     }
   }
   if (coordinates_.empty()) throw InputError(label_ + " has no coordinates");
+  labels_.part = store::anndata_part(files.cells.part);
 }
 
 void CellTable::read_times(const CourseFiles& files) {
@@ -71,12 +71,15 @@ void CellTable::read_times(const CourseFiles& files) {
   accounts_.push_back("times " + column.account);
   std::vector<Index> cells(file_.rows());
   std::iota(cells.begin(), cells.end(), 0);
-  times_ = split_by_time(annotations_.numbers(column, cells, "time"));
+  annotations_.require(column, cells, "time");
+  times_ = split_by_time(
+      io::about_file(column.label, [&] { return timecourse::read_times(column.values); }));
+  for (const TimePoint& at : times_) time_labels_.push_back(column.values[at.cells.front()]);
   if (files.only_times.empty()) return;
 
   std::vector<double> wanted;
   wanted.reserve(files.only_times.size());
-  for (const double time : files.only_times) wanted.push_back(times_[find_time(time)].time);
+  for (const std::string& time : files.only_times) wanted.push_back(times_[find_time(time)].time);
   std::erase_if(times_,
                 [&](const TimePoint& at) { return std::ranges::count(wanted, at.time) == 0; });
   if (times_.size() < 2) throw InputError("--times must name at least two times");
@@ -139,14 +142,11 @@ Rows CellTable::read_points(std::span<const Index> cells) const {
   return rows;
 }
 
-Index CellTable::find_time(double time) const {
-  io::Names known;
-  for (Index k = 0; k < std::ssize(times_); ++k) {
-    if (times_[k].time == time) return k;
-    known.push_back(io::label_of(times_[k].time));
-  }
-  throw InputError(
-      message("there is no time ", io::label_of(time), "; the times are ", io::quote_list(known)));
+Index CellTable::find_time(const std::string& time) const {
+  std::vector<double> times;
+  times.reserve(times_.size());
+  for (const TimePoint& at : times_) times.push_back(at.time);
+  return timecourse::find_time(times, time_labels_, time);
 }
 
 TimeSlice CellTable::take(Index time_number) {

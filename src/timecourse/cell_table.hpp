@@ -5,7 +5,9 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
+#include "store/labels.hpp"
 #include "timecourse/annotations.hpp"
+#include "timecourse/columns.hpp"
 #include "timecourse/course.hpp"
 
 namespace sknr::timecourse {
@@ -14,10 +16,10 @@ namespace sknr::timecourse {
 struct CourseFiles {
   io::Location cells{};
   io::ReadOptions options{};
-  std::string time = "day";
+  std::string time = usual_time;
   std::string growth{};  ///< By default the column cell_growth_rate, if there is one.
   std::string sets{};
-  std::vector<double> only_times{};  ///< Empty for all.
+  io::Names only_times{};  ///< Empty for all.
 };
 
 /// This rank's share of the cells of one time.
@@ -43,8 +45,11 @@ class CellTable {
   /// A line on how each file was understood.
   [[nodiscard]] const std::vector<std::string>& accounts() const { return accounts_; }
 
-  /// The number of a time among times(). Throws InputError if no cell has it.
-  [[nodiscard]] Index find_time(double time) const;
+  /// What a result records of the cells' coordinates.
+  [[nodiscard]] const store::SideLabels& labels() const { return labels_; }
+
+  /// The number among times() of a time or its label. Throws InputError if no cell has it.
+  [[nodiscard]] Index find_time(const std::string& time) const;
   /// Each time can be taken once.
   [[nodiscard]] TimeSlice take(Index time_number);
   /// With this rank's rows of the members. Throws InputError if no set has a cell of that time.
@@ -64,6 +69,8 @@ class CellTable {
   Annotations annotations_;
   std::vector<std::string> accounts_;
   std::vector<TimePoint> times_;
+  io::Names time_labels_;  ///< One for each time in the file.
+  store::SideLabels labels_;
   std::vector<std::vector<double>> growth_rates_;  ///< For each time, all its cells'.
   std::vector<Index> coordinates_;                 ///< The file's columns that are.
   std::vector<Rows> held_;  ///< For each time, if the file can only be read from the top.

@@ -32,8 +32,8 @@ void check_points(const Snapshot& cells, Index dimension, Index first) {
   }
 }
 
-Cost make_cost(const Communicator& comm, const Snapshot& source, const Snapshot& target,
-               const Settings& settings) {
+/// Returns the cells' number of coordinates.
+Index check_cells(const Communicator& comm, const Snapshot& source, const Snapshot& target) {
   const Index dimension = comm.max(source.points.rows > 0 ? source.points.columns : 0);
   for (const Snapshot* cells : {&source, &target}) {
     const Index first = comm.locate(cells->points.rows).begin;
@@ -42,9 +42,11 @@ Cost make_cost(const Communicator& comm, const Snapshot& source, const Snapshot&
     }
     comm.together([&] { check_points(*cells, dimension, first); });
   }
-  if (settings.components == 0 || settings.components > dimension) {
-    return Cost::from_points(comm.get(), source.points, target.points, settings.metric);
-  }
+  return dimension;
+}
+
+Cost cost_of_components(const Communicator& comm, const Snapshot& source, const Snapshot& target,
+                        const Settings& settings) {
   const Components reduced =
       principal_components(comm, source.points, target.points, settings.components);
   return Cost::from_points(comm.get(), reduced.source, reduced.target, settings.metric);
@@ -176,7 +178,11 @@ Pair couple_pair(Solver& solver, const Snapshot& source, const Snapshot& target,
   record(0);
 
   Problem problem = settings.problem;
-  problem.cost = make_cost(comm, source, target, settings);
+  const Index dimension = check_cells(comm, source, target);
+  const bool reduced = settings.components > 0 && settings.components <= dimension;
+  problem.cost = reduced
+                     ? cost_of_components(comm, source, target, settings)
+                     : Cost::from_points(comm.get(), source.points, target.points, settings.metric);
   set_weights(comm, growth, problem);
   Coupling coupling = solver.solve(problem);
   // The cost stays, so its statistic need not be found again.
@@ -186,7 +192,7 @@ Pair couple_pair(Solver& solver, const Snapshot& source, const Snapshot& target,
     record(solves);
     if (solves == settings.growth_iterations || !coupling.summary().converged()) {
       while (solves < settings.growth_iterations) record(++solves);
-      return {std::move(coupling), std::move(rates)};
+      return {std::move(coupling), std::move(rates), reduced};
     }
     set_weights(comm, growth, problem);
     coupling = solve_again(solver, problem, coupling);

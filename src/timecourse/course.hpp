@@ -21,6 +21,11 @@ struct Settings {
   Index growth_iterations = 1;
 };
 
+/// The default of Settings::components. An embedding has been reduced already.
+inline Index usual_components(bool is_embedding) {
+  return is_embedding ? 0 : Settings{}.components;
+}
+
 /// Throws InputError for a setting that is out of range. Not collective.
 void check_settings(const Settings& settings);
 
@@ -47,6 +52,7 @@ struct Pair {
   Coupling coupling;
   /// For this rank's sources: the given rates, and then those that each solve's plan implies.
   Rows growth_rates{};
+  bool reduced = false;  ///< Whether the coupling is between principal components.
 };
 
 /// Collective.

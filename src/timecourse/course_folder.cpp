@@ -52,9 +52,7 @@ std::string read_receipt(const fs::path& path) {
 std::string fingerprint_ids(const Communicator& comm, const io::Names& own) {
   std::string text;
   for (const std::string& id : io::concatenate_names(comm, own)) text += io::json_string(id);
-  store::Fingerprint print;
-  if (comm.is_root()) print.add(text);
-  return print.finish(comm, 1);
+  return store::fingerprint(comm, text);
 }
 
 /// Waddington-OT's: g0 for the given rates, and g1, g2, … for those that the solves imply.
@@ -142,6 +140,12 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
   store::ResultDetails details;
   details.kept_inputs = {{Input::source_weights, store::as_column(coupling.source_weights())},
                          {Input::target_weights, store::as_column(coupling.target_weights())}};
+  const auto labels = [&](const TimeSlice& cells) {
+    store::SideLabels side = solved.reduced ? store::SideLabels{.reduced = true} : table_.labels();
+    side.rows = {cells.ids};
+    return side;
+  };
+  details.labels = {labels(source), labels(target)};
   store::Provenance& inputs = details.provenance;
   inputs.files.metric = settings_.metric;
   inputs.files.read_flags = {{"--header", "yes"}, {"--row-names", "yes"}, {"--delimiter", "comma"}};

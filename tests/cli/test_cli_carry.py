@@ -81,3 +81,8 @@ def test_an_unconverged_result_is_used_with_a_warning(sknr, clouds):
     run = sknr("push out --masses a.npy --out carried.npy", status=3)
     assert "has not converged" in run.stderr
     assert np.load("carried.npy").sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("name", ["push", "pull"])
+def test_the_help_shows_that_several_results_are_taken(sknr, name):
+    assert sknr(f"{name} --help").stdout.startswith(f"Usage: sknr {name} DIR... --masses FILE")

@@ -97,6 +97,28 @@ def test_anndata_gives_its_matrix_or_a_stored_embedding(sknr, cells):
     assert_maps(cells, components=0, genes=GENES[:35])
 
 
+@pytest.mark.parametrize(("form", "ranks"), [("E{:g}", 1), ("day {:g}", 3)])
+def test_times_may_have_text_around_them(sknr, cells, form, ranks):
+    cells.assign(day=cells.day.map(form.format), kind="all").to_csv("cells.csv")
+    times = ",".join(map(form.format, (0, 0.5, 2)))
+    sknr(f"{COURSE} --times '{times}' --cell-sets kind --at '{form.format(0.5)}'", ranks)
+    assert_maps(cells)
+    assert set(pd.read_csv("out/fates.csv").day) == {0, 0.5}
+
+
+def test_a_time_in_single_precision_is_found_by_its_decimals(sknr, cells):
+    cells.assign(kind="all").to_csv("cells.csv")
+    np.save("days.npy", (cells.day + 6.1).to_numpy(np.float32))
+    sknr(f"{COURSE} --time days.npy --times 6.1,6.6 --cell-sets kind --at 6.6 --no-maps")
+    assert_allclose(pd.read_csv("out/fates.csv").day.unique(), [6.1, 6.6], rtol=1e-7)
+
+
+def test_the_help_offers_no_epsilon_that_is_refused(sknr):
+    entry = sknr("timecourse --help").stdout.partition("--epsilon")[2].partition("--scale")[0]
+    assert "0.05" in entry
+    assert "auto" not in entry
+
+
 @pytest.mark.parametrize(("sets", "ranks"), [("kind", 1), ("sets.gmt", 3)])
 def test_sets_get_ancestors_descendants_and_fates(sknr, cells, sets, ranks):
     cells["kind"] = np.select([cells.gene0 > 2, cells.gene0 < -2], ["high", "low"], "")
@@ -187,7 +209,7 @@ def test_an_unconverged_pair_is_written_but_not_finished(sknr, cells):
         (lambda days: days.iloc[:-1], ["days.csv", "lacks the id", "'cell74'"], 3),
         (lambda days: days.rename({"cell9": "cell8"}), ["days.csv", "'cell8'", "both"], 1),
         (lambda days: days.mask(days.index == "cell74"), ["time is missing", "'cell74'"], 3),
-        (lambda days: days.map("D{}".format), ["'cell0'", "not a finite number"], 1),
+        (lambda days: days.map({0: "7", 0.5: "7_5", 2: "8"}), ["days.csv", "'7_5'", "7.5"], 1),
         (lambda days: days * 0 + 3, ["every cell has the time 3", "two times"], 2),
     ],
     ids=["other ids", "absent id", "repeated id", "missing time", "text", "single time"],
