@@ -2,13 +2,9 @@
 
 #include "python/watcher.hpp"
 #include "sknr/divergence.hpp"
-#include "timecourse/course.hpp"
-#include "timecourse/lineage.hpp"
 
 namespace sknr::python {
 namespace {
-
-using nb::literals::operator""_a;
 
 /// In the order of the fields of sknr.Gradient.
 auto to_arrays(Gradient gradient) {
@@ -58,48 +54,16 @@ void bind_divergence(nb::module_& module) {
   const auto solve = [](const Task& task, nb::handle show) {
     Solver solver(task.comm.get(), task.options);
     Watcher watcher(solver, show);
-    Divergence found = divergence(solver, task.loaded.problem);
+    const Divergence found = divergence(solver, task.loaded.problem);
     watcher.finish();
-    return hand_over(std::move(found));
-  };
-  const auto terms = [](const Divergence& found) {
-    return std::tuple(hand_over(found.cross), hand_over(found.source_self),
+    return std::tuple(found.value, hand_over(found.cross), hand_over(found.source_self),
                       hand_over(found.target_self));
   };
-  const auto gradient = [](const Divergence& found) { return to_arrays(found.gradient()); };
-  nb::class_<Divergence>(module, "Divergence")
-      .def_static("solve", solve, call)
-      .def_ro("value", &Divergence::value)
-      .def("terms", terms, call)
-      .def("gradient", gradient, call);
-}
-
-/// The times, and for each pair its coupling and growth rates.
-auto couple_course(const Task& task, RowsView points, std::span<const double> times,
-                   std::span<const double> growth_rates, const Keywords& keywords,
-                   std::optional<Index> components, Index growth_iterations, nb::handle show) {
-  timecourse::Settings settings{.metric = task.loaded.provenance.files.metric,
-                                .growth_iterations = growth_iterations};
-  settings.components = components.value_or(settings.components);
-  Solver solver(task.comm.get());
-  apply_keywords(keywords, settings.problem, solver.options());
-  Watcher watcher(solver, show);
-  timecourse::Course course =
-      timecourse::couple_course(solver, points, times, growth_rates, settings);
-  watcher.finish();
-
-  std::vector<double> distinct_times;
-  for (const timecourse::TimePoint& point : course.times) distinct_times.push_back(point.time);
-  std::vector<std::pair<std::shared_ptr<Coupling>, Rows>> pairs;
-  for (timecourse::Pair& pair : course.pairs) {
-    pairs.emplace_back(hand_over(pair.coupling), std::move(pair.growth_rates));
-  }
-  return std::pair(distinct_times, pairs);
-}
-
-template <auto follow>
-std::vector<Rows> along_chain(const std::vector<const Coupling*>& pairs, Index at, RowsView sets) {
-  return follow({std::ssize(pairs), [&](Index pair) { return *pairs.at(pair); }}, at, sets);
+  const auto gradient = [](const Coupling& cross, const Coupling& source, const Coupling& target) {
+    return to_arrays(
+        Divergence{.cross = cross, .source_self = source, .target_self = target}.gradient());
+  };
+  module.def("divergence", solve, call).def("divergence_gradient", gradient, call);
 }
 
 }  // namespace
@@ -108,10 +72,6 @@ void bind_analysis(nb::module_& module, nb::class_<Coupling>& coupling) {
   bind_uses(coupling);
   bind_vjp(module);
   bind_divergence(module);
-  module.def("couple_course", couple_course, "task"_a, "points"_a, "times"_a, "growth_rates"_a,
-             "keywords"_a, "components"_a.none(), "growth_iterations"_a, "show"_a, call);
-  module.def("trajectories", along_chain<timecourse::trajectories>, call);
-  module.def("fates", along_chain<timecourse::fates>, call);
 }
 
 }  // namespace sknr::python

@@ -12,6 +12,7 @@
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/string_view.h>
 #include <nanobind/stl/tuple.h>
+#include <nanobind/stl/variant.h>
 #include <nanobind/stl/vector.h>
 
 #include <span>
@@ -19,6 +20,7 @@
 #include <vector>
 
 #include "sknr/rows.hpp"
+#include "store/labels.hpp"
 
 namespace sknr::python {
 
@@ -114,6 +116,35 @@ struct Crossing<Range> {
   static nb::object write(Range range) { return nb::make_tuple(range.begin, range.end); }
 };
 
+/// (names, numbered)
+template <>
+struct Crossing<store::Axis> {
+  using Python = std::pair<io::Names, bool>;
+  static store::Axis read(const Python& axis) { return {axis.first, axis.second}; }
+};
+
+/// For each side, (rows, columns, part, reduced).
+template <>
+struct Crossing<store::Labels> {
+  using Axis = Crossing<store::Axis>;
+  using Side = std::tuple<Axis::Python, Axis::Python, std::string, bool>;
+  using Python = std::pair<Side, Side>;
+  static store::Labels read(const Python& sides) {
+    const auto side = [](const Side& given) -> store::SideLabels {
+      const auto& [rows, columns, part, reduced] = given;
+      return {Axis::read(rows), Axis::read(columns), part, reduced};
+    };
+    return {side(sides.first), side(sides.second)};
+  }
+  static nb::object write(const store::Labels& labels) {
+    const auto side = [](const store::SideLabels& own) {
+      return Side({own.rows.names, own.rows.numbered}, {own.columns.names, own.columns.numbered},
+                  own.part, own.reduced);
+    };
+    return nb::make_tuple(side(labels.source), side(labels.target));
+  }
+};
+
 }  // namespace sknr::python
 
 namespace nanobind::detail {
@@ -158,5 +189,9 @@ template <>
 struct type_caster<sknr::SparseRows> : CrossingCaster<sknr::SparseRows> {};
 template <>
 struct type_caster<sknr::Range> : CrossingCaster<sknr::Range> {};
+template <>
+struct type_caster<sknr::store::Axis> : CrossingCaster<sknr::store::Axis> {};
+template <>
+struct type_caster<sknr::store::Labels> : CrossingCaster<sknr::store::Labels> {};
 
 }  // namespace nanobind::detail

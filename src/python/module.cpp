@@ -1,11 +1,12 @@
 // sknr._core, as sknr/_core.pyi declares it. The package's Python files give it a public face.
 #include <string>
 
+#include "cost/point_cost.hpp"
 #include "io/plan.hpp"
-#include "io/read.hpp"
 #include "python/analysis.hpp"
+#include "python/course.hpp"
+#include "python/results.hpp"
 #include "python/task.hpp"
-#include "python/watcher.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
@@ -43,61 +44,23 @@ void translate(const std::exception_ptr& failure, void* /*payload*/) {
   }
 }
 
-/// The arguments of sknr.Summary.
-nb::dict to_dict(const Summary& summary) {
-  nb::list stages;
-  for (const Stage& stage : summary.stages) {
-    stages.append(nb::make_tuple(stage.epsilon, stage.sources, stage.targets, stage.iterations,
-                                 stage.passes, stage.eigen_passes, stage.newton_accepted,
-                                 stage.newton_rejected, stage.marginal_error));
-  }
-  nb::list history;
-  for (const Progress& progress : summary.history) history.append(to_tuple(progress));
-  nb::dict fields;
-  fields["converged"] = summary.converged();
-  fields["reason"] = name_of(summary.reason);
-  fields["message"] = summary.message;
-  fields["n"] = summary.sources;
-  fields["m"] = summary.targets;
-  fields["epsilon"] = summary.epsilon;
-  fields["ranks"] = summary.ranks;
-  fields["method"] = name_of(summary.method);
-  fields["storage"] = name_of(summary.storage);
-  fields["marginal_error"] = summary.marginal_error;
-  fields["transport_cost"] = summary.transport_cost;
-  fields["objective"] = summary.objective;
-  fields["iterations"] = summary.iterations;
-  fields["passes"] = summary.passes;
-  fields["seconds"] = summary.seconds;
-  fields["peak_memory_bytes"] = summary.peak_memory_bytes;
-  fields["stages"] = stages;
-  fields["history"] = history;
-  return fields;
-}
-
-/// What a coupling in memory and a stored one both give.
-template <class Answer, class Summarise, class Penalise>
-void bind_answer(nb::class_<Answer>& type, Summarise summary, Penalise rho) {
-  type.def("summary", [=](const Answer& answer) { return to_dict(std::invoke(summary, answer)); })
-      .def("converged",
-           [=](const Answer& answer) { return std::invoke(summary, answer).converged(); })
-      .def("rho",
-           [=](const Answer& answer) {
-             const Penalties penalties = std::invoke(rho, answer);
-             return std::pair(penalties.source, penalties.target);
-           })
-      .def("f", [](const Answer& answer) { return std::invoke(&Answer::source_potential, answer); })
-      .def("g",
-           [](const Answer& answer) { return std::invoke(&Answer::target_potential, answer); });
-}
-
 void bind_values(nb::module_& module) {
-  nb::class_<Start>(module, "Start").def(nb::init<double, std::vector<double>>());
+  nb::class_<Start>(module, "Start")
+      .def(nb::init<double, std::vector<double>>())
+      .def(nb::init<double, std::vector<double>, Rows>())
+      .def("modes", [](const Start& start) { return start.target_modes; });
   nb::class_<Spectrum>(module, "Spectrum")
       .def(nb::init<std::vector<double>, Rows, Rows>())
       .def("arrays", [](const Spectrum& spectrum) {
         return std::tuple(spectrum.rho, spectrum.source_modes, spectrum.target_modes);
       });
+}
+
+/// This rank's sources and targets, if the cost is from points.
+std::optional<std::pair<Rows, Rows>> points_of(const Coupling& coupling) {
+  const PointCost* const cost = coupling.cost().data().points();
+  if (cost == nullptr) return std::nullopt;
+  return std::pair(cost->source_input(), cost->target_input());
 }
 
 void bind_coupling(nb::module_& module) {
@@ -110,6 +73,7 @@ void bind_coupling(nb::module_& module) {
            [](const Coupling& coupling) {
              return std::pair(coupling.cost().sources(), coupling.cost().targets());
            })
+      .def("points", points_of)
       .def("as_start", &Coupling::as_start, call)
       .def("apply", &Coupling::apply, call)
       .def("apply_transpose", &Coupling::apply_transpose, call)
@@ -155,45 +119,25 @@ void bind_task(nb::module_& module) {
             return store::read_start(folder, task.loaded.problem.cost);
           },
           call)
-      .def("save", &Task::save, "folder"_a, "coupling"_a, "spectrum"_a.none(), "keep_inputs"_a,
-           call)
       .def(
-          "read_points",
-          [](const Task& task) {
-            return std::pair(task.read_points(Input::source), task.read_points(Input::target));
+          "restore",
+          [](const Task& task, const store::StoredResult& result, Rows modes) {
+            return hand_over(task.restore(result, std::move(modes)));
           },
           call)
-      .def("names", [](const Task& task) {
-        return std::pair(task.loaded.names.sources, task.loaded.names.targets);
+      .def("save", &Task::save, "folder"_a, "coupling"_a, "spectrum"_a.none(), "arrays"_a,
+           "sparse_cost"_a.none(), "labels"_a, call)
+      .def("read_cost", &Task::read_cost, call)
+      .def("cost_file", &Task::cost_file)
+      .def("weights",
+           [](const Task& task) {
+             const Problem& problem = task.loaded.problem;
+             return std::pair(problem.source_weights, problem.target_weights);
+           })
+      .def("settings", [](const Task& task) {
+        const store::Provenance& provenance = task.loaded.provenance;
+        return std::pair(name_of(provenance.files.metric), provenance.normalize);
       });
-}
-
-void bind_files(nb::module_& module) {
-  using store::StoredResult;
-  nb::class_<StoredResult> type(module, "StoredResult");
-  bind_answer(type, &StoredResult::summary, &StoredResult::rho);
-  type.def("spectrum", [](const StoredResult& result) { return result.spectrum; });
-  module.def(
-      "read_result",
-      [](CommHandle comm, const fs::path& folder) {
-        return store::read_result(communicator(comm), folder);
-      },
-      "comm"_a.none(), "folder"_a, call);
-  module.def(
-      "open_result",
-      [](CommHandle handle, const fs::path& folder) {
-        const Communicator comm = communicator(handle);
-        store::OpenedResult opened = store::open_result(comm, folder);
-        return std::pair(hand_over(Task{.comm = comm, .loaded = std::move(opened.inputs)}),
-                         hand_over(std::move(opened.coupling)));
-      },
-      "comm"_a.none(), "folder"_a, call);
-  module.def(
-      "read_table",
-      [](CommHandle comm, const fs::path& location) {
-        return io::read_table(communicator(comm), io::Location::parse(location.string())).values;
-      },
-      "comm"_a.none(), "location"_a, call);
 }
 
 void bind_module(nb::module_& module) {
@@ -213,9 +157,10 @@ void bind_module(nb::module_& module) {
   module.def(
       "available_memory", [] { return available_memory(MPI_COMM_SELF, {}); }, call);
   bind_values(module);
+  bind_course(module);
   bind_coupling(module);
   bind_task(module);
-  bind_files(module);
+  bind_results(module);
 }
 
 }  // namespace

@@ -5,6 +5,7 @@
 #include "io/read.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
+#include "solver/solution.hpp"
 #include "store/checkpoint.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
@@ -15,6 +16,15 @@ namespace {
 
 constexpr std::array array_inputs{Input::source, Input::target, Input::cost, Input::source_weights,
                                   Input::target_weights};
+
+std::map<Input, Matrix> by_input(const std::map<std::string, Matrix>& given) {
+  std::map<Input, Matrix> arrays;
+  for (const Input input : array_inputs) {
+    const auto found = given.find(std::string(argument_name(input)));
+    if (found != given.end()) arrays.emplace(input, found->second);
+  }
+  return arrays;
+}
 
 Metric parse_metric(const std::string& name) {
   try {
@@ -111,17 +121,13 @@ Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& give
     provenance.files.metric = parse_metric(metric);
   });
   provenance.normalize = problem.normalize;
-  for (const Input input : array_inputs) {
-    const auto found = given.find(std::string(argument_name(input)));
-    if (found != given.end()) task.arrays.emplace(input, found->second);
-  }
+  task.arrays = by_input(given);
   problem.source_weights = weights(task, Input::source_weights);
   problem.target_weights = weights(task, Input::target_weights);
   return task;
 }
 
 void Task::make_cost(std::optional<SparseRows> sparse_cost) {
-  is_sparse = sparse_cost.has_value();
   if (sparse_cost) {
     loaded.provenance.fingerprints[Input::cost] = store::fingerprint(comm, *sparse_cost);
     loaded.problem.cost = Cost::from_matrix(comm.get(), std::move(*sparse_cost));
@@ -148,19 +154,48 @@ Coupling Task::solve(std::optional<Start> start, nb::handle show,
   return coupling;
 }
 
-std::optional<Rows> Task::read_points(Input input) const {
+Coupling Task::restore(const store::StoredResult& result, Rows modes) const {
+  Problem problem = loaded.problem;
+  problem.epsilon = result.summary.epsilon;
+  problem.scale = Scale::none;
+  problem.rho = result.rho;
+  auto solution =
+      std::make_shared<Solution>(Coupling::from_potentials(problem, result.source_potential,
+                                                           result.target_potential, result.summary)
+                                     .solution());
+  solution->target_modes = std::move(modes);
+  return Coupling(std::move(solution));
+}
+
+std::optional<std::filesystem::path> Task::cost_file() const {
   const store::ProblemFiles& files = loaded.provenance.files;
-  if (!files.has(input)) return {};
-  return io::read_table(comm, files.locations.at(input), store::read_options(files.read_flags))
-      .values;
+  if (!files.has(Input::cost)) return std::nullopt;
+  return files.locations.at(Input::cost).path;
+}
+
+std::variant<Rows, SparseRows> Task::read_cost() const {
+  const store::Provenance& provenance = loaded.provenance;
+  const io::Location& location = provenance.files.locations.at(Input::cost);
+  io::ReadOptions how = store::read_options(provenance.files.read_flags);
+  how.columns.clear();
+  auto cost = io::read_cost(comm, io::open_matrix(comm, location, how)).values;
+  const auto print = [&](const auto& rows) { return store::fingerprint(comm, rows); };
+  if (std::visit(print, cost) != provenance.fingerprints.at(Input::cost)) {
+    throw InputError(location.label() + " has changed since the result was written; solve again");
+  }
+  return cost;
 }
 
 std::vector<std::string> Task::save(const std::filesystem::path& folder, const Coupling& coupling,
-                                    std::optional<Spectrum> spectrum, bool keep_inputs) const {
-  store::ResultDetails details{.provenance = loaded.provenance, .spectrum = std::move(spectrum)};
-  if (keep_inputs && !is_sparse) {
-    for (const auto& [input, matrix] : arrays) details.kept_inputs[input] = view(matrix);
-  }
+                                    std::optional<Spectrum> spectrum,
+                                    const std::map<std::string, Matrix>& kept,
+                                    const std::optional<SparseRows>& sparse_cost,
+                                    store::Labels labels) const {
+  store::ResultDetails details{.provenance = loaded.provenance,
+                               .kept_sparse_cost = sparse_cost ? &*sparse_cost : nullptr,
+                               .labels = std::move(labels),
+                               .spectrum = std::move(spectrum)};
+  for (const auto& [input, matrix] : by_input(kept)) details.kept_inputs[input] = view(matrix);
   std::vector<std::string> notes = store::write_result(folder, coupling, details);
   if (!may_go_on(coupling)) checkpoint_in(folder, *this, coupling.cost()).discard();
   return notes;

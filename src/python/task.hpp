@@ -4,12 +4,13 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <variant>
 #include <vector>
 
 #include "python/casters.hpp"
 #include "python/session.hpp"
 #include "sknr/solver.hpp"
-#include "store/load.hpp"
+#include "store/result.hpp"
 
 namespace sknr::python {
 
@@ -31,7 +32,6 @@ struct Task {
   store::LoadedProblem loaded{};
   Options options{};
   std::map<Input, Matrix> arrays{};  ///< The dense inputs that have no file; weights are columns.
-  bool is_sparse = false;
 
   /// `given` has this rank's rows of the dense inputs, by argument_name(). There is no cost yet,
   /// which is enough to go with a coupling that was made elsewhere.
@@ -45,14 +45,22 @@ struct Task {
   [[nodiscard]] Coupling solve(std::optional<Start> start, nb::handle show,
                                const std::optional<std::filesystem::path>& out, bool resume) const;
 
-  /// This rank's source or target points, from their file; empty if there is no such file.
-  [[nodiscard]] std::optional<Rows> read_points(Input input) const;
+  /// The coupling that a solve of this problem gave earlier, with the modes that it ended on.
+  [[nodiscard]] Coupling restore(const store::StoredResult& result, Rows modes) const;
 
-  /// Returns a line for each file that was in the way.
+  /// The file that the cost matrix was read from, if any. Not collective.
+  [[nodiscard]] std::optional<std::filesystem::path> cost_file() const;
+  /// This rank's rows of that file. Throws InputError if they have changed.
+  [[nodiscard]] std::variant<Rows, SparseRows> read_cost() const;
+
+  /// The folder keeps the inputs that are given, by argument_name(). Returns a line for each file
+  /// that was in the way.
   [[nodiscard]] std::vector<std::string> save(const std::filesystem::path& folder,
                                               const Coupling& coupling,
                                               std::optional<Spectrum> spectrum,
-                                              bool keep_inputs) const;
+                                              const std::map<std::string, Matrix>& kept,
+                                              const std::optional<SparseRows>& sparse_cost,
+                                              store::Labels labels) const;
 };
 
 }  // namespace sknr::python

@@ -1,5 +1,6 @@
 #include "python/watcher.hpp"
 
+#include "python/results.hpp"
 #include "python/session.hpp"
 
 namespace sknr::python {
@@ -29,11 +30,6 @@ void Watcher::finish() const {
   const nb::gil_scoped_acquire gil;
   PyErr_SetNone(PyExc_KeyboardInterrupt);
   throw nb::python_error();
-}
-
-nb::tuple to_tuple(const Progress& progress) {
-  return nb::make_tuple(progress.stage, progress.epsilon, progress.iteration, progress.passes,
-                        progress.seconds, progress.marginal_error, progress.objective);
 }
 
 }  // namespace sknr::python

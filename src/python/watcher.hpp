@@ -33,7 +33,4 @@ class Watcher {
   std::exception_ptr failure_;
 };
 
-/// In the order of the fields of sknr.Progress.
-nb::tuple to_tuple(const Progress& progress);
-
 }  // namespace sknr::python

@@ -51,6 +51,33 @@ def script(tmp_path):
 
 
 @pytest.fixture
+def on_ranks(script):
+    """Runs code on three ranks, with `comm`, `own(n)` for an uneven split, and `refuses`."""
+    start = """
+        import numpy as np
+        import pandas as pd
+        import pytest
+        from mpi4py import MPI
+        from numpy.testing import assert_allclose
+
+        import sknr
+
+        comm = MPI.COMM_WORLD
+        random = np.random.default_rng(0)
+
+        def own(count):
+            return np.split(np.arange(count), [count // 4, count // 4])[comm.rank]
+
+        def even(count):
+            return np.array_split(np.arange(count), 3)[comm.rank]
+
+        def refuses(phrase, kind=ValueError):
+            return pytest.raises(kind, match=phrase)
+        """
+    return lambda code: script(textwrap.dedent(start) + textwrap.dedent(code), ranks=3)
+
+
+@pytest.fixture
 def command(tmp_path):
     """Runs the sknr command in the test's folder."""
     binary = os.environ.get("SKNR_COMMAND", Path(__file__).parents[2] / "build/bin/sknr")

@@ -66,16 +66,6 @@ def test_anndata_gives_its_x_or_an_embedding(x, y, expected_plan):
         sknr.solve(*embedded, embedding="umap")
 
 
-@pytest.mark.parametrize("layout", ["coo", "csr", "csc", "lil"])
-def test_a_sparse_cost_forbids_absent_pairs_and_keeps_stored_zeros(layout):
-    dense = np.array([[0, 1, np.inf], [np.inf, 0, 2], [3, np.inf, 0]])
-    pairs = np.nonzero(np.isfinite(dense))
-    sparse = scipy.sparse.coo_array((dense[pairs], pairs)).asformat(layout)
-    plan = sknr.solve(cost=sparse, epsilon=1).plan()
-    assert_allclose(plan, sknr.solve(cost=dense, epsilon=1).plan(), atol=1e-9)
-    assert_array_equal(plan > 0, np.isfinite(dense))
-
-
 def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(cost):
     own = cost.copy()
     alive = weakref.ref(own)
@@ -95,6 +85,9 @@ def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(
         ({"x": np.ma.masked_equal([[0, 1]], 1)}, r"^x: "),
         ({"y": [[1j, 0]]}, r"^y: .*complex"),
         ({"y": [["1", "2"]]}, r"^y: .*real numbers"),
+        ({"y": np.array([["7_5", 0]], object)}, r"^y: .*7_5"),
+        ({"a": pd.Categorical(range(30))}, r"^a: .*categories"),
+        ({"x": None, "y": None, "cost": lambda i, j: 0}, r"^cost: .*real numbers"),
         ({"x": [[0, 1], [2]]}, r"^x: .*real numbers"),
         ({"x": np.zeros((2, 2, 2))}, r"^x: .*axes"),
         ({"x": np.zeros((0, 2))}, r"^x: "),
@@ -121,14 +114,6 @@ def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(
 def test_bad_input_is_a_value_error_that_names_its_cause(x, y, arguments, message):
     with pytest.raises(ValueError, match=message):
         sknr.solve(**{"x": x, "y": y} | arguments)
-
-
-def test_names_in_another_order_are_refused():
-    x = pd.DataFrame({"u": [0, 1], "v": [5, 3]}, index=["p", "q"])
-    with pytest.raises(ValueError, match="columns of x and y are in different orders"):
-        sknr.solve(x, x[["v", "u"]])
-    with pytest.raises(ValueError, match="a and its points are in different orders"):
-        sknr.solve(x, x, pd.Series([0.9, 0.1], index=["q", "p"]))
 
 
 def test_a_misspelt_keyword_gets_a_suggestion(x, y):

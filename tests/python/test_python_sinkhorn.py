@@ -50,3 +50,28 @@ def test_it_warns_at_the_callers_line_unless_told_not_to(cost, recwarn):
     assert not recwarn
     sknr.sinkhorn([], [], cost, 0.01, numItermax=1)
     assert recwarn.pop(sknr.ConvergenceWarning).filename == __file__
+
+
+@pytest.mark.parametrize(
+    ("a", "b"),
+    [
+        (np.full(30, 0.0333), ot.unif(40)),
+        (np.full(30, 0.033, np.float32), ot.unif(40)),
+        (ot.unif(30), np.random.default_rng(0).dirichlet(np.ones(40)).round(3)),
+        (ot.unif(30).astype(np.float16), ot.unif(40)),
+    ],
+)
+def test_totals_that_agree_to_rounding_give_pots_plan_and_a_warning(cost, a, b):
+    with pytest.warns(UserWarning, match="b is scaled") as caught:
+        plan = sknr.sinkhorn(a, b, cost, 0.5)
+    assert [one.filename for one in caught] == [__file__]
+    assert_allclose(plan, ot.sinkhorn(a.astype(float), b, cost, 0.5, warn=False), atol=1e-9)
+    costs = sknr.sinkhorn(a, np.c_[b, b], cost, 0.5, warn=False)
+    assert_allclose(costs, (plan * cost).sum())
+
+
+@pytest.mark.parametrize("total", [2, 1.1, 1.01])
+def test_totals_that_differ_by_more_are_refused(cost, total):
+    b = total * np.random.default_rng(0).dirichlet(np.ones(40))
+    with pytest.raises(ValueError, match=f"a sums to 1 and b to {total}.*divide"):
+        sknr.sinkhorn(ot.unif(30), b, cost, 0.5)

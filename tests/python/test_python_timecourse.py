@@ -57,3 +57,88 @@ def test_ancestors_and_fates_stay_in_their_lineage(frame):
 def test_bad_times_are_refused(frame, time, message):
     with pytest.raises(ValueError, match=message):
         sknr.timecourse(frame, time)
+
+
+@pytest.mark.parametrize("growth", ["cell_growth_rate", "Cell Growth Rate"])
+@pytest.mark.parametrize("part", ["csv", "X", "obsm/X_pca"])
+def test_the_defaults_are_the_commands(frame, growth, part, command, tmp_path):
+    random = np.random.default_rng(1)
+    genes = pd.DataFrame(random.normal(size=(60, 35)), frame.index).add_prefix("gene")
+    obs = pd.DataFrame({"Day": frame.day.map("E{:g}".format), growth: random.uniform(1, 2, 60)})
+    obs["kind"] = np.where(frame.u > 0, "right", "left")
+    if part == "csv":
+        cells, file = genes.join(obs), "cells.csv"
+        cells.to_csv(tmp_path / file)
+    else:
+        cells, file = (
+            anndata.AnnData(genes, obs, obsm={"X_pca": genes.values}),
+            f"cells.h5ad:{part}",
+        )
+        cells.write_h5ad(tmp_path / "cells.h5ad")
+    command(f"timecourse --cells {file} --times E0,3 --cell-sets kind --out course")
+    course = sknr.timecourse(cells, times=["E0", 3], embedding="X_pca" if "obsm" in part else None)
+
+    theirs = anndata.read_h5ad(tmp_path / "course/tmaps_0.0_3.0.h5ad")
+    assert_allclose(20 * course.couplings[0].plan(), theirs.X, rtol=1e-6)
+    assert_allclose(course.growth_rates[0][:, 0], obs[growth][frame.day == 0])
+    fates = pd.read_csv(tmp_path / "course/fates.csv", index_col=0).reindex(frame.index)
+    assert_allclose(course.fates(obs.kind), fates[["left", "right", "Other"]], atol=1e-7)
+
+
+def test_the_usual_columns_are_no_coordinates_but_a_damaged_one_is_refused(frame):
+    wanted = sknr.timecourse(frame, "day").couplings[0].f
+    other = frame.assign(hours=frame.day, cell_growth_rate=2)
+    assert_array_equal(
+        sknr.timecourse(other, "hours", growth_rates=np.ones(60)).couplings[0].f, wanted
+    )
+    with pytest.raises(ValueError, match="column 'u'"):
+        sknr.timecourse(frame.assign(u=["?", *map(str, range(59))]))
+
+
+@pytest.mark.parametrize("form", [list, np.array, pd.Series, pd.Categorical])
+def test_times_may_have_text_around_them(form):
+    points = np.random.default_rng(0).normal(size=(12, 2))
+    course = sknr.timecourse(points, form(["day 10", "day 3"] * 6))
+    assert_array_equal(course.times, [3, 10])
+    assert_array_equal(course.cells[0], range(1, 12, 2))
+    assert_array_equal(course.fates(np.ones(12), "day 3"), course.fates(np.ones(12), 3))
+    for times, phrase in ((["7", "7_5"], "'7_5'"), (["E7", None], "missing.*row 1")):
+        with pytest.raises(ValueError, match=phrase):
+            sknr.timecourse(points, form(times * 6))
+
+
+@pytest.mark.parametrize(("stored", "asked"), [(np.float32, float), (float, np.float32)])
+def test_a_time_is_found_in_either_precision(frame, stored, asked):
+    course = sknr.timecourse(frame, np.array([6.1, 7.3] * 30, stored))
+    assert_array_equal(course.fates(frame.u > 0, asked(7.3)), course.fates(frame.u > 0))
+
+
+def test_annotations_in_another_order_are_refused(frame):
+    frame = frame.reset_index(drop=True)
+    shuffled = frame.sort_values("u")
+    for call in (
+        lambda: sknr.timecourse(frame, shuffled.day),
+        lambda: sknr.timecourse(frame, growth_rates=shuffled.u.abs()),
+        lambda: sknr.timecourse(frame).fates(shuffled.u > 0),
+        lambda: sknr.timecourse(frame).couplings[0].push(shuffled.u[shuffled.day == 0]),
+    ):
+        with pytest.raises(ValueError, match="different orders"):
+            call()
+
+
+def test_ranks_read_times_and_labels_together(on_ranks):
+    on_ranks("""
+        cells = pd.DataFrame(random.normal(size=(24, 2)), columns=["u", "v"]).assign(
+            day=np.repeat(["D-1", "D0", "D2", "D10"], 6),
+            cell_growth_rate=random.uniform(1, 2, 24),
+            kind=["early"] * 6 + ["left", "right"] * 9,
+        )
+        mine = cells.iloc[own(24)]
+        whole, part = sknr.timecourse(cells), sknr.timecourse(mine, comm=comm)
+        assert part.times.tolist() == [-1, 0, 2, 10]
+        assert_allclose(part.fates(mine.kind, "D2"), whole.fates(cells.kind, 2)[own(24)], atol=1e-7)
+        part.couplings[1].save("pair")
+        assert_allclose(sknr.load("pair").plan(), whole.couplings[1].plan(), atol=1e-8)
+        with refuses("'E1'"):
+            sknr.timecourse(mine.assign(day="E1") if comm.rank == 0 else mine, comm=comm)
+        """)

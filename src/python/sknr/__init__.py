@@ -12,9 +12,10 @@ import importlib
 from typing import TYPE_CHECKING
 
 from ._core import version as __version__
-from ._coupling import Coupling, Spectrum, load, read
+from ._coupling import Coupling, Spectrum, load
 from ._divergence import Divergence, divergence
 from ._pot import sinkhorn
+from ._read import read
 from ._solve import solve, spectrum
 from ._summary import ConvergenceWarning, Progress, Stage, Summary
 from ._timecourse import TimeCourse, timecourse

@@ -2,23 +2,31 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import operator
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._inputs import Names, as_columns, as_points, check_order, handle, row_names, together
+from ._inputs import as_columns, frozen, is_anndata
+from ._order import check_order, check_ranks_agree, check_rows, columns_of, rows_of, whole
+from ._origin import Origin, Solved, Unpickled, open_folder
+from ._pattern import to_csr
+from ._problem import Problem, Side, cloud
+from ._ranks import handle, is_split, together
+from ._sets import as_sets
 from ._summary import ConvergenceWarning, Summary, to_summary
-from ._types import Array, Comm, SparseRows, StrPath, Table
+from ._types import Array, Comm, StrPath, Table
 from ._values import Gradient, PlanValues, PlanVjp, dense_range, row_range
 
 if TYPE_CHECKING:
@@ -28,37 +36,6 @@ if TYPE_CHECKING:
 DEFAULT_MODES = 30
 
 
-@dataclass(frozen=True)
-class Side:
-    """What is known of the sources or of the targets."""
-
-    points: Array | None = None
-    names: Names = None
-
-
-@dataclass(frozen=True)
-class Solved:
-    """A coupling in the library, with its problem."""
-
-    task: _core.Task
-    coupling: _core.Coupling
-    source: Side
-    target: Side
-
-
-def frozen(array: Array) -> Array:
-    """Changing it would not change the coupling."""
-    array.flags.writeable = False
-    return array
-
-
-def to_csr(rows: SparseRows) -> csr_array:
-    from scipy.sparse import csr_array
-
-    values, indices, starts, columns = rows
-    return csr_array((values, indices, starts), shape=(len(starts) - 1, columns))
-
-
 class Coupling:
     """The plan P[i, j] = a[i] b[j] exp((f[i] + g[j] − C[i, j]) / ε), never formed unless asked for.
 
@@ -66,27 +43,33 @@ class Coupling:
     must call each method but `plan` and `largest_entries`.
     """
 
-    def __init__(self, origin: Solved | Path, comm: Comm | None) -> None:
+    def __init__(
+        self, answer: _core.Coupling | _core.StoredResult, origin: Origin, comm: Comm | None
+    ) -> None:
+        self._answer = answer
         self._origin = origin
         self._comm = comm
-        self._answer: _core.Coupling | _core.StoredResult = (
-            origin.coupling
-            if isinstance(origin, Solved)
-            else _core.read_result(handle(comm), origin)
-        )
+        self._is_split = is_split(comm)
 
     @cached_property
     def _solved(self) -> Solved:
         """A folder's inputs are read when they are first needed."""
         if isinstance(self._origin, Solved):
             return self._origin
-        comm = handle(self._comm)
-        task, coupling = _core.open_result(comm, self._origin)
-        if (coupling.g() != self.g).any():
-            raise ValueError(f"{self._origin} holds another result now; load it again")
-        sources, targets = task.names()
-        x, y = task.read_points()
-        return Solved(task, coupling, Side(x, sources or None), Side(y, targets or None))
+        if isinstance(self._origin, Unpickled):
+            return self._origin.restore(self._answer)
+        solved = open_folder(self._origin, self._comm)
+        with together(self._comm):
+            if not np.array_equal(solved.coupling.g(), self.g):
+                raise ValueError(f"{self._origin} holds another result now; load it again")
+        return solved
+
+    def _side(self, of_sources: bool) -> Side:
+        problem = self._solved.problem
+        return problem.source if of_sources else problem.target
+
+    def _stored_spectrum(self) -> _core.Spectrum | None:
+        return self._answer.spectrum() if isinstance(self._answer, _core.StoredResult) else None
 
     def __repr__(self) -> str:
         s = self.summary
@@ -95,8 +78,33 @@ class Coupling:
             f"{s.marginal_error:.2g}, transport cost {s.transport_cost:.9g}>"
         )
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a Coupling cannot be pickled; pass its arrays, or save() and sknr.load it")
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With the inputs. A folder that lacks its own is pickled as it is, with its potentials."""
+        if self._is_split:
+            raise TypeError(
+                "a Coupling that is split over ranks cannot be pickled, as each rank has only its "
+                "own rows; save() it on all ranks, and sknr.load it where it is needed"
+            )
+        origin = self._origin
+        if isinstance(origin, Path):
+            with suppress(ValueError):
+                origin = self._solved
+        if isinstance(origin, Solved):
+            origin = Unpickled(origin.whole_problem(), origin.coupling.as_start().modes())
+        spectrum = self._stored_spectrum()
+        arrays = None if spectrum is None else spectrum.arrays()
+        return unpickle, (self._answer.summary(), self.rho, self.f, self.g, arrays, origin)
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Coupling:
+        """Ranks cannot copy their parts alone, so they share them. No method changes a coupling."""
+        if self._is_split:
+            return copy.copy(self)
+        return unpickle(*copy.deepcopy(self.__reduce__()[1], memo))
 
     @cached_property
     def summary(self) -> Summary:
@@ -126,12 +134,12 @@ class Coupling:
     @property
     def x(self) -> Array | None:
         """The source points; None if the cost is a matrix."""
-        return self._solved.source.points
+        return self._side(True).points
 
     @property
     def y(self) -> Array | None:
         """The target points; None if the cost is a matrix."""
-        return self._solved.target.points
+        return self._side(False).points
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -165,7 +173,10 @@ class Coupling:
 
     @property
     def objective(self) -> float:
-        """⟨C, P⟩ + ε KL(P | a⊗b) + ρ₁ KL(P1 | a) + ρ₂ KL(Pᵀ1 | b)"""
+        """The dual value at f and g: a lower bound on the optimum, which it meets at convergence.
+
+        The optimum is the least ⟨C, P⟩ + ε KL(P | a⊗b) + ρ₁ KL(P1 | a) + ρ₂ KL(Pᵀ1 | b).
+        """
         return self.summary.objective
 
     @cached_property
@@ -208,30 +219,42 @@ class Coupling:
         """P as a SciPy LinearOperator. Under MPI its shape is this rank's sources and targets."""
         from scipy.sparse.linalg import LinearOperator
 
-        forward = partial(self._carry, self._solved.coupling.apply, False)
-        backward = partial(self._carry, self._solved.coupling.apply_transpose, True)
+        forward, backward = partial(self._apply, False), partial(self._apply, True)
         shape = len(self.f), len(self.g)
         return LinearOperator(shape, forward, backward, forward, float, backward)
 
-    def _columns(self, name: str, values: Any, on_source: bool) -> Array:
-        """Checks values that have a row for each source, or for each target."""
-        side = self._solved.source if on_source else self._solved.target
+    def _check_rows(self, name: str, values: Any, columns: Array, on_source: bool) -> None:
+        """`columns` were made from `values`, and need a row for each source, or each target."""
+        labels = self._side(on_source).rows
         kind, count = ("sources", len(self.f)) if on_source else ("targets", len(self.g))
         with together(self._comm):
-            columns = as_columns(name, values)
             if len(columns) != count:
                 raise ValueError(f"{name}: {len(columns)} rows for {count} {kind}")
-            check_order(f"{name} and the {kind}", row_names(values), side.names)
+        check_rows(f"{name} and the {kind}", rows_of(values), labels, self._comm)
+        check_ranks_agree(name, columns_of(values), self._comm)
+
+    def _columns(self, name: str, values: Any, on_source: bool) -> Array:
+        with together(self._comm):
+            columns = as_columns(name, values)
+        self._check_rows(name, values, columns, on_source)
         return columns
 
-    def _carry(self, carry: Callable[[Array], Array], from_source: bool, values: Any) -> Array:
-        carried = carry(self._columns("values", values, from_source))
-        return carried[:, 0] if np.ndim(values) == 1 else carried
+    def _apply(self, transposed: bool, values: Any) -> Array:
+        coupling = self._solved.coupling
+        apply = coupling.apply_transpose if transposed else coupling.apply
+        product = apply(self._columns("values", values, transposed))
+        return product[:, 0] if np.ndim(values) == 1 else product
+
+    def _carry(self, carry: Callable[[Array], Array], from_source: bool, masses: Any) -> Array:
+        sets = as_sets("masses", masses, self._comm)
+        self._check_rows("masses", masses, sets.columns, from_source)
+        return sets.shaped(carry(sets.columns))
 
     def push(self, masses: ArrayLike) -> Array:
         """Carries masses from the sources to the targets, keeping totals: Pᵀ diag(1 / P1) masses.
 
-        `masses` is a vector, or a matrix with a distribution in each column.
+        `masses` is a vector, or a matrix with a distribution in each column. Categories or strings
+        give a column for each label, as pandas.get_dummies orders them, with 1 for each member.
         """
         return self._carry(self._solved.coupling.push, True, masses)
 
@@ -239,28 +262,38 @@ class Coupling:
         """Carries masses from the targets back to the sources: P diag(1 / Pᵀ1) masses."""
         return self._carry(self._solved.coupling.pull, False, masses)
 
-    def _at(self, evaluate: Callable[[Array], Array], points: Table) -> Array:
-        """The library takes new points for sources or targets, so its errors would name x or y."""
+    def _at(self, evaluate: Callable[[Array], Array], points: Table, as_sources: bool) -> Array:
+        """New points are taken as the solve's were, from the same part and in the same order."""
+        own, other = self._side(as_sources), self._side(not as_sources)
         with together(self._comm):
-            array = as_points("points", points)
+            if own.reduced and (is_anndata(points) or columns_of(points).ids()):
+                raise ValueError(
+                    "points: this coupling is between the principal components of its cells; pass "
+                    "an array of those, like its x, or couple the cells with components=0"
+                )
+            new = cloud("points", points, own.part)
+            for side in (own, other):
+                check_order("the columns of points and of the solve", new.columns, side.columns)
+        check_ranks_agree("points", new.columns, self._comm)
         try:
-            return evaluate(array)
+            return evaluate(as_columns("points", new.points))
         except ValueError as error:
+            # The library takes new points for sources or targets, so it names x or y.
             raise ValueError("points: " + re.sub("^[xy]: ", "", str(error))) from None
 
     def barycentric_map(self, points: Table | None = None) -> Array:
         """The mean target Σ_j P[i, j] y[j] / Σ_j P[i, j] of each source, or of new `points`."""
         if points is None:
             return self._solved.coupling.barycentric_map()
-        return self._at(self._solved.coupling.barycentric_map_at, points)
+        return self._at(self._solved.coupling.barycentric_map_at, points, True)
 
     def source_potential_at(self, points: Table) -> Array:
         """f at new points, one a row."""
-        return self._at(self._solved.coupling.source_potential_at, points)
+        return self._at(self._solved.coupling.source_potential_at, points, True)
 
     def target_potential_at(self, points: Table) -> Array:
         """g at new points, one a row."""
-        return self._at(self._solved.coupling.target_potential_at, points)
+        return self._at(self._solved.coupling.target_potential_at, points, False)
 
     def gradient(self) -> Gradient:
         """The gradient of `objective`. That with respect to the cost is the plan itself."""
@@ -273,25 +306,29 @@ class Coupling:
 
         With `factors=(left, right)` instead, that matrix is left @ right.T, and is never formed.
         """
-        task, coupling = self._solved.task, self._solved.coupling
         if cotangent is not None and factors is None:
-            matrix = self._columns("cotangent", cotangent, True)
-            found = _core.PlanVjp.from_matrix(task, coupling, matrix)
-            kept: tuple[Array, ...] = (matrix,)
+            arrays: tuple[Array, ...] = (self._columns("cotangent", cotangent, True),)
+            targets = whole(self._side(False).rows, self._comm)
+            with together(self._comm):
+                what = "the columns of cotangent and the targets"
+                check_order(what, columns_of(cotangent), targets)
         elif cotangent is None and factors is not None:
             left, right = factors
-            kept = self._columns("left", left, True), self._columns("right", right, False)
-            found = _core.PlanVjp.from_factors(task, coupling, *kept)
+            arrays = self._columns("left", left, True), self._columns("right", right, False)
+            with together(self._comm):
+                check_order("the columns of the factors", columns_of(left), columns_of(right))
         else:
             raise ValueError("give either the cotangent or its factors")
+        by_cost = CostGradient(self, arrays)
+        found = by_cost.found
         if not found.converged():
             message = f"the Hessian solve stopped at a residual of {found.residual():.1e}"
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
-        return PlanVjp(*found.gradient(), found, coupling, kept)
+        return PlanVjp(*found.gradient(), by_cost)
 
     def spectrum(self, modes: int | None = None) -> Spectrum:
         """The lowest-frequency modes: by default those stored with a loaded result, or else 30."""
-        stored = self._answer.spectrum() if isinstance(self._answer, _core.StoredResult) else None
+        stored = self._stored_spectrum()
         if modes is not None or stored is None:
             count = DEFAULT_MODES if modes is None else operator.index(modes)
             stored = self._solved.task.spectrum(self._solved.coupling, count)
@@ -300,13 +337,26 @@ class Coupling:
     def save(self, folder: StrPath, *, inputs: bool = True) -> None:
         """Writes a result folder, as `sknr solve --out` does, replacing any result there.
 
-        With `inputs`, the points or dense cost and the weights are stored too, so that `load` and
-        `sknr push` can use the plan. A sparse cost is never stored.
+        With `inputs`, the points or the cost, the weights and their labels are stored too, so that
+        `load` and `sknr push` can use the plan. A cost matrix that is a file elsewhere stays there.
         """
         self._save(folder, None, inputs)
 
     def _save(self, folder: StrPath, spectrum: _core.Spectrum | None, inputs: bool) -> None:
-        for note in self._solved.task.save(folder, self._solved.coupling, spectrum, inputs):
+        solved = self._solved
+        kept = solved.problem if inputs else Problem(Side(), Side())
+        file, origin = solved.task.cost_file(), self._origin
+        if (
+            inputs
+            and file
+            and isinstance(origin, Path)
+            and origin.resolve() in file.resolve().parents
+        ):
+            kept = solved.whole_problem()
+        labels = solved.problem.source.texts(), solved.problem.target.texts()
+        for note in solved.task.save(
+            folder, solved.coupling, spectrum, kept.arrays(), kept.sparse_cost, labels
+        ):
             warnings.warn(note, stacklevel=3)
 
     def save_plan(self, file: StrPath, threshold: float | None = None) -> None:
@@ -314,12 +364,53 @@ class Coupling:
 
         The extension picks the format: .npy, .csv, .h5ad, or the sparse .npz, .mtx and .petsc.
         """
-        solved = self._solved
-        sources, targets = (
-            [] if side.names is None else [str(name) for name in side.names]
-            for side in (solved.source, solved.target)
-        )
-        solved.coupling.write_plan(file, threshold, sources, targets)
+        sources, targets = self._side(True).rows.ids(), self._side(False).rows.ids()
+        self._solved.coupling.write_plan(file, threshold, sources, targets)
+
+
+def attach(
+    problem: Problem, task: _core.Task, answer: _core.Coupling, comm: Comm | None
+) -> Coupling:
+    return Coupling(answer, Solved(problem, task, answer), comm)
+
+
+def unpickle(
+    summary: dict[str, Any],
+    rho: tuple[float, float],
+    f: Array,
+    g: Array,
+    spectrum: tuple[Array, Array, Array] | None,
+    origin: Origin,
+) -> Coupling:
+    modes = None if spectrum is None else _core.Spectrum(*spectrum)
+    return Coupling(_core.StoredResult.from_parts(summary, rho, f, g, modes), origin, None)
+
+
+@dataclass(eq=False)
+class CostGradient:
+    """A loss's derivatives by the cost, for a cotangent or its two factors, which are borrowed."""
+
+    coupling: Coupling
+    arrays: tuple[Array, ...]
+
+    @cached_property
+    def found(self) -> _core.PlanVjp:
+        """The solve with the Hessian, which a pickle leaves out."""
+        solved = self.coupling._solved
+        if len(self.arrays) == 1:
+            return _core.PlanVjp.from_matrix(solved.task, solved.coupling, *self.arrays)
+        return _core.PlanVjp.from_factors(solved.task, solved.coupling, *self.arrays)
+
+    def __call__(self, rows: slice | None) -> Array:
+        return self.found.cost_gradient(dense_range(self.coupling._solved.coupling, rows))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CostGradient, (self.coupling, self.arrays)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> CostGradient:
+        if self.coupling._is_split:
+            return self
+        return CostGradient(*copy.deepcopy((self.coupling, self.arrays), memo))
 
 
 @dataclass(frozen=True, eq=False)
@@ -350,12 +441,5 @@ def load(folder: StrPath, *, comm: Comm | None = None) -> Coupling:
     The potentials, the summary and any spectrum need only the folder. The rest reads the inputs
     again when it is first used, and raises ValueError if they are missing or have changed.
     """
-    return Coupling(Path(folder).absolute(), comm)
-
-
-def read(file: StrPath, *, comm: Comm | None = None) -> Array:
-    """A table of numbers from any file that the command reads, such as "cells.h5ad:obsm/X_pca".
-
-    With a communicator, each rank gets its even share of the rows.
-    """
-    return _core.read_table(handle(comm), file)
+    path = Path(folder).absolute()
+    return Coupling(_core.read_result(handle(comm), path), path, comm)

@@ -1,16 +1,17 @@
 """The debiased Sinkhorn divergence."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Unpack
 
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._coupling import Coupling
-from ._inputs import together
+from ._coupling import Coupling, attach
 from ._options import keywords
+from ._problem import gather_problem
 from ._progress import Display
-from ._solve import Given, gather_inputs, warn_unless_converged
+from ._ranks import together
+from ._solve import warn_unless_converged
 from ._types import Comm, Metric, Options, Table
 from ._values import Gradient
 
@@ -28,7 +29,6 @@ class Divergence:
     cross: Coupling = field(repr=False)
     source_self: Coupling = field(repr=False)
     target_self: Coupling = field(repr=False)
-    _found: _core.Divergence = field(repr=False)
 
     def __float__(self) -> float:
         return self.value
@@ -40,7 +40,8 @@ class Divergence:
 
     def gradient(self) -> Gradient:
         """The gradient of S."""
-        return Gradient(*self._found.gradient())
+        terms = self.cross, self.source_self, self.target_self
+        return Gradient(*_core.divergence_gradient(*(term._solved.coupling for term in terms)))
 
 
 def divergence(
@@ -61,16 +62,15 @@ def divergence(
     """
     with together(comm):
         texts = keywords(options)
-        given = gather_inputs(x, y, a, b, None, embedding, comm)
-    task = given.to_task(metric, texts, comm)
+    problem = gather_problem(x, y, a, b, None, metric, embedding, texts, comm)
+    task = problem.to_task(comm)
     with Display(quiet, comm) as display:
-        found = _core.Divergence.solve(task, display)
-    cross, *own_terms = found.terms()
-    terms = [given.attach(task, cross, comm)]
-    for name, side, answer in zip("xy", (given.source, given.target), own_terms, strict=True):
-        points, weights = given.arrays[name], answer.a()[:, None]
-        own = Given({"x": points, "y": points, "a": weights, "b": weights}, side, side)
-        terms.append(own.attach(own.describe(metric, texts, comm), answer, comm))
+        value, cross, *own_terms = _core.divergence(task, display)
+    terms = [attach(problem, task, cross, comm)]
+    for given, answer in zip((problem.source, problem.target), own_terms, strict=True):
+        side = replace(given, weights=answer.a())
+        own = replace(problem, source=side, target=side)
+        terms.append(attach(own, own.describe(comm), answer, comm))
     for what, term in zip(("", "x against itself: ", "y against itself: "), terms, strict=True):
         warn_unless_converged(term, what)
-    return Divergence(found.value, terms[0], terms[1], terms[2], found)
+    return Divergence(value, *terms)

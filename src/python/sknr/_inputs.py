@@ -4,16 +4,14 @@ SciPy, pandas and anndata are slow to import, so their objects are known by thei
 """
 
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from os import PathLike
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ._types import Array, Comm, SparseRows
-
-Names = Sequence[Any] | None
+from . import _core
+from ._types import Array
 
 
 def is_sparse(value: object) -> bool:
@@ -29,31 +27,37 @@ def is_pandas(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "index")
 
 
-def handle(comm: Comm | None) -> int | None:
-    if comm is None:
-        return None
-    if not hasattr(comm, "py2f"):
-        raise TypeError(f"comm: expected an mpi4py communicator, not {type(comm).__name__}")
-    if not comm:
-        raise ValueError("comm: it is null, or has been freed")
-    return comm.py2f()
+def is_categorical(value: object) -> bool:
+    return hasattr(getattr(value, "dtype", None), "categories")
 
 
-@contextmanager
-def together(comm: Comm | None) -> Iterator[None]:
-    """An error on one rank is raised on all, which would otherwise wait for it forever."""
-    if handle(comm) is None or comm is None:
-        yield
-        return
+def frozen(array: Array) -> Array:
+    """Changing it would not change the coupling."""
+    array.flags.writeable = False
+    return array
+
+
+def holds_text(items: NDArray[Any]) -> bool:
+    return items.dtype.kind == "O" and any(isinstance(item, str) for item in items.flat)
+
+
+def as_items(name: str, values: Any) -> NDArray[Any]:
+    """An array of numbers, or else of Python's objects, with None for those that are missing."""
+    if isinstance(values, str | PathLike) or is_sparse(values) or is_anndata(values):
+        return real_array(name, values)
     try:
-        yield
-    except Exception as error:
-        comm.allgather((isinstance(error, TypeError), str(error)))
-        raise
-    for rank, failure in enumerate(comm.allgather(None)):
-        if failure:
-            is_type_error, message = failure
-            raise (TypeError if is_type_error else ValueError)(f"{message} (on rank {rank})")
+        array = np.asarray(values)
+    except ValueError:
+        return real_array(name, values)  # It says what is wrong.
+    if array.dtype.kind not in "OSUT" and not is_categorical(values):
+        return real_array(name, values)
+    items = np.array(array.astype(str) if array.dtype.kind == "S" else values, object)
+    if hasattr(values, "isna"):
+        items[np.asarray(values.isna())] = None
+    else:
+        is_absent = [isinstance(item, float) and np.isnan(item) for item in items.flat]
+        items[np.reshape(np.array(is_absent, bool), items.shape)] = None
+    return items
 
 
 def from_pandas(name: str, table: Any) -> Array:
@@ -70,6 +74,8 @@ def real_array(name: str, value: Any) -> Array:
         return value
     if isinstance(value, str | PathLike):
         raise ValueError(f"{name}: expected an array; sknr.read({str(value)!r}) reads a file")
+    if is_categorical(value) and not is_pandas(value):
+        raise ValueError(f"{name}: expected real numbers, not categories")
     if is_pandas(value):
         value = from_pandas(name, value)
     elif is_sparse(value):
@@ -78,18 +84,14 @@ def real_array(name: str, value: Any) -> Array:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"found {array.dtype}")
+        if holds_text(array):  # Python's float() would take "7_5" for 75.
+            items = [_core.parse_number(one) if isinstance(one, str) else one for one in array.flat]
+            array = np.array(items, object).reshape(array.shape)
         array = np.require(array, np.float64, ("C", "A"))
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name}: expected an array of real numbers; {error}") from None
     mask = getattr(value, "_mask", False)
     return array if mask is False or not np.any(mask) else np.where(mask, np.nan, array)
-
-
-def as_matrix(name: str, value: Any) -> Array:
-    array = real_array(name, value.X if is_anndata(value) else value)
-    if array.ndim != 2:
-        raise ValueError(f"{name}: expected 2 axes, not the shape {array.shape}")
-    return array
 
 
 def as_columns(name: str, value: Any) -> Array:
@@ -107,57 +109,14 @@ def as_vector(name: str, value: Any) -> Array:
     return array.ravel()
 
 
-def as_points(name: str, value: Any, embedding: str | None = None) -> Array:
-    """One point a row. Those of an AnnData object are its X, or its obsm[embedding]."""
-    if not is_anndata(value):
-        if embedding is not None:
-            raise ValueError(f"embedding is for AnnData objects, but {name} is not one")
-        return as_columns(name, value)
-    choices = f"its embeddings are: {', '.join(value.obsm) or 'none'}"
-    if embedding is not None and embedding not in value.obsm:
-        raise ValueError(f"{name} has no obsm[{embedding!r}]; {choices}")
-    if embedding is None and value.X is None:
-        raise ValueError(f"{name} has no X; {choices}")
-    table = value.X if embedding is None else value.obsm[embedding]
-    return as_columns(name, table.to_memory() if hasattr(table, "to_memory") else table)
-
-
-def as_sparse_rows(name: str, matrix: Any) -> SparseRows:
-    """Stored zeros stay, as they are free pairs and not forbidden ones."""
-    if matrix.ndim != 2:
-        raise ValueError(f"{name}: expected 2 axes, not the shape {matrix.shape}")
-    rows = matrix.tocsr()
-    if not rows.has_canonical_format:
-        rows = rows.copy()
-        rows.sum_duplicates()
-    indices, starts = (np.ascontiguousarray(part, np.int64) for part in (rows.indices, rows.indptr))
-    return real_array(name, rows.data), indices, starts, rows.shape[1]
-
-
-def labels(index: Any) -> Names:
-    """None for the numbering that pandas gives by default, which names nothing."""
-    return None if type(index).__name__ == "RangeIndex" else index
-
-
-def row_names(value: Any) -> Names:
-    if is_anndata(value):
-        return labels(value.obs_names)
-    return labels(value.index) if is_pandas(value) else None
-
-
-def column_names(value: Any) -> Names:
-    if is_anndata(value):
-        return labels(value.var_names)
-    return labels(value.columns) if is_pandas(value) and value.ndim == 2 else None
-
-
-def check_order(what: str, given: Names, wanted: Names) -> None:
-    """Everything is matched by position, which is wrong if one name is at two positions."""
-    if given is None or wanted is None or len(given) != len(wanted):
-        return
-    known = set(wanted)
-    for position, (one, other) in enumerate(zip(given, wanted, strict=True)):
-        if one != other and one in known:
-            raise ValueError(
-                f"{what} are in different orders: position {position} is {one!r} and {other!r}"
-            )
+def part_of(name: str, cells: Any, part: str) -> Any:
+    """The matrix of an AnnData object that a file would call `part`; X if that is empty."""
+    group, _, key = part.partition("/")
+    if group in ("obsm", "layers"):
+        table, shown = getattr(cells, group).get(key), f"{group}[{key!r}]"
+    else:
+        table, shown = getattr(cells.raw if part else cells, "X", None), part or "X"
+    if table is None:
+        choices = ", ".join(cells.obsm) or "none"
+        raise ValueError(f"{name} has no {shown}; its embeddings are: {choices}")
+    return table.to_memory() if hasattr(table, "to_memory") else table

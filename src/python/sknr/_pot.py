@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from ._coupling import Coupling
 from ._inputs import as_vector, real_array
-from ._solve import solve
+from ._order import check_order, columns_of, rows_of
+from ._solve import solve, warn_caller
 from ._summary import ConvergenceWarning
 from ._types import Array, Table
 
@@ -24,11 +25,44 @@ METHODS = (
 # These steer POT's iterations, and not its answer.
 TUNING = {"tau", "epsilon0", "numInnerItermax", "print_period"}
 
+# Relative differences of two totals. The library itself evens out the first. Up to the second,
+# half precision explains one; up to the third, weights with few decimals may.
+EQUAL_TOTALS, ANY_ROUNDING, COARSEST_ROUNDING = 1e-6, 2e-3, 2.5e-2
+
 
 def weights(name: str, values: ArrayLike | None) -> Array | None:
     """POT takes an empty list for uniform weights."""
     vector = None if values is None else as_vector(name, values)
     return vector if vector is not None and len(vector) else None
+
+
+def decimal_rounding(values: Array) -> float:
+    """The most that rounding to the values' last decimal place has changed their sum."""
+    for decimals in range(9):
+        if np.allclose(values, values.round(decimals), rtol=2e-7, atol=0):
+            return len(values) * 10.0**-decimals / 2 if decimals else 0  # Counts are exact.
+    return 0
+
+
+def with_total_of(a: Array | None, b: Array | None, warn: bool) -> Array | None:
+    """b with the total of a, if only rounding parts them. POT's plan has the row sums a too."""
+    if a is None or b is None or not all(w.min() >= 0 and 0 < w.sum() < np.inf for w in (a, b)):
+        return b  # The library names what is wrong with them.
+    totals = a.sum(), b.sum()
+    gap, size = abs(totals[0] - totals[1]), max(totals)
+    if gap <= EQUAL_TOTALS * size:
+        return b
+    sums = f"a sums to {totals[0]:.10g} and b to {totals[1]:.10g}"
+    rounding = decimal_rounding(a) + decimal_rounding(b)
+    if gap > np.clip(rounding, ANY_ROUNDING * size, COARSEST_ROUNDING * size):
+        raise ValueError(
+            f"{sums}, which is more than rounding; divide each by its sum, or let mass change with "
+            "sknr.solve(rho=...)"
+        )
+    if warn:
+        warn_caller(f"{sums}, so b is scaled to the total of a", UserWarning)
+    scaled: Array = b * (totals[0] / totals[1])
+    return scaled
 
 
 def pot_log(coupling: Coupling) -> dict[str, Any]:
@@ -75,6 +109,8 @@ def sinkhorn(
     Whichever of POT's methods is named, the default solver runs, and `tuning` such as tau has no
     effect. `stopThr` bounds the L1 errors of both marginals, which is stricter than in POT.
 
+    Totals of a and b that differ by rounding alone give a warning, and b is scaled to that of a.
+
     With `log` the result is (plan, log), and the log holds err, niter, u, v, log_u, log_v and the
     coupling. `warmstart` is (log_u, log_v).
 
@@ -85,8 +121,11 @@ def sinkhorn(
     if unknown := tuning.keys() - TUNING:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     source = weights("a", a)
+    check_order("a and the rows of M", rows_of(a), rows_of(M))
+    check_order("b and the columns of M", rows_of(b), columns_of(M))
 
     def couple(target: Array | None, log_v: ArrayLike | None) -> Coupling:
+        target = with_total_of(source, target, warn)
         start = None if log_v is None else guess_of_g(log_v, target, reg)
         with (
             nullcontext() if warn else catch_warnings(action="ignore", category=ConvergenceWarning)

@@ -3,84 +3,23 @@
 import inspect
 import math
 import warnings
-from dataclasses import dataclass
 from os import PathLike
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from . import _core, _inputs
-from ._coupling import DEFAULT_MODES, Coupling, Side, Solved, Spectrum, frozen
-from ._inputs import check_order, column_names, row_names, together
+from . import _core
+from ._coupling import DEFAULT_MODES, Coupling, Spectrum, attach
+from ._inputs import as_vector
 from ._options import describe_options, keywords
+from ._origin import Solved, Unpickled
+from ._problem import gather_problem
 from ._progress import Display
+from ._ranks import together
 from ._summary import ConvergenceWarning
-from ._types import Array, Comm, Metric, Options, SparseRows, StrPath, Table
+from ._types import Comm, Metric, Options, StrPath, Table
 
 CHECKPOINT_SECONDS = 30.0
-
-
-@dataclass
-class Given:
-    """A problem's arrays as the library takes them, by the names of their arguments."""
-
-    arrays: dict[str, Array]
-    source: Side
-    target: Side
-    sparse_cost: SparseRows | None = None
-
-    def add_weights(self, name: str, weights: Any, side: Side) -> None:
-        if weights is None:
-            return
-        check_order(f"{name} and its points", row_names(weights), side.names)
-        self.arrays[name] = _inputs.as_vector(name, weights)[:, None].copy()
-
-    def describe(self, metric: str | None, texts: dict[str, str], comm: Comm | None) -> _core.Task:
-        """Without a cost, which is enough to go with a coupling that was made elsewhere."""
-        name = "sqeuclidean" if metric is None else str(metric)
-        return _core.Task.describe(_inputs.handle(comm), self.arrays, name, texts)
-
-    def to_task(self, metric: str | None, texts: dict[str, str], comm: Comm | None) -> _core.Task:
-        task = self.describe(metric, texts, comm)
-        task.make_cost(self.sparse_cost)
-        return task
-
-    def attach(self, task: _core.Task, answer: _core.Coupling, comm: Comm | None) -> Coupling:
-        return Coupling(Solved(task, answer, self.source, self.target), comm)
-
-
-def given_points(x: Any, y: Any, embedding: str | None) -> Given:
-    """Copies, so that a saved result has the points that were solved."""
-    source, target = (
-        frozen(_inputs.as_points(name, points, embedding).copy())
-        for name, points in (("x", x), ("y", y))
-    )
-    if embedding is None:
-        check_order("the columns of x and y", column_names(x), column_names(y))
-    return Given({"x": source, "y": target}, Side(source, row_names(x)), Side(target, row_names(y)))
-
-
-def given_cost(cost: Any, comm: Comm | None) -> Given:
-    # Under MPI a rank has every column's name, but only some of the targets.
-    sides = Side(names=row_names(cost)), Side(names=None if comm else column_names(cost))
-    matrix = cost.X if _inputs.is_anndata(cost) else cost
-    if _inputs.is_sparse(matrix):
-        return Given({}, *sides, _inputs.as_sparse_rows("cost", matrix))
-    return Given({"cost": _inputs.as_matrix("cost", matrix)}, *sides)
-
-
-def gather_inputs(
-    x: Any, y: Any, a: Any, b: Any, cost: Any, embedding: str | None, comm: Comm | None
-) -> Given:
-    if cost is None and x is not None and y is not None:
-        given = given_points(x, y, embedding)
-    elif cost is not None and x is None and y is None and embedding is None:
-        given = given_cost(cost, comm)
-    else:
-        raise ValueError("give either the points x and y, or a matrix as cost=")
-    given.add_weights("a", a, given.source)
-    given.add_weights("b", b, given.target)
-    return given
 
 
 def to_start(warm_start: Any, task: _core.Task, comm: Comm | None) -> _core.Start | None:
@@ -88,11 +27,13 @@ def to_start(warm_start: Any, task: _core.Task, comm: Comm | None) -> _core.Star
         return None
     if isinstance(warm_start, Coupling):
         origin = warm_start._origin
+        if isinstance(origin, Unpickled):
+            return _core.Start(warm_start.epsilon, warm_start.g, origin.modes)
         return origin.coupling.as_start() if isinstance(origin, Solved) else task.read_start(origin)
     if isinstance(warm_start, str | PathLike):
         return task.read_start(warm_start)
     with together(comm):
-        return _core.Start(0.0, _inputs.as_vector("warm_start", warm_start))
+        return _core.Start(0.0, as_vector("warm_start", warm_start))
 
 
 def checkpoint_seconds(out: StrPath | None, resume: bool, interval: float | None) -> float:
@@ -106,14 +47,17 @@ def checkpoint_seconds(out: StrPath | None, resume: bool, interval: float | None
     return interval
 
 
-def warn_unless_converged(coupling: Coupling, what: str = "") -> None:
+def warn_caller(text: str, category: type[Warning]) -> None:
     """The warning points at the first caller outside this package."""
-    if coupling.converged:
-        return
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_globals.get("__package__") == __package__:
         level, frame = level + 1, frame.f_back
-    warnings.warn(what + coupling.summary.message, ConvergenceWarning, stacklevel=level)
+    warnings.warn(text, category, stacklevel=level)
+
+
+def warn_unless_converged(coupling: Coupling, what: str = "") -> None:
+    if not coupling.converged:
+        warn_caller(what + coupling.summary.message, ConvergenceWarning)
 
 
 def solve(
@@ -158,14 +102,12 @@ def solve(
     with together(comm):
         texts = keywords(options)
         interval = checkpoint_seconds(out, resume, checkpoint_interval)
-        if metric is not None and cost is not None:
-            raise ValueError("metric is for points, not for a cost matrix")
-        given = gather_inputs(x, y, a, b, cost, embedding, comm)
-    task = given.to_task(metric, texts, comm)
+    problem = gather_problem(x, y, a, b, cost, metric, embedding, texts, comm)
+    task = problem.to_task(comm)
     start = to_start(warm_start, task, comm)
     with Display(quiet, comm, interval) as display:
         answer = task.solve(start, display, out, bool(resume))
-    coupling = given.attach(task, answer, comm)
+    coupling = attach(problem, task, answer, comm)
     if out is not None:
         coupling.save(out)
     warn_unless_converged(coupling)

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 SparseRows: TypeAlias = tuple[Array, Indices, Indices, int]  # values, indices, starts, columns
+AxisTexts: TypeAlias = tuple[list[str], bool]  # names, numbered
+SideTexts: TypeAlias = tuple[AxisTexts, AxisTexts, str, bool]  # rows, columns, part, reduced
 StrPath: TypeAlias = str | PathLike[str]
 Metric: TypeAlias = Literal["sqeuclidean", "euclidean", "cityblock", "cosine"]
 
@@ -29,6 +31,7 @@ class Comm(Protocol):
 
     def py2f(self) -> int: ...
     def Get_rank(self) -> int: ...
+    def Get_size(self) -> int: ...
     def allgather(self, item: Any, /) -> list[Any]: ...
 
 

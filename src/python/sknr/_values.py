@@ -1,5 +1,6 @@
 """Values and derivatives of a coupling."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,10 +68,8 @@ class Gradient:
 class PlanVjp(Gradient):
     """The gradient of a loss on the plan, from `Coupling.vjp`."""
 
-    _found: _core.PlanVjp = field(repr=False)
-    _coupling: _core.Coupling = field(repr=False)
-    _borrowed: tuple[Array, ...] = field(repr=False)
+    _by_cost: Callable[[slice | None], Array] = field(repr=False)
 
     def cost(self, rows: slice | None = None) -> Array:
         """The derivatives by the cost matrix, or by a slice of its rows."""
-        return self._found.cost_gradient(dense_range(self._coupling, rows))
+        return self._by_cost(rows)

@@ -8,6 +8,7 @@ import csv
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,7 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._coupling import Coupling, Spectrum, load
-from ._inputs import as_points
+from ._inputs import as_columns
+from ._order import check_order, rows_of
+from ._problem import Side, cloud
 from ._types import Array, StrPath
 
 try:
@@ -50,6 +53,22 @@ def _plane(points: Array, height: float) -> Array:
     if points.shape[1] > 1:
         return points[:, :2]
     return np.column_stack([points, np.full(len(points), height)])
+
+
+def _drawn_at(name: str, points: Any, coupling: Coupling, of_sources: bool) -> Array | None:
+    """The solve's own points, or others in their order."""
+    if points is None:
+        return coupling.x if of_sources else coupling.y
+    side = Side()
+    if rows_of(points).names:
+        with suppress(ValueError):  # A result without its inputs has no labels.
+            side = coupling._side(of_sources)
+    given = cloud(name, points, side.part)
+    array, count = as_columns(name, given.points), len(coupling.f if of_sources else coupling.g)
+    if len(array) != count:
+        raise ValueError(f"{name}: {len(array)} rows for {count} points")
+    check_order(f"{name} and the points of the solve", given.rows, side.rows)
+    return array
 
 
 def _dot_size(count: int) -> float:
@@ -125,8 +144,8 @@ def mode(
     found = _spectrum(result)
     if not 1 <= k <= len(found.rho):
         raise ValueError(f"k: expected 1 to {len(found.rho)}, not {k}")
-    sources = found.coupling.x if x is None else as_points("x", x)
-    targets = found.coupling.y if y is None else as_points("y", y)
+    sources = _drawn_at("x", x, found.coupling, True)
+    targets = _drawn_at("y", y, found.coupling, False)
     if sources is None or targets is None:
         raise ValueError("the cost is a matrix, so give the points to draw as x= and y=")
     values = found.source_modes[:, k - 1], found.target_modes[:, k - 1]

@@ -1,0 +1,65 @@
+"""Where a coupling's plan comes from: a solve, a result folder, or a pickle."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TypeAlias
+
+from . import _core
+from ._inputs import frozen
+from ._order import Axis
+from ._problem import Problem, Side
+from ._ranks import from_each, handle
+from ._types import Array, Comm
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A coupling in the library, with its problem. A cost from a file is not in `problem`."""
+
+    problem: Problem
+    task: _core.Task
+    coupling: _core.Coupling
+
+    def whole_problem(self) -> Problem:
+        if self.task.cost_file() is None:
+            return self.problem
+        return replace(self.problem, cost=self.task.read_cost())
+
+
+@dataclass(frozen=True)
+class Unpickled:
+    """All that the library needs beside the potentials. It is not started until they are used."""
+
+    problem: Problem
+    modes: Array
+
+    def restore(self, result: _core.Coupling | _core.StoredResult) -> Solved:
+        assert isinstance(result, _core.StoredResult)
+        for side in (self.problem.source, self.problem.target):
+            if side.points is not None:
+                frozen(side.points)
+        task = self.problem.to_task(None)
+        return Solved(self.problem, task, task.restore(result, self.modes))
+
+
+Origin: TypeAlias = Solved | Unpickled | Path
+
+
+def open_folder(folder: Path, comm: Comm | None) -> Solved:
+    task, coupling, labels = _core.open_result(handle(comm), folder)
+    source, target = (
+        Side(
+            None if points is None else frozen(points),
+            weights if any(from_each(comm, len(weights))) else None,
+            Axis(*rows),
+            Axis(*columns),
+            part,
+            reduced,
+        )
+        for points, weights, (rows, columns, part, reduced) in zip(
+            coupling.points() or (None, None), task.weights(), labels, strict=True
+        )
+    )
+    metric, normalize = task.settings()
+    keywords = {"normalize": "true"} if normalize else {}
+    return Solved(Problem(source, target, None, metric, keywords), task, coupling)
