@@ -7,6 +7,7 @@
 
 #include "io/read.hpp"
 #include "io/refuse.hpp"
+#include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "parallel/message.hpp"
 #include "sknr/error.hpp"
@@ -23,6 +24,14 @@ Annotations open_annotations(const Communicator& comm, const io::MatrixFile& fil
   });
   if (!annotations) throw Error("the annotations were not read");
   return std::move(*annotations);
+}
+
+/// Ids such as c1 and c2 would pass for the labels of times.
+bool holds_ids(const Column& column, io::Names ids) {
+  io::Names values = column.values;
+  std::ranges::sort(values);
+  std::ranges::sort(ids);
+  return values == ids && !std::ranges::all_of(values, io::is_number);
 }
 
 }  // namespace
@@ -72,6 +81,9 @@ void CellTable::read_times(const CourseFiles& files) {
   std::vector<Index> cells(file_.rows());
   std::iota(cells.begin(), cells.end(), 0);
   annotations_.require(column, cells, "time");
+  if (holds_ids(column, ids())) {
+    throw InputError(column.label + " holds the cells' ids, and no times");
+  }
   times_ = split_by_time(
       io::about_file(column.label, [&] { return timecourse::read_times(column.values); }));
   for (const TimePoint& at : times_) time_labels_.push_back(column.values[at.cells.front()]);

@@ -211,8 +211,9 @@ def test_an_unconverged_pair_is_written_but_not_finished(sknr, cells):
         (lambda days: days.mask(days.index == "cell74"), ["time is missing", "'cell74'"], 3),
         (lambda days: days.map({0: "7", 0.5: "7_5", 2: "8"}), ["days.csv", "'7_5'", "7.5"], 1),
         (lambda days: days * 0 + 3, ["every cell has the time 3", "two times"], 2),
+        (lambda days: days.to_frame()[[]], ["days.csv", "ids, and no times"], 1),
     ],
-    ids=["other ids", "absent id", "repeated id", "missing time", "text", "single time"],
+    ids=["other ids", "absent id", "repeated id", "missing time", "text", "single time", "ids"],
 )
 def test_bad_times_are_refused(sknr, cells, change, phrases, ranks):
     change(cells.day).to_csv("days.csv")
