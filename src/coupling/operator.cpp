@@ -2,7 +2,6 @@
 #include <memory>
 
 #include "parallel/petsc.hpp"
-#include "parallel/shell.hpp"
 #include "sknr/coupling.hpp"
 
 namespace sknr {
@@ -37,10 +36,11 @@ Handle<Mat> Coupling::as_operator() const {
   check(MatCreateShell(cost().comm(), petsc_int(cost().local_sources().size()),
                        petsc_int(cost().local_targets().size()), petsc_int(cost().sources()),
                        petsc_int(cost().targets()), context.get(), matrix.put()));
-  set_shell_operation(matrix, MATOP_DESTROY, shell_destroy);
+  check(compat::set_shell_operation(matrix, MATOP_DESTROY, shell_destroy));
   static_cast<void>(context.release());
-  set_shell_operation(matrix, MATOP_MULT, shell_product<&Coupling::apply>);
-  set_shell_operation(matrix, MATOP_MULT_TRANSPOSE, shell_product<&Coupling::apply_transpose>);
+  check(compat::set_shell_operation(matrix, MATOP_MULT, shell_product<&Coupling::apply>));
+  check(compat::set_shell_operation(matrix, MATOP_MULT_TRANSPOSE,
+                                    shell_product<&Coupling::apply_transpose>));
   return matrix;
 }
 

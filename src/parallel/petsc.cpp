@@ -1,19 +1,23 @@
 #include "parallel/petsc.hpp"
 
 #include <algorithm>
+#include <filesystem>
 #include <limits>
 
 #include "parallel/message.hpp"
 
 namespace sknr {
 
-void throw_petsc_error(PetscErrorCode code) {
+void throw_petsc_error(PetscErrorCode code, const char* file, int line) {
   const char* kind = nullptr;
-  char* detail = nullptr;
-  static_cast<void>(PetscErrorMessage(code, &kind, &detail));
+  static_cast<void>(PetscErrorMessage(code, &kind, nullptr));
+  const char* detail = compat::last_error_text();
   const bool has_detail = detail != nullptr && *detail != '\0';
+  const std::filesystem::path source(file);
   throw Error(message("PETSc failed: ", kind != nullptr ? kind : "unknown error",
-                      has_detail ? ": " : "", has_detail ? detail : ""));
+                      has_detail ? ": " : "", has_detail ? detail : "", " (called at ",
+                      (source.parent_path().filename() / source.filename()).string(), ':', line,
+                      ')'));
 }
 
 PetscInt petsc_int(Index value) {

@@ -1,4 +1,4 @@
-// PETSc's error codes become exceptions here, and its versions' differences are kept here.
+// PETSc's error codes become exceptions here.
 #pragma once
 
 #include <petscvec.h>
@@ -6,21 +6,19 @@
 #include <span>
 #include <vector>
 
+#include "parallel/petsc_versions.hpp"
 #include "sknr/error.hpp"
 #include "sknr/handle.hpp"
 #include "sknr/rows.hpp"
 
-#if PETSC_VERSION_LT(3, 19, 0)
-#define PETSC_SUCCESS 0
-#endif
-
 namespace sknr {
 
-[[noreturn]] void throw_petsc_error(PetscErrorCode code);
+[[noreturn]] void throw_petsc_error(PetscErrorCode code, const char* file, int line);
 
-/// Throws Error unless a PETSc call succeeded.
-inline void check(PetscErrorCode code) {
-  if (code != PETSC_SUCCESS) throw_petsc_error(code);
+/// Unless a PETSc call succeeded, throws an Error that says why, and where the call stands.
+inline void check(PetscErrorCode code, const char* file = __builtin_FILE(),
+                  int line = __builtin_LINE()) {
+  if (code != PETSC_SUCCESS) throw_petsc_error(code, file, line);
 }
 
 /// Throws InputError if this PETSc's indices are too narrow for `value`.

@@ -18,31 +18,15 @@ void require_ascii(PetscViewer viewer, const std::string& what) {
 }
 
 /// The viewer that an option such as `-sknr_monitor :log.txt` names. It may be null, because an
-/// application can turn all such options off.
-Handle<PetscViewer> create_viewer(MPI_Comm comm, const char* option) {
-  Handle<PetscViewer> viewer;
-  PetscViewerFormat format = PETSC_VIEWER_DEFAULT;
-#if PETSC_VERSION_GE(3, 22, 0)
-  check(PetscOptionsCreateViewer(comm, nullptr, nullptr, option, viewer.put(), &format, nullptr));
-#elif PETSC_VERSION_GE(3, 21, 0)
-  PetscViewer lent = nullptr;
-  check(PetscOptionsGetViewer(comm, nullptr, nullptr, option, &lent, &format, nullptr));
-  viewer = Handle<PetscViewer>::share(lent);
-  check(PetscOptionsRestoreViewer(&lent));
-#else
-  check(PetscOptionsGetViewer(comm, nullptr, nullptr, option, viewer.put(), &format, nullptr));
-#endif
-  return viewer;
-}
-
-/// Only rank 0 opens a file, so the ranks must agree on a failure afterwards.
+/// application can turn all such options off. Only rank 0 opens a file, so the ranks must agree on
+/// a failure afterwards.
 SharedViewer open_viewer(const Database& database, const std::string& name) {
   const std::string label = database.label(name);
   Handle<PetscViewer> viewer;
   check(PetscPushErrorHandler(PetscReturnErrorHandler, nullptr));
   std::exception_ptr failure;
   try {
-    viewer = create_viewer(database.comm().get(), label.c_str());
+    check(compat::create_viewer(database.comm().get(), label.c_str(), viewer.put()));
     if (viewer != nullptr) require_ascii(viewer, "this");
   } catch (const Error& error) {
     failure = std::make_exception_ptr(InputError(message(label, ": ", error.what())));

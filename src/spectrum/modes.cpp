@@ -8,7 +8,6 @@
 
 #include "parallel/hash.hpp"
 #include "parallel/petsc.hpp"
-#include "parallel/shell.hpp"
 
 namespace sknr {
 namespace {
@@ -38,7 +37,7 @@ class DeflatedOperator {
     const PetscInt local = petsc_int(std::ssize(roots_));
     check(MatCreateShell(kernel.comm().get(), local, local, PETSC_DETERMINE, PETSC_DETERMINE, this,
                          matrix_.put()));
-    set_shell_operation(matrix_, MATOP_MULT, multiply);
+    check(compat::set_shell_operation(matrix_, MATOP_MULT, multiply));
     check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
   }
 
@@ -150,7 +149,7 @@ class Search {
     check(EPSReset(eps_));
     check(EPSSetOperators(eps_, deflated.matrix(), nullptr));
     check(
-        EPSSetDimensions(eps_, petsc_int(count), std::min(petsc_int(basis), size), PETSC_DEFAULT));
+        EPSSetDimensions(eps_, petsc_int(count), std::min(petsc_int(basis), size), compat::choose));
     check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : 2000));
     check(EPSSetInitialSpace(eps_, 1, &start));
     const PetscErrorCode code = EPSSolve(eps_);

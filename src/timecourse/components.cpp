@@ -93,7 +93,7 @@ void randomise(Vec vector, Index seed) {
 void add_missed_copies(EPS eps, std::vector<Direction>& directions) {
   Handle<Vec> start;
   check(VecDuplicate(directions.front().vector, start.put()));
-  check(EPSSetDimensions(eps, 1, 24, PETSC_DEFAULT));
+  check(EPSSetDimensions(eps, 1, 24, compat::choose));
   for (Index round = 1;; ++round) {
     std::vector<Vec> known;
     known.reserve(directions.size());
@@ -126,8 +126,8 @@ std::vector<Direction> leading_directions(const Communicator& comm, Mat matrix, 
   check(SVDSetType(svd, SVDCROSS));
   check(SVDSetImplicitTranspose(svd, PETSC_TRUE));
   check(SVDCrossSetExplicitMatrix(svd, tiny || size <= largest_formed ? PETSC_TRUE : PETSC_FALSE));
-  check(SVDSetDimensions(svd, petsc_int(count), PETSC_DEFAULT, PETSC_DEFAULT));
-  check(SVDSetTolerances(svd, tolerance, PETSC_DEFAULT));
+  check(SVDSetDimensions(svd, petsc_int(count), compat::choose, compat::choose));
+  check(SVDSetTolerances(svd, tolerance, compat::choose));
   check(SVDSetConvergenceTest(svd, SVD_CONV_ABS));
   check(SVDCrossGetEPS(svd, &eps));
   if (tiny) check(EPSSetType(eps, EPSLAPACK));

@@ -118,10 +118,6 @@ PetscInt CInterface::passes() const {
   return count;
 }
 
-std::string CInterface::last_error() {
-  char* detail = nullptr;
-  check(PetscErrorMessage(PETSC_ERR_ARG_WRONG, nullptr, &detail));
-  return detail;
-}
+std::string CInterface::last_error() { return compat::last_error_text(); }
 
 }  // namespace sknr
