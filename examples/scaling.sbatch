@@ -6,7 +6,7 @@
 #   sbatch --nodes 4 --ntasks-per-node 64 examples/scaling.sbatch --problem annulus --size 20000 --weak
 #
 # The environment may set SKNR (the command), CSV (the table), FIRST (the fewest ranks that hold
-# the problem) and LAUNCH (such as "mpirun", or "srun --mpi=pmix").
+# the problem) and LAUNCH (such as "mpirun", or "srun --mpi=pmi2" for MPICH).
 #
 #SBATCH --job-name=sknr-scaling
 #SBATCH --exclusive
@@ -17,7 +17,7 @@ set -euo pipefail
 most=${SLURM_NTASKS:?submit this with sbatch, and give --ntasks or --ntasks-per-node}
 nodes=${SLURM_JOB_NUM_NODES:-1}
 per_node=$(((most + nodes - 1) / nodes))
-read -ra launch <<<"${LAUNCH:-srun --cpu-bind=cores}"
+read -ra launch <<<"${LAUNCH:-srun --mpi=pmix --cpu-bind=cores}"
 export OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 status=0

@@ -9,6 +9,7 @@
 #include "cli/parser.hpp"
 #include "cli/process.hpp"
 #include "io/text.hpp"
+#include "parallel/launch.hpp"
 #include "parallel/message.hpp"
 #include "parallel/rendezvous.hpp"
 #include "sknr/error.hpp"
@@ -43,7 +44,10 @@ class Program {
     std::vector<char*> petsc_words{program_name};
     for (std::string& word : arguments_.petsc) petsc_words.push_back(word.data());
     petsc_words.push_back(nullptr);
+    std::optional<LoneStart> alone;
+    if (!launch_.has_company()) alone.emplace();
     const Runtime runtime(static_cast<int>(petsc_words.size()) - 1, petsc_words.data());
+    alone.reset();
 
     Console console{Communicator(MPI_COMM_WORLD)};
     const Rendezvous failed(console.comm().get());
@@ -60,6 +64,10 @@ class Program {
 
  private:
   Exit run_command(Console& console) {
+    if (const auto complaint = launch_.complaint(console.comm().size())) {
+      if (!launch_.indirect) throw InputError(*complaint);
+      console.warn(*complaint);
+    }
     if (!arguments_.refusal.empty()) throw InputError(arguments_.refusal);
     if (arguments_.own.empty() && wants_petsc_help()) arguments_.own = {"--help"};
     const std::optional<std::size_t> chosen = parse(arguments_.own, usages_, console);
@@ -85,6 +93,7 @@ class Program {
     console.comm().abort(static_cast<int>(status));
   }
 
+  Launch launch_;
   std::vector<std::unique_ptr<Command>> commands_;
   std::vector<Usage> usages_;
   Arguments arguments_;

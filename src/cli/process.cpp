@@ -2,8 +2,6 @@
 
 #include <dlfcn.h>
 
-#include <algorithm>
-#include <array>
 #include <atomic>
 #include <cstdlib>
 #include <string_view>
@@ -28,23 +26,6 @@ std::string_view variable(const char* name) {
   return value != nullptr ? value : "";
 }
 
-void set_default(const char* name, const char* value) { setenv(name, value, 0); }
-
-/// Open MPI spends most of its start on a daemon that a lone process does not need, and on probing
-/// for networks that a single node does not use. Other MPIs ignore these variables.
-void skip_what_mpi_does_not_need() {
-  constexpr std::array launchers{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK", "SLURM_STEP_ID"};
-  const bool alone =
-      std::ranges::all_of(launchers, [](const char* name) { return variable(name).empty(); });
-  const std::string_view ranks = variable("OMPI_COMM_WORLD_SIZE");
-  const bool on_one_node = !ranks.empty() && ranks == variable("OMPI_COMM_WORLD_LOCAL_SIZE");
-  if (alone) {
-    set_default("OMPI_MCA_ess_singleton_isolated", "1");
-    set_default("OMPI_MCA_btl", "self");
-  }
-  if (alone || on_one_node) set_default("OMPI_MCA_pml", "ob1");
-}
-
 /// OpenBLAS starts a thread for each core as it is loaded, and each spins for a while before it
 /// sleeps. Ranks already fill the cores.
 void end_blas_threads() {
@@ -65,7 +46,6 @@ void prepare_process() {
   // A write beyond `ulimit -f` then fails as one to a full disk does, and is cleaned up.
   handle(SIGXFSZ, SIG_IGN);
   end_blas_threads();
-  skip_what_mpi_does_not_need();
 }
 
 bool take_checkpoint_signal() { return checkpoint_signalled.exchange(false); }

@@ -5,8 +5,8 @@
 
 namespace sknr::cli {
 
-/// For before MPI starts. Chooses the quickest way to start it, ends the BLAS's idle threads, and
-/// begins to note SIGUSR1. Whatever the user has set in the environment stands.
+/// For before MPI starts. Ends the BLAS's idle threads, unless the user has set their number, and
+/// begins to note SIGUSR1.
 void prepare_process();
 
 /// Whether SIGUSR1 has come since the last call.

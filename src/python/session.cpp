@@ -2,15 +2,11 @@
 
 #include <unistd.h>
 
-#include <algorithm>
-#include <array>
 #include <atomic>
-#include <cstdlib>
 #include <mutex>
-#include <set>
-#include <string>
 #include <thread>
 
+#include "parallel/launch.hpp"
 #include "parallel/petsc.hpp"
 #include "sknr/runtime.hpp"
 
@@ -18,6 +14,7 @@ namespace sknr::python {
 namespace {
 
 struct Session {
+  Launch launch;
   std::recursive_mutex turn;
   int nested_turns = 0;
   std::optional<Runtime> runtime;
@@ -33,39 +30,15 @@ Session& session() {
   return *one;
 }
 
-std::set<std::string> variable_names() {
-  std::set<std::string> names;
-  for (char** entry = environ; *entry != nullptr; ++entry) {
-    const std::string_view text(*entry);
-    names.emplace(text.substr(0, text.find('=')));
-  }
-  return names;
-}
-
-bool was_launched() {
-  return std::ranges::any_of(std::array{"OMPI_COMM_WORLD_SIZE", "PMIX_RANK", "PMI_RANK"},
-                             [](const char* name) { return std::getenv(name) != nullptr; });
-}
-
+/// Whoever wants other ranks has started MPI by importing mpi4py, or may yet, under a launcher.
 void start_mpi() {
+  std::optional<LoneStart> alone;
+  if (!session().launch.joinable) alone.emplace();
   int provided = 0;
   if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided) != MPI_SUCCESS) {
     throw Error("MPI did not start");
   }
   session().owns_mpi = true;
-}
-
-/// Without mpirun, Open MPI needs no daemon and no network, and starts several times sooner.
-void start_mpi_alone() {
-  const std::set<std::string> before = variable_names();
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
-  setenv("OMPI_MCA_pml", "ob1", 0);
-  setenv("OMPI_MCA_btl", "self", 0);
-  start_mpi();
-  // These, and the ones that MPI adds, would break an mpirun that the script starts later.
-  for (const std::string& name : variable_names()) {
-    if (!before.contains(name)) unsetenv(name.c_str());
-  }
 }
 
 /// MPI_Finalize first deletes the attributes of MPI_COMM_SELF, whoever calls it.
@@ -89,7 +62,7 @@ bool asks(int (*question)(int*)) {
 void start() {
   if (asks(MPI_Finalized) || is_leaving()) throw Error("MPI has been finalised");
   if (session().runtime) return;
-  if (!asks(MPI_Initialized)) was_launched() ? start_mpi() : start_mpi_alone();
+  if (!asks(MPI_Initialized)) start_mpi();
   // PETSc's start is collective on its world, but any subset of the ranks may be the first to call.
   if (!PetscInitializeCalled) PETSC_COMM_WORLD = MPI_COMM_SELF;
   session().runtime.emplace();
@@ -140,6 +113,11 @@ Call::Call() { start(); }
 // lives as long as the user's communicator does, and every rank agrees on whether there is one.
 Communicator communicator(CommHandle handle) {
   MPI_Comm comm = handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF;
+  if (comm == MPI_COMM_WORLD && !session().launch.indirect) {
+    int size = 1;
+    MPI_Comm_size(comm, &size);
+    if (const auto complaint = session().launch.complaint(size)) throw InputError(*complaint);
+  }
   int& key = session().duplicate_key;
   if (key == MPI_KEYVAL_INVALID) {
     MPI_Comm_create_keyval(MPI_COMM_NULL_COPY_FN, drop_duplicate, &key, nullptr);
@@ -161,7 +139,7 @@ void leave() {
   if (session().starter != getpid()) return;
   // MPI_Finalize waits for the other ranks. Without it, the launcher sees the failure and ends
   // them.
-  const bool failed = was_launched() && PySys_GetObject("last_value") != nullptr;
+  const bool failed = session().launch.has_company() && PySys_GetObject("last_value") != nullptr;
   // Last of all, because other exit handlers may still use mpi4py.
   if (session().owns_mpi && !failed) Py_AtExit(end_mpi);
   const Turn turn;

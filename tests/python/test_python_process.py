@@ -228,3 +228,24 @@ def test_two_ranks_give_the_spectrum_divergence_and_time_course_of_one(script):
         """,
         ranks=2,
     )
+
+
+SLURM_STEP = """
+    import os
+
+    os.environ.update(SLURM_JOBID="7", SLURM_NODELIST="localhost", SLURM_STEP_ID="0")
+    os.environ.update(SLURM_STEP_NUM_TASKS="2", SLURM_PROCID="1")
+    import numpy as np
+    import sknr
+
+    assert sknr.solve(cost=np.eye(2), epsilon=1).converged
+"""
+
+
+def test_a_serial_solve_in_a_slurm_step_needs_no_pmix(script):
+    script(SLURM_STEP + "    assert os.system('test $SLURM_STEP_ID = 0') == 0")
+
+
+def test_a_world_that_lacks_the_steps_other_tasks_is_refused(script):
+    use_world = "    from mpi4py import MPI; sknr.solve(cost=np.eye(2), comm=MPI.COMM_WORLD)"
+    assert "2 tasks were started" in script(SLURM_STEP + use_world, fails=True).stderr

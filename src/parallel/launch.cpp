@@ -1,0 +1,86 @@
+#include "parallel/launch.hpp"
+
+#include <mpi.h>
+#include <unistd.h>
+
+#include <charconv>
+#include <cstdlib>
+#include <string_view>
+
+#include "parallel/message.hpp"
+
+namespace sknr {
+namespace {
+
+#ifdef OPEN_MPI
+constexpr bool is_open_mpi = true;
+#else
+constexpr bool is_open_mpi = false;
+#endif
+
+bool is_set(const char* name) { return std::getenv(name) != nullptr; }
+
+std::optional<int> number_in(const char* name) {
+  const char* const value = std::getenv(name);
+  const std::string_view text = value != nullptr ? value : "";
+  int number = 0;
+  const bool read = std::from_chars(text.begin(), text.end(), number).ec == std::errc();
+  return read ? std::optional(number) : std::nullopt;
+}
+
+std::map<std::string, std::string> variables() {
+  std::map<std::string, std::string> all;
+  for (char** entry = environ; *entry != nullptr; ++entry) {
+    const std::string_view text(*entry);
+    const std::size_t sign = text.find('=');
+    if (sign != std::string_view::npos) all.emplace(text.substr(0, sign), text.substr(sign + 1));
+  }
+  return all;
+}
+
+}  // namespace
+
+// Open MPI speaks PMI only if it was built with Slurm's library for it, which few are.
+Launch::Launch()
+    : joinable(is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") ||
+               (!is_open_mpi && is_set("PMI_RANK"))) {
+  // An mpirun inside a Slurm job starts its daemons as a step, so its own count comes first.
+  const std::optional<int> by_mpirun = number_in("OMPI_COMM_WORLD_SIZE");
+  if (const std::optional<int> count = by_mpirun ? by_mpirun : number_in("PMI_SIZE")) {
+    copies = *count;
+  } else if (is_set("SLURM_STEP_ID") && !is_set("SLURM_PTY_PORT")) {
+    // Of an interactive step's tasks, only the first has the shell.
+    copies = number_in("SLURM_STEP_NUM_TASKS").value_or(number_in("SLURM_NTASKS").value_or(1));
+  }
+  indirect = !by_mpirun && number_in("SLURM_TASK_PID").value_or(getpid()) != getpid();
+}
+
+std::optional<std::string> Launch::complaint(int world_size) const {
+  if (copies <= 1 || world_size > 1) return std::nullopt;
+  const bool by_srun = is_set("SLURM_STEP_ID") && !is_set("OMPI_COMM_WORLD_SIZE");
+  return message(
+      copies, " tasks were started, but MPI could not join them, so each is a job of one rank; ",
+      by_srun ? "use srun --mpi=pmix (or --mpi=pmi2 with MPICH; see srun --mpi=list), or " : "use ",
+      "the mpirun of the MPI that sknr was built with");
+}
+
+LoneStart::LoneStart() : before_(variables()) {
+  if (!is_open_mpi) return;
+  for (const auto& [name, value] : before_) {
+    if (name.starts_with("SLURM_") || name.starts_with("PMI_")) unsetenv(name.c_str());
+  }
+  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
+  // The two go together, so a user's choice of either leaves both alone.
+  if (is_set("OMPI_MCA_pml") || is_set("OMPI_MCA_btl")) return;
+  setenv("OMPI_MCA_pml", "ob1", 0);
+  setenv("OMPI_MCA_btl", "self", 0);
+}
+
+LoneStart::~LoneStart() {
+  for (const auto& [name, value] : variables()) {
+    if (!before_.contains(name)) unsetenv(name.c_str());
+  }
+  for (const auto& [name, value] : before_) setenv(name.c_str(), value.c_str(), 0);
+}
+
+}  // namespace sknr
