@@ -19,6 +19,17 @@ endforeach()
 
 sknr_add_mpi_test(rough_clouds RANKS 5 8 COMMAND $<TARGET_FILE:solver_test> --gtest_filter=RoughCloud*)
 
+# Ranks whose arithmetic differs must still take the same branches, or these hang.
+if(NOT SKNR_SANITIZE)
+  add_library(unlike_libm MODULE support/unlike_libm.c)
+  target_link_libraries(unlike_libm PRIVATE ${CMAKE_DL_LIBS})
+  set(unlike env LD_PRELOAD=$<TARGET_FILE:unlike_libm>)
+  sknr_add_mpi_test(unlike_solver RANKS 2 COMMAND ${unlike} $<TARGET_FILE:solver_test>
+    --gtest_filter=Combinations*:*Unreachable*:*HugeEpsilon*)
+  sknr_add_mpi_test(unlike_coupling RANKS 2 COMMAND ${unlike} $<TARGET_FILE:coupling_test>
+    --gtest_filter=Vjp*:Divergence.*)
+endif()
+
 add_subdirectory(embedding)
 add_subdirectory(release)
 if(SKNR_COMMAND)

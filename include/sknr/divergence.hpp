@@ -22,8 +22,8 @@ struct SKNR_EXPORT Divergence {
 };
 
 /// Solves the cross term with `solver`, and the self terms by a symmetric iteration with its
-/// tolerance, storage and limits. Throws InputError unless the cost is from points and the two
-/// penalties are equal. Collective.
+/// tolerance, storage and limits. Its monitor sees them as two more stages. Throws InputError
+/// unless the cost is from points and the two penalties are equal. Collective.
 SKNR_EXPORT Divergence divergence(Solver& solver, const Problem& problem);
 
 }  // namespace sknr

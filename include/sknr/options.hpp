@@ -17,7 +17,7 @@ enum class Method {
 enum class Storage {
   automatic,  ///< Dense or sparse, whichever is faster at each epsilon.
   dense,      ///< Every entry. Refused if that does not fit.
-  sparse,     ///< The entries that carry mass.
+  sparse,     ///< A list of the entries that carry mass, however many they are.
   online,     ///< Nothing: each pass computes the entries again.
 };
 

@@ -65,6 +65,7 @@ class SKNR_EXPORT Solver {
   void set_from_options(Problem& problem);
 
   void set_monitor(Monitor monitor);
+  [[nodiscard]] const Monitor& monitor() const;
   void set_observer(Observer observer);
   void set_checkpoint_handler(CheckpointHandler handler);
 

@@ -68,7 +68,9 @@ struct Summary {
 
   double marginal_error = 0;  ///< Of the returned potentials, on the whole cost, in doubles.
   double transport_cost = 0;  ///< ⟨C, P⟩
-  double objective = 0;       ///< The transport cost and the KL terms.
+  /// The dual value of the potentials. It is a lower bound on the least sum of the transport cost
+  /// and the KL terms, and reaches it as the solve converges.
+  double objective = 0;
 
   Index iterations = 0;
   Index passes = 0;  ///< Traversals of the kernel or the cost, whatever they were for.

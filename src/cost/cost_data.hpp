@@ -77,6 +77,14 @@ class Screen {
   virtual void select(const Panel& panel, std::vector<Block>& blocks) = 0;
 };
 
+/// How far a computed cost may be from its value.
+struct Slack {
+  Slack(double most, bool in_doubles = true) : size(most), certain(in_doubles) {}
+
+  double size;
+  bool certain;  ///< Otherwise floats may serve, if their typical error is within it.
+};
+
 class PointCost;
 
 /// A cost as the kernel sees it: tiles on demand, with rows and columns in the solver's order.
@@ -99,7 +107,7 @@ class CostData {
   [[nodiscard]] virtual Range own_rows() const { return sources_.local; }
 
   /// Writes the panel's tiles, each entry within `slack` of its value. Padding is never NaN.
-  virtual void fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const = 0;
+  virtual void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const = 0;
 
   /// Selects every block that holds an allowed pair.
   [[nodiscard]] virtual std::unique_ptr<Screen> pattern() const;

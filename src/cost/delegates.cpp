@@ -48,7 +48,7 @@ class SomeRows : public CostData {
         whole_(std::move(whole)),
         rows_(std::move(rows)) {}
 
-  void fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const override {
+  void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const override {
     Panel original = panel;
     for (Index& row : original.rows) row = rows_[row];
     whole_->fill(original, blocks, slack, tiles);

@@ -1,6 +1,7 @@
 #include "cost/feasibility.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "cost/scan.hpp"
 #include "parallel/message.hpp"
@@ -8,10 +9,10 @@
 
 namespace sknr {
 
-bool check_support(const CostData& cost, std::span<const double> source_weights,
-                   std::span<const double> target_weights, Meter& meter) {
-  if (cost.points() != nullptr) return false;
-  Index cut_off = cost.rows();
+Support check_support(const CostData& cost, std::span<const double> source_weights,
+                      std::span<const double> target_weights, Penalties rho, Meter& meter) {
+  if (cost.points() != nullptr) return {};
+  std::vector<Index> cut_off;
   bool forbids = false;
   bool full_row = false;  // A row with mass and no forbidden pair reaches every column.
   std::vector<double> reached(cost.columns());
@@ -19,27 +20,36 @@ bool check_support(const CostData& cost, std::span<const double> source_weights,
     forbids = forbids || std::ssize(columns) < cost.columns();
     if (source_weights[row] == 0) return;
     if (std::ranges::none_of(columns, [&](Index j) { return target_weights[j] > 0; })) {
-      cut_off = std::min(cut_off, row);
+      cut_off.push_back(row);
     }
     if (full_row) return;
     for (const Index j : columns) reached[j] = 1;
     full_row = std::ssize(columns) == cost.columns();
   });
-  if (!cost.comm().any(forbids)) return false;
+  if (!cost.comm().any(forbids)) return {};
 
-  if (cut_off = cost.comm().min(cut_off); cut_off < cost.rows()) {
-    throw InputError(
-        message("row ", cut_off, " has mass, but its costs to every target with mass are infinite"),
-        Input::cost);
-  }
+  Stranded stranded{cost.comm().concatenate(cut_off)};
   cost.comm().max_each(reached);
   for (Index j = 0; j < cost.columns(); ++j) {
-    if (target_weights[j] == 0 || reached[j] > 0) continue;
+    if (target_weights[j] > 0 && reached[j] == 0) stranded.targets.push_back(j);
+  }
+  const char* const way_out = "; with a finite rho on that side, it would get no mass";
+  if (!stranded.sources.empty() && rho.source == Penalties::hard) {
     throw InputError(
-        message("column ", j, " has mass, but its costs from every source with mass are infinite"),
+        message("row ", stranded.sources.front(),
+                " has mass, but its costs to every target with mass are infinite", way_out),
         Input::cost);
   }
-  return true;
+  if (!stranded.targets.empty() && rho.target == Penalties::hard) {
+    throw InputError(
+        message("column ", stranded.targets.front(),
+                " has mass, but its costs from every source with mass are infinite", way_out),
+        Input::cost);
+  }
+  if (std::ssize(stranded.targets) + std::ranges::count(target_weights, 0.0) == cost.columns()) {
+    throw InputError("every cost between points with mass is infinite", Input::cost);
+  }
+  return {true, std::move(stranded)};
 }
 
 Shortfall largest_shortfall(const CostData& cost, std::span<const double> source_weights,

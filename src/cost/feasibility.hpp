@@ -2,16 +2,28 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include "cost/cost_data.hpp"
 #include "parallel/meter.hpp"
+#include "sknr/problem.hpp"
 
 namespace sknr {
 
-/// Throws InputError if a point with mass may reach no other point with mass. Returns whether any
-/// pair is forbidden.
-bool check_support(const CostData& cost, std::span<const double> source_weights,
-                   std::span<const double> target_weights, Meter& meter);
+/// The points with mass that may reach no other point with mass. The plan gives them none.
+struct Stranded {
+  std::vector<Index> sources{};
+  std::vector<Index> targets{};
+};
+
+struct Support {
+  bool forbids_pairs = false;
+  Stranded stranded{};
+};
+
+/// Throws InputError if a point is stranded on a side without a penalty, or if all are.
+Support check_support(const CostData& cost, std::span<const double> source_weights,
+                      std::span<const double> target_weights, Penalties rho, Meter& meter);
 
 /// Some targets, and how much more they need than all the sources that reach them have.
 struct Shortfall {

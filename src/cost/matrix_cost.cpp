@@ -45,7 +45,7 @@ class DenseCost : public CostData {
     comm.together([&] { for_each_panel(own_rows(), [&](const Panel& p) { check_panel(p); }); });
   }
 
-  void fill(const Panel& panel, Blocks blocks, double /*slack*/, double* tiles) const override {
+  void fill(const Panel& panel, Blocks blocks, Slack /*slack*/, double* tiles) const override {
     copy_tiles(starts(panel), 0, rows_.column_stride, columns(), blocks, tiles);
   }
 
@@ -83,7 +83,7 @@ class SparseCost : public CostData {
   }
 
   /// The blocks must be in rising order, as pattern() gives them.
-  void fill(const Panel& panel, Blocks blocks, double /*slack*/, double* tiles) const override {
+  void fill(const Panel& panel, Blocks blocks, Slack /*slack*/, double* tiles) const override {
     std::fill_n(tiles, std::ssize(blocks) * tile_entries, forbidden);
     for (Index i = 0; i < tile_width; ++i) {
       const Range row = entries(panel.rows[i]);
@@ -157,7 +157,7 @@ class CallbackCost : public CostData {
   }
 
   /// A rank cannot throw in the middle of a pass, so a failure waits for raise_failure().
-  void fill(const Panel& panel, Blocks blocks, double /*slack*/, double* tiles) const override {
+  void fill(const Panel& panel, Blocks blocks, Slack /*slack*/, double* tiles) const override {
     try {
       if (!failure_ && !blocks.empty()) fetch(panel, blocks, tiles);
     } catch (...) {

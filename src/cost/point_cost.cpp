@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numbers>
 #include <utility>
 
 #include "cost/box_screen.hpp"
@@ -46,9 +45,12 @@ Rows gather_points(const Communicator& comm, RowsView local, Metric metric, Inpu
 /// 1 - cos(x, y) is the squared distance between x and y scaled to norm 1/√2.
 void scale_for_cosine(Rows& points) {
   for (Index i = 0; i < points.rows; ++i) {
-    double norm = 0;
-    for (const double value : points.row(i)) norm = std::hypot(norm, value);
-    for (double& value : points.row(i)) value = value / norm / std::numbers::sqrt2;
+    // Unlike hypot, these operations round alike on every processor.
+    double largest = 0;
+    for (const double value : points.row(i)) largest = std::max(largest, std::abs(value));
+    double squares = 0;
+    for (const double value : points.row(i)) squares += (value / largest) * (value / largest);
+    for (double& value : points.row(i)) value = value / largest / std::sqrt(2 * squares);
   }
 }
 
@@ -121,6 +123,9 @@ Rows copy_of(RowsView points, Index dimension) {
 
 std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsView source,
                                                  RowsView target, Metric metric) {
+  if (!comm.same(message(static_cast<int>(metric)))) {
+    throw InputError("the ranks were given different options: the metric differs");
+  }
   Side sources = Side::from_local(comm, source.rows);
   Side targets = Side::from_local(comm, target.rows);
   Rows x = gather_points(comm, source, metric, Input::source);
@@ -166,7 +171,7 @@ Range PointCost::own_rows() const {
   return {std::min(rows(), panels.begin * tile_width), std::min(rows(), panels.end * tile_width)};
 }
 
-void PointCost::fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const {
+void PointCost::fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const {
   AlignedVector scratch;
   const simd::PackedPoints x = source_->pack(panel, scratch);
   simd::Distance kind = distance();
@@ -174,13 +179,14 @@ void PointCost::fill(const Panel& panel, Blocks blocks, double slack, double* ti
   if (kind == simd::Distance::squared && x.dimension > 3) {
     const double* norms = x.values + x.dimension * tile_width;
     const double largest = *std::max_element(norms, norms + tile_width);
-    if (0x1p-48 * largest < slack) {
+    if (0x1p-48 * largest < slack.size) {
       kind = simd::Distance::squared_by_product;
-      y = target_->packed_within(slack / (4 * std::sqrt(largest)));
+      // Coordinates that are floats already can always be read as such.
+      y = target_->packed_within(slack.certain ? 0 : slack.size / (4 * std::sqrt(largest)));
       // Rounding errors in a sum of products add up like a random walk.
       const double error =
           0x1p-24 * std::sqrt(largest * static_cast<double>(x.dimension)) * target_->largest_norm();
-      if (x.rounded != nullptr && y.rounded != nullptr && error < slack) {
+      if (!slack.certain && x.rounded != nullptr && y.rounded != nullptr && error < slack.size) {
         kind = simd::Distance::squared_in_floats;
       }
     }

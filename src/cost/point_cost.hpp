@@ -37,7 +37,7 @@ class PointCost : public CostData {
 
   [[nodiscard]] const PointCost* points() const override { return this; }
   [[nodiscard]] Range own_rows() const override;
-  void fill(const Panel& panel, Blocks blocks, double slack, double* tiles) const override;
+  void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const override;
   [[nodiscard]] std::unique_ptr<Screen> screen(const Reach& reach) const override;
 
  private:

@@ -23,7 +23,7 @@ void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
   AlignedVector tiles;
   std::vector<Index> columns(cost.columns() + 1);
   std::vector<double> costs(cost.columns() + 1);
-  for_each_panel(rows, [&](const Panel& panel) {
+  const auto scan_panel = [&](const Panel& panel) {
     pattern->select(panel, blocks);
     tiles.resize(std::max(tiles.size(), blocks.size() * tile_entries));
     cost.fill(panel, blocks, 0, tiles.data());
@@ -37,7 +37,8 @@ void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
       visit(panel.rows[i], std::span<const Index>(columns).first(count),
             std::span(costs).first(count));
     }
-  });
+  };
+  cost.comm().together([&] { for_each_panel(rows, scan_panel); });
   cost.raise_failure();
 }
 

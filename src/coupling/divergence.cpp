@@ -26,16 +26,43 @@ double reduced_objective(const Coupling& coupling) {
   return rows + columns - solution.epsilon * mass;
 }
 
-Coupling solve_self(const Coupling& cross, RowsView points, std::span<const double> weights,
-                    Options options) {
-  if (cross.summary().reason == Reason::interrupted) options.max_iterations = 0;
+/// Where all three plans are nearly products, S is their costs' part, and that of the totals:
+/// (ρ + ε / 2) (Aᵖ - Bᵖ)², with p = (ρ + ε) / (2 ρ + ε). Elsewhere the terms cancel harmlessly.
+double value_of(const Divergence& terms) {
+  const std::optional<double> cross = terms.cross.solution().cost_term;
+  const std::optional<double> source = terms.source_self.solution().cost_term;
+  const std::optional<double> target = terms.target_self.solution().cost_term;
+  if (!cross || !source || !target) {
+    return reduced_objective(terms.cross) -
+           (reduced_objective(terms.source_self) + reduced_objective(terms.target_self)) / 2;
+  }
+  const double of_costs = *cross - (*source + *target) / 2;
+  const Level& level = terms.cross.solution().level;
+  if (level.rho.balanced()) return of_costs;
+  const double rho = level.rho.source;
+  const double epsilon = terms.cross.epsilon();
+  const double power = (rho + epsilon) / (2 * rho + epsilon);
+  const double gap = std::exp(power * level.source_weights.log_total()) -
+                     std::exp(power * level.target_weights.log_total());
+  return of_costs + (rho + epsilon / 2) * gap * gap;
+}
+
+/// The monitor sees it as the given stage of the cross term's solve.
+Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points,
+                    std::span<const double> weights, Index stage, bool stopped) {
+  Options options = solver.options();
+  if (stopped) options.max_iterations = 0;
+  const auto monitor = [&](Progress progress) {
+    progress.stage = stage;
+    return solver.monitor() ? solver.monitor()(progress) : Request::proceed;
+  };
   const Metric metric = cross.cost().data().points()->metric();
   return solve_symmetric({.cost = Cost::from_points(cross.cost().comm(), points, points, metric),
                           .source_weights = {weights.begin(), weights.end()},
                           .target_weights = {weights.begin(), weights.end()},
                           .epsilon = cross.epsilon(),
                           .rho = cross.rho()},
-                         options);
+                         options, monitor);
 }
 
 /// Takes half of a self term's gradient from one side's, and adds `offset` to the weights'.
@@ -58,8 +85,8 @@ bool Divergence::converged() const {
 
 Gradient Divergence::gradient() const {
   const Level& level = cross.solution().level;
-  const double excess =
-      cross.epsilon() * (level.source_weights.total() - level.target_weights.total());
+  const double excess = cross.epsilon() * (std::exp(level.source_weights.log_total()) -
+                                           std::exp(level.target_weights.log_total()));
   Gradient result = objective_gradient(cross);
   debias(result.source_points, result.source_weights, source_self, excess);
   debias(result.target_points, result.target_weights, target_self, -excess);
@@ -72,14 +99,16 @@ Divergence divergence(Solver& solver, const Problem& problem) {
     throw InputError("a divergence needs the same rho on both sides");
   }
   const Coupling cross = solver.solve(problem);
-  Divergence result{.cross = cross,
-                    .source_self = solve_self(cross, points.source_input(), cross.source_weights(),
-                                              solver.options()),
-                    .target_self = solve_self(cross, points.target_input(), cross.target_weights(),
-                                              solver.options())};
-  result.value =
-      reduced_objective(cross) -
-      (reduced_objective(result.source_self) + reduced_objective(result.target_self)) / 2;
+  const auto stopped = [](const Coupling& term) {
+    return term.summary().reason == Reason::interrupted;
+  };
+  const Index stage = std::ssize(cross.summary().stages);
+  const Coupling source = solve_self(solver, cross, points.source_input(), cross.source_weights(),
+                                     stage, stopped(cross));
+  const Coupling target = solve_self(solver, cross, points.target_input(), cross.target_weights(),
+                                     stage + 1, stopped(cross) || stopped(source));
+  Divergence result{.cross = cross, .source_self = source, .target_self = target};
+  result.value = points.comm().agreed(value_of(result));
   // S ≥ 0 for every metric here, so a negative value of solved problems is their tolerance.
   if (result.converged()) result.value = std::max(result.value, 0.0);
   return result;

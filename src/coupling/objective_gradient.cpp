@@ -11,11 +11,11 @@ namespace {
 
 /// (ρ + ε) (1 - exp(-potential / ρ)) + ε (the other side's total - 1)
 std::vector<double> weight_gradient(std::span<const double> potential, double epsilon, double rho,
-                                    double other_total) {
+                                    const Weights& other) {
   std::vector<double> gradient(potential.begin(), potential.end());
   for (double& value : gradient) {
     if (!std::isinf(rho)) value = -(rho + epsilon) * std::expm1(-value / rho);
-    value += epsilon * (other_total - 1);
+    value += epsilon * std::expm1(other.log_total());
   }
   return gradient;
 }
@@ -42,9 +42,9 @@ Gradient objective_gradient(const Coupling& coupling) {
   const Level& level = coupling.solution().level;
   Gradient gradient{
       .source_weights = weight_gradient(coupling.source_potential(), coupling.epsilon(),
-                                        level.rho.source, level.target_weights.total()),
+                                        level.rho.source, level.target_weights),
       .target_weights = weight_gradient(coupling.target_potential(), coupling.epsilon(),
-                                        level.rho.target, level.source_weights.total())};
+                                        level.rho.target, level.source_weights)};
   if (const PointCost* points = level.cost->points()) {
     set_point_gradient(coupling.solution(), *points, gradient);
   }

@@ -165,7 +165,7 @@ struct PlanVjp::State {
   /// the points' gradient is that of β.
   bool refine(const Options& options, Accuracy accuracy, double goal, Index& iterations,
               Sums& sums) {
-    accuracy.dense = options.storage == Storage::dense;
+    accuracy.storage = options.storage;
     const Index allowed = accuracy.precise ? iterations : std::min<Index>(iterations / 2, 200);
     HessianSolver hessian(solution, options, accuracy, allowed);
     const double reach = accuracy.precise ? 0 : rough_reduction;
@@ -234,6 +234,7 @@ struct PlanVjp::State {
                                      solution.target_potential[j] / level.rho.target);
       values[j] = sums.columns[j] + sigma * wanted * beta[j];
     }
+    cost.comm().broadcast(values);  // They cancel to rounding, where unlike processors differ.
     return values;
   }
 

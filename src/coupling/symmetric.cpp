@@ -15,6 +15,7 @@
 #include "parallel/memory.hpp"
 #include "parallel/message.hpp"
 #include "solver/certificate.hpp"
+#include "solver/near_product.hpp"
 #include "solver/setup.hpp"
 #include "solver/solution.hpp"
 
@@ -29,9 +30,10 @@ constexpr double largest_drift = 12;
 
 class SymmetricSolve {
  public:
-  SymmetricSolve(const Problem& problem, const Options& options)
+  SymmetricSolve(const Problem& problem, const Options& options, const Monitor& monitor)
       : problem_(problem),
         options_(options),
+        monitor_(monitor),
         setup_(set_up(problem, meter_)),
         kernel_(kernel_budget(level(), options, 0), meter_),
         g_(level().cost->columns()) {}
@@ -43,6 +45,7 @@ class SymmetricSolve {
       Certificate checked =
           certify(level(), setup_.epsilon, g_, kernel_.rows(), options_.tolerance, meter_);
       if (checked.error <= options_.tolerance) return finish(std::move(checked), Reason::converged);
+      if (stopped_) return finish(std::move(checked), Reason::interrupted);
       if (out_of_iterations()) return finish(std::move(checked), Reason::max_iterations);
       if (!(checked.error < before / 2)) return finish(std::move(checked), Reason::precision_limit);
       before = checked.error;
@@ -59,15 +62,15 @@ class SymmetricSolve {
     const Accuracy accuracy{.cutoff = 5 - std::log(skipped),
                             .slack = skipped,
                             .precise = options_.tolerance < 1e-5,
-                            .dense = options_.storage == Storage::dense};
-    kernel_.build(std::make_unique<Gibbs>(*level().cost, setup_.epsilon, g_, level().target_weights,
-                                          accuracy, level().rho.target));
+                            .storage = options_.storage};
+    kernel_.build(level().gibbs(setup_.epsilon, g_, accuracy));
     const std::vector<double> anchor = g_;
     double cycle_error = std::numeric_limits<double>::infinity();
     for (std::size_t step = 0; !out_of_iterations(); ++step) {
       const std::vector<double> image = transform(anchor);
       const double error = marginal_error(image);
-      if (error <= options_.tolerance / 4) break;
+      stopped_ = is_told_to_stop(error);
+      if (stopped_ || error <= options_.tolerance / 4) break;
       if (step % dampings.size() == 0) {
         if (error < 1e-6 && error >= cycle_error / 2) break;  // Only rounding is left.
         cycle_error = error;
@@ -76,6 +79,20 @@ class SymmetricSolve {
       if (move(image, dampings[step % dampings.size()], anchor) > largest_drift) return false;
     }
     return true;
+  }
+
+  [[nodiscard]] bool is_told_to_stop(double error) const {
+    const Level& self = level();
+    const double value = self.source_weights.dual_term({0, std::ssize(g_)}, g_, self.rho.source);
+    const double total = self.source_weights.total();
+    const double mass = total - value / self.rho.source;
+    const Progress progress{.epsilon = setup_.epsilon,
+                            .iteration = iterations_,
+                            .passes = meter_.passes(),
+                            .seconds = meter_.seconds(),
+                            .marginal_error = error,
+                            .objective = 2 * value - setup_.epsilon * (mass - total * total)};
+    return kernel_.comm().any(monitor_ && monitor_(progress) == Request::stop);
   }
 
   /// T g, whole. One pass.
@@ -106,7 +123,7 @@ class SymmetricSolve {
       error += wanted * std::abs(std::expm1(std::min((g_[i] - image[i]) / unit, 100.0)));
       mass += wanted;
     }
-    return error / mass;
+    return kernel_.comm().agreed(error / mass);
   }
 
   /// Returns the largest drift of a point with weight.
@@ -121,6 +138,10 @@ class SymmetricSolve {
   }
 
   Coupling finish(Certificate checked, Reason reason) {
+    const std::optional<double> cost_term =
+        stopped_
+            ? std::nullopt
+            : refine_near_product(level(), setup_.epsilon, options_.tolerance, checked, meter_);
     for (const Index j : checked.weightless) {
       checked.target_potential[j] = checked.source_potential[j];
     }
@@ -128,6 +149,7 @@ class SymmetricSolve {
     auto solution = std::make_shared<Solution>(problem_.cost, level(), setup_.epsilon,
                                                std::move(checked.source_potential),
                                                std::move(checked.target_potential));
+    solution->cost_term = cost_term;
     solution->summary = {
         .reason = reason,
         .message = message("the symmetric iteration reached a marginal error of ", checked.error,
@@ -150,17 +172,19 @@ class SymmetricSolve {
 
   const Problem& problem_;
   const Options& options_;
+  const Monitor& monitor_;
   Meter meter_;
   Setup setup_;
   Kernel kernel_;
   std::vector<double> g_;
   Index iterations_ = 0;
+  bool stopped_ = false;
 };
 
 }  // namespace
 
-Coupling solve_symmetric(const Problem& problem, const Options& options) {
-  return SymmetricSolve(problem, options).run();
+Coupling solve_symmetric(const Problem& problem, const Options& options, const Monitor& monitor) {
+  return SymmetricSolve(problem, options, monitor).run();
 }
 
 }  // namespace sknr

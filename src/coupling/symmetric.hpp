@@ -1,12 +1,12 @@
 #pragma once
 
-#include "sknr/coupling.hpp"
-#include "sknr/options.hpp"
+#include "sknr/solver.hpp"
 
 namespace sknr {
 
 /// Solves a problem whose two sides are the same points, with the same weights and penalty. Of the
-/// options it uses the tolerance, the iteration limit, the storage and the memory. Collective.
-Coupling solve_symmetric(const Problem& problem, const Options& options);
+/// options it uses the tolerance, the iteration limit, the storage and the memory. The monitor,
+/// which may be empty, sees one stage, and can only stop it. Collective.
+Coupling solve_symmetric(const Problem& problem, const Options& options, const Monitor& monitor);
 
 }  // namespace sknr

@@ -7,6 +7,7 @@
 #include "coupling/plan_rows.hpp"
 #include "kernel/panels.hpp"
 #include "sknr/coupling.hpp"
+#include "solver/near_product.hpp"
 #include "solver/semi_dual.hpp"
 
 namespace sknr {
@@ -85,13 +86,26 @@ PlanValues Coupling::values() const {
   const double relative_entropy =
       log_density - rows.mass + level.source_weights.total() * level.target_weights.total();
   const Range own = level.cost->own_rows();
-  return {
+  PlanValues values{
       .mass = rows.mass,
       .transport_cost = plan.transport_cost,
       .entropy = -(log_density + rows.log_weight + columns.log_weight),
       .relative_entropy = relative_entropy,
       .primal = plan.transport_cost + epsilon() * relative_entropy + rows.penalty + columns.penalty,
       .dual = dual_value(level, epsilon(), own, slice(f, own), g, rows.mass)};
+
+  // Near the product plan, ε times the rounding of those sums would swamp the cost. The optimum's
+  // values serve if that rounding is all that they differ by.
+  Meter meter;
+  const std::optional<NearProduct> exact = solve_near_product(level, epsilon(), meter);
+  const double rounding = 1e-13 * epsilon() * rows.mass;
+  if (exact && std::abs(values.dual - exact->objective) <= rounding &&
+      std::abs(values.primal - exact->objective) <= rounding) {
+    values.primal = values.dual = exact->objective;
+    const double rest = plan.transport_cost + rows.penalty + columns.penalty;
+    values.relative_entropy = std::max((exact->objective - rest) / epsilon(), 0.0);
+  }
+  return values;
 }
 
 }  // namespace sknr

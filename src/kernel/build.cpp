@@ -25,14 +25,29 @@ double total_work(const GibbsPanel& panel, const PanelWriter::Written& written) 
 
 }  // namespace
 
-Kernel::Kernel(Index budget, Meter& meter, Index distributed_columns)
-    : meter_(meter), arena_(budget), distributed_columns_(distributed_columns) {}
+Kernel::Kernel(MemoryBudget budget, Meter& meter, const Thresholds& thresholds)
+    : meter_(meter), arena_(budget), thresholds_(thresholds) {}
 
 void Kernel::build(std::unique_ptr<Gibbs> gibbs) {
   const auto timer = meter_.pass(Phase::build);
   gibbs_ = std::move(gibbs);
   const CostData& cost = gibbs_->cost();
   rows_ = choose_rows();
+  Census local;
+  std::vector<bool> touched;
+  cost.comm().together([&] {
+    local = store_panels(touched);
+    input_.assign(simd::padded(cost.columns()), 0);
+    output_.assign(input_.size() + most_scalars, 0);
+  });
+  cost.raise_failure();
+  choose_layout(touched);
+  take_census(local);
+}
+
+/// Marks the blocks of columns that they touch. The census is this rank's, with the sum of the
+/// logs for a support.
+Census Kernel::store_panels(std::vector<bool>& touched) {
   arena_.clear();
   panels_.clear();
   softmins_.clear();
@@ -41,8 +56,7 @@ void Kernel::build(std::unique_ptr<Gibbs> gibbs) {
 
   PanelWriter writer(arena_, gibbs_->accuracy());
   Census local{.support = 0};
-  Index online_panels = 0;
-  std::vector<bool> touched(simd::block_count(cost.columns()));
+  touched.assign(simd::block_count(gibbs_->cost().columns()), false);
   for_each_panel(rows_, [&](const Panel& rows) {
     const GibbsPanel& panel = gibbs_->evaluate(rows);
     for (Index i = 0; i < rows.count; ++i) {
@@ -52,19 +66,14 @@ void Kernel::build(std::unique_ptr<Gibbs> gibbs) {
     }
     for (const Block block : panel.blocks) touched[block] = true;
     const PanelWriter::Written written = writer.write(panel, rows.count);
-    online_panels += std::holds_alternative<OnlinePanel>(written.panel) ? 1 : 0;
+    if (std::holds_alternative<OnlinePanel>(written.panel)) local.storage = Storage::online;
     panels_.push_back(written.panel);
     local.entries += written.entries;
     local.computed += panel.computed * tile_entries;
     local.work += pass_work(panel, written);
     work_by_panel_.push_back(total_work(panel, written));
   });
-  cost.raise_failure();
-
-  choose_layout(touched);
-  take_census(local, online_panels);
-  input_.assign(simd::padded(cost.columns()), 0);
-  output_.assign(input_.size() + most_scalars, 0);
+  return local;
 }
 
 /// A kernel on the same rows as the last is much like it. On other rows, a sample must tell where
@@ -98,14 +107,17 @@ std::vector<double> Kernel::sample_work() {
   const Index panels = simd::block_count(cost.rows());
   const Index run = std::max(shortest_run, panels / (runs_per_rank * ranks.size()));
   std::vector<double> by_run((panels + run - 1) / run);
-  for (Index k = ranks.rank(); k < std::ssize(by_run); k += ranks.size()) {
+  const auto sample = [&](Index k) {
     // A fixed place in the run would always be the same corner of a node of the cluster tree.
     const auto offset = static_cast<Index>(scramble(k) % std::min(run, panels - k * run));
     const Panel rows = Panel::of({(k * run + offset) * tile_width, cost.rows()});
     const GibbsPanel& panel = gibbs_->evaluate(rows);
     arena_.clear();
     by_run[k] = total_work(panel, PanelWriter(arena_, gibbs_->accuracy()).write(panel, rows.count));
-  }
+  };
+  ranks.together([&] {
+    for (Index k = ranks.rank(); k < std::ssize(by_run); k += ranks.size()) sample(k);
+  });
   ranks.sum_each(by_run);
   std::vector<double> work(panels);
   for (Index k = 0; k < panels; ++k) work[k] = by_run[k / run];
@@ -117,7 +129,7 @@ void Kernel::choose_layout(const std::vector<bool>& touched) {
   const Communicator& ranks = cost.comm();
   const Index blocks = ranks.sum(Index{std::count(touched.begin(), touched.end(), true)});
   const bool compact = 10 * blocks < 9 * std::ssize(touched) * ranks.size();
-  if (!compact || cost.columns() < distributed_columns_ || ranks.size() == 1) {
+  if (!compact || cost.columns() < thresholds_.distributed_columns || ranks.size() == 1) {
     layout_ = std::make_unique<ColumnLayout>(ranks, cost.columns());
     return;
   }
@@ -128,17 +140,21 @@ void Kernel::choose_layout(const std::vector<bool>& touched) {
   layout_ = std::make_unique<ColumnLayout>(ranks, cost.columns(), std::move(columns));
 }
 
-void Kernel::take_census(const Census& local, Index online_panels) {
+void Kernel::take_census(const Census& local) {
   const CostData& cost = gibbs_->cost();
   census_.entries = comm().sum(local.entries);
   census_.computed = comm().sum(local.computed);
   census_.work = comm().sum(local.work);
   census_.imbalance = static_cast<double>(comm().max(local.work) * comm().size()) /
                       static_cast<double>(std::max<Index>(1, census_.work));
-  census_.support = std::exp(comm().sum(local.support) / static_cast<double>(cost.rows()));
-  census_.storage =
-      2 * census_.entries > cost.rows() * cost.columns() ? Storage::dense : Storage::sparse;
-  if (comm().any(online_panels > 0)) census_.storage = Storage::online;
+  census_.support =
+      comm().agreed(std::exp(comm().sum(local.support) / static_cast<double>(cost.rows())));
+  const Storage asked = gibbs_->accuracy().storage;
+  const bool dense =
+      asked == Storage::dense ||
+      (asked != Storage::sparse && 2 * census_.entries > cost.rows() * cost.columns());
+  census_.storage = dense ? Storage::dense : Storage::sparse;
+  if (comm().any(local.storage == Storage::online)) census_.storage = Storage::online;
 }
 
 }  // namespace sknr

@@ -38,11 +38,17 @@ Gibbs::Gibbs(const CostData& cost, double epsilon, std::span<const double> targe
     wanted_[j] /= total;
     weights_[j] = std::max(wanted_[j], lightest);
     const double g = target_potential[j];
-    potential_[j] = g + epsilon * std::min(g / rho, log_b[j] - log_lightest);
+    const double lift = epsilon * std::min(g / rho, log_b[j] - log_lightest);
+    potential_[j] = g + lift;
+    // The weight makes up for the rounding of that sum.
+    const double gained = (potential_[j] - g - lift) / epsilon;
+    if (accuracy.precise && std::abs(gained) > 0x1p-53 && std::abs(gained) < 1) {
+      weights_[j] *= std::exp(-gained);
+    }
     scores_[j] = std::min(g + epsilon * (log_b[j] - log_total_), potential_[j]);
   }
-  screen_ = accuracy.dense ? cost.pattern()
-                           : cost.screen({potential_, scores_, accuracy.cutoff * epsilon});
+  screen_ = accuracy.dense() ? cost.pattern()
+                             : cost.screen({potential_, scores_, accuracy.cutoff * epsilon});
 }
 
 const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
@@ -52,13 +58,17 @@ const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
     tiles_ =
         AlignedVector(std::min(2 * blocks_.size() * tile_entries, weights_.size() * tile_width));
   }
-  cost_.fill(panel, blocks_, accuracy_.slack * epsilon_, tiles_.data());
+  cost_.fill(panel, blocks_, {accuracy_.slack * epsilon_, accuracy_.precise}, tiles_.data());
 
   panel_.peak = routines.peaks(tiles_.data(), blocks_, scores_.data());
   std::replace(panel_.peak.begin(), panel_.peak.end(), -infinity, 0.0);
+  // The entries that count have potential - C near the peak, so it tells how that rounds.
+  const auto [lowest, highest] = std::ranges::minmax(panel_.peak);
+  const bool compensated =
+      accuracy_.precise && 0x1p-52 * std::max(-lowest, highest) > accuracy_.slack * epsilon_;
   const Index kept =
       routines.exponentiate({potential_.data(), weights_.data(), panel_.peak, epsilon_,
-                             accuracy_.cutoff, accuracy_.precise, accuracy_.dense},
+                             accuracy_.cutoff, accuracy_.precise, accuracy_.dense(), compensated},
                             tiles_.data(), blocks_, panel_.totals);
   panel_.tiles = tiles_.data();
   panel_.blocks = Blocks(blocks_).first(kept);

@@ -8,6 +8,7 @@
 #include "cost/cost_data.hpp"
 #include "kernel/weights.hpp"
 #include "parallel/memory.hpp"
+#include "sknr/options.hpp"
 
 namespace sknr {
 
@@ -15,12 +16,14 @@ namespace sknr {
 struct Accuracy {
   /// Entries below exp(-cutoff) are dropped: at most that fraction of any row or column.
   double cutoff = 40;
-  /// The error allowed in a cost, over epsilon.
+  /// The error allowed in a cost, over epsilon: at most if `precise`, and otherwise typically.
   double slack = 0;
   /// Doubles, and not floats.
   bool precise = true;
-  /// Keeps the tiles that are empty too.
-  bool dense = false;
+  /// `dense` keeps the tiles that are empty too, and `sparse` has a Kernel store only entries.
+  Storage storage = Storage::automatic;
+
+  [[nodiscard]] bool dense() const { return storage == Storage::dense; }
 };
 
 /// A panel of the Gibbs kernel. Row i of the plan is proportional to weights[j] e[i, j].

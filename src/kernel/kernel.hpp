@@ -8,6 +8,7 @@
 
 #include "kernel/gibbs.hpp"
 #include "kernel/panels.hpp"
+#include "kernel/thresholds.hpp"
 #include "parallel/column_layout.hpp"
 #include "parallel/meter.hpp"
 #include "sknr/options.hpp"
@@ -22,6 +23,7 @@ struct Census {
   double imbalance = 1;
   /// How many entries share a typical row's mass: the geometric mean of 1 / its largest share.
   double support = 1;
+  /// Online if any panel is. Dense if every pair is kept, or more than half of them are, in tiles.
   Storage storage = Storage::dense;
 };
 
@@ -33,12 +35,7 @@ class Kernel {
   /// Turns the sums K x of a panel's rows, from local row `first` on, into their weights.
   using RowRule = std::function<void(Index first, std::span<double> sums)>;
 
-  /// Sparse kernels with fewer columns keep them replicated: an allreduce is then as cheap as an
-  /// exchange.
-  static constexpr Index distribute_from = Index{1} << 15;
-
-  /// Stores at most `budget` bytes on this rank.
-  Kernel(Index budget, Meter& meter, Index distributed_columns = distribute_from);
+  Kernel(MemoryBudget budget, Meter& meter, const Thresholds& thresholds = {});
 
   /// Replaces the kernel. The Gibbs's cost must outlive its use.
   void build(std::unique_ptr<Gibbs> gibbs);
@@ -73,6 +70,7 @@ class Kernel {
   [[nodiscard]] const ColumnLayout& layout() const { return *layout_; }
   [[nodiscard]] const Communicator& comm() const { return layout_->comm(); }
   [[nodiscard]] Meter& meter() const { return meter_; }
+  [[nodiscard]] const Thresholds& thresholds() const { return thresholds_; }
   [[nodiscard]] Range rows() const { return rows_; }
   [[nodiscard]] const Census& census() const { return census_; }
   [[nodiscard]] Index bytes() const { return arena_.used(); }
@@ -86,12 +84,13 @@ class Kernel {
 
   [[nodiscard]] Range choose_rows();
   [[nodiscard]] std::vector<double> sample_work();
+  [[nodiscard]] Census store_panels(std::vector<bool>& touched);
   void choose_layout(const std::vector<bool>& touched);
-  void take_census(const Census& local, Index online_panels);
+  void take_census(const Census& local);
 
   Meter& meter_;
   Arena arena_;
-  Index distributed_columns_;
+  Thresholds thresholds_;
 
   std::unique_ptr<Gibbs> gibbs_;
   std::unique_ptr<ColumnLayout> layout_;

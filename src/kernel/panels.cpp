@@ -10,14 +10,15 @@ namespace sknr {
 PanelWriter::Written PanelWriter::write(const GibbsPanel& panel, Index rows) {
   // The density against the marginals is e over the row's sum.
   PerRow thresholds{};
-  thresholds.fill(accuracy_.dense ? -1 : std::numeric_limits<double>::infinity());
+  thresholds.fill(accuracy_.dense() ? -1 : std::numeric_limits<double>::infinity());
   const double lowest = std::exp(-accuracy_.cutoff);
-  for (Index i = 0; i < rows && !accuracy_.dense; ++i) thresholds[i] = lowest * panel.totals.sum[i];
+  for (Index i = 0; i < rows && !accuracy_.dense(); ++i)
+    thresholds[i] = lowest * panel.totals.sum[i];
   masks_.resize(panel.blocks.size());
   const Index entries = simd::tuned().mark(panel.tiles, thresholds, masks_);
   const Index tiles = std::ssize(masks_) - std::ranges::count(masks_, 0);
 
-  if (entry_cost * entries < tiles * tile_entries) {
+  if (accuracy_.storage == Storage::sparse || entry_cost * entries < tiles * tile_entries) {
     return {
         accuracy_.precise ? as_entries<double>(panel, entries) : as_entries<float>(panel, entries),
         entries, entry_cost * entries};

@@ -97,7 +97,7 @@ struct OnlinePanel {};
 using StoredPanel = std::variant<OnlinePanel, TilePanel<float>, TilePanel<double>,
                                  EntryPanel<float>, EntryPanel<double>>;
 
-/// Puts panels in an arena, each in the form whose passes are faster.
+/// Puts panels in an arena, each in the form whose passes are faster, unless told which.
 class PanelWriter {
  public:
   /// The time of a pass over a compressed entry, over that for an entry of a tile.

@@ -15,12 +15,14 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 /// Columns of a cost between points are rows of its transpose, which can be screened.
 std::vector<double> by_transpose(const PointCost& cost, double epsilon, std::span<const double> f,
                                  const Weights& a, std::span<const Index> columns) {
-  const auto transposed = cost.between(cost.target(), cost.source());
-  Gibbs gibbs(*transposed, epsilon, f, a, {.cutoff = 30, .slack = 1e-12});
   std::vector<double> mine;
-  for_each_panel(slice(columns, cost.comm().share(std::ssize(columns))), [&](const Panel& panel) {
-    gibbs.evaluate(panel);
-    for (Index i = 0; i < panel.count; ++i) mine.push_back(gibbs.softmin(i));
+  cost.comm().together([&] {
+    const auto transposed = cost.between(cost.target(), cost.source());
+    Gibbs gibbs(*transposed, epsilon, f, a, {.cutoff = 30, .slack = 1e-12});
+    for_each_panel(slice(columns, cost.comm().share(std::ssize(columns))), [&](const Panel& panel) {
+      gibbs.evaluate(panel);
+      for (Index i = 0; i < panel.count; ++i) mine.push_back(gibbs.softmin(i));
+    });
   });
   return cost.comm().concatenate(mine);
 }
@@ -52,7 +54,7 @@ std::vector<double> by_rows(const CostData& cost, double epsilon, std::span<cons
   const std::unique_ptr<Screen> pattern = cost.pattern();
   std::vector<Block> blocks;
   AlignedVector tiles;
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  const auto add_panel = [&](const Panel& panel) {
     pattern->select(panel, blocks);
     std::erase_if(blocks, [&](Block block) { return !wanted[block]; });
     tiles.resize(std::max(tiles.size(), blocks.size() * tile_entries));
@@ -63,7 +65,8 @@ std::vector<double> by_rows(const CostData& cost, double epsilon, std::span<cons
         if (slot[column] >= 0) running[slot[column]].add(score - value, epsilon);
       });
     }
-  });
+  };
+  cost.comm().together([&] { for_each_panel(cost.own_rows(), add_panel); });
   cost.raise_failure();
 
   std::vector<double> peaks(columns.size());
@@ -78,6 +81,7 @@ std::vector<double> by_rows(const CostData& cost, double epsilon, std::span<cons
   for (std::size_t k = 0; k < sums.size(); ++k) {
     if (sums[k] > 0) sums[k] = -peaks[k] - epsilon * std::log(sums[k]);
   }
+  cost.comm().broadcast(sums);  // Logarithms differ between unlike processors.
   return sums;
 }
 

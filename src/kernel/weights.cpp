@@ -24,6 +24,22 @@ Weights::Weights(std::vector<double> values)
   }
 }
 
+double Weights::log_total() const { return std::abs(total_ - 1) > 0x1p-50 ? std::log(total_) : 0; }
+
+Weights Weights::without(std::span<const Index> positions) const {
+  std::vector<double> rest = values_;
+  for (const Index position : positions) rest[position] = 0;
+  return Weights(std::move(rest));
+}
+
+double Weights::log_wanted(std::span<const double> potential, double rho) const {
+  std::vector<double> terms(logs_.size());
+  for (std::size_t k = 0; k < terms.size(); ++k) terms[k] = logs_[k] - potential[k] / rho;
+  const double largest = std::ranges::max(terms);
+  for (double& term : terms) term = std::exp(term - largest);
+  return largest + std::log(accurate_sum(terms));
+}
+
 double Weights::dual_term(Range range, std::span<const double> potential, double rho) const {
   double sum = 0;
   for (Index k = 0; k < range.size(); ++k) {

@@ -16,6 +16,14 @@ class Weights {
   [[nodiscard]] std::span<const double> values() const { return values_; }
   [[nodiscard]] std::span<const double> logs() const { return logs_; }
   [[nodiscard]] double total() const { return total_; }
+  /// Exactly 0 if the total is 1 but for the weights' rounding, which a large ε would magnify.
+  [[nodiscard]] double log_total() const;
+
+  /// The same, but zero at the listed positions.
+  [[nodiscard]] Weights without(std::span<const Index> positions) const;
+
+  /// log Σ w exp(-potential / ρ), the mass that a whole potential asks for.
+  [[nodiscard]] double log_wanted(std::span<const double> potential, double rho) const;
 
   /// A range's part of the dual: Σ w ρ (1 - exp(-potential / ρ)), or Σ w potential if ρ = ∞.
   [[nodiscard]] double dual_term(Range range, std::span<const double> potential, double rho) const;

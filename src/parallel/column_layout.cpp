@@ -72,16 +72,7 @@ void ColumnLayout::collect(std::span<double> buffer, std::span<double> values,
   if (!scalars.empty()) comm_.sum_each(scalars);
 }
 
-void ColumnLayout::finish_sums(std::span<double> sums) const {
-  if (!replicated()) comm_.sum_each(sums);
-}
-
-void ColumnLayout::finish_maxima(std::span<double> maxima) const {
-  if (!replicated()) comm_.max_each(maxima);
-}
-
 double ColumnLayout::dot(std::span<const double> x, std::span<const double> y) const {
-  // Reduced even when replicated: ranks on unlike processors must take the same decisions.
   const std::span<const double> mine = own(x);
   return comm_.sum(std::transform_reduce(mine.begin(), mine.end(), own(y).begin(), 0.0));
 }
@@ -95,7 +86,7 @@ std::vector<double> ColumnLayout::hold(std::span<const double> own) const {
 }
 
 std::vector<double> ColumnLayout::whole(std::span<const double> values) const {
-  return replicated() ? std::vector(values.begin(), values.end()) : comm_.concatenate(values);
+  return comm_.concatenate(own(values));
 }
 
 }  // namespace sknr

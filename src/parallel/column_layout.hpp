@@ -17,7 +17,9 @@ namespace sknr {
 ///  - distributed: only what it owns, and a pass exchanges the columns that its rows touch.
 ///
 /// A pass works in buffers of all the columns, of which only the touched ones mean anything.
-/// Everything but the accessors is collective.
+/// On unlike processors, the copies of a replicated vector drift apart by rounding. So whatever
+/// decides a branch must be reduced from the owned parts. Everything but the accessors is
+/// collective.
 class ColumnLayout {
  public:
   /// Replicated.
@@ -41,9 +43,6 @@ class ColumnLayout {
   /// room for the scalars after its columns.
   void collect(std::span<double> buffer, std::span<double> values, std::span<double> scalars) const;
 
-  /// Turn sums and maxima over the held columns into those over all the columns.
-  void finish_sums(std::span<double> sums) const;
-  void finish_maxima(std::span<double> maxima) const;
   [[nodiscard]] double dot(std::span<const double> x, std::span<const double> y) const;
 
   /// The owned part of a held vector. Not collective.

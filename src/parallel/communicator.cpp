@@ -103,6 +103,17 @@ Index Communicator::max(Index value) const {
   return value;
 }
 
+double Communicator::agreed(double value) const {
+  broadcast_bytes(std::as_writable_bytes(std::span(&value, 1)), 0);
+  return value;
+}
+
+bool Communicator::same(const std::string& text) const {
+  std::string first = text;
+  broadcast(first);
+  return !any(text != first);
+}
+
 void Communicator::sum_each(std::span<double> values) const {
   reduce(values.data(), values.size(), MPI_DOUBLE, MPI_SUM);
 }

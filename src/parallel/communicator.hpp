@@ -57,6 +57,11 @@ class Communicator {
   [[nodiscard]] double min(double value) const { return -max(-value); }
   [[nodiscard]] Index min(Index value) const { return -max(-value); }
   [[nodiscard]] bool any(bool value) const { return max(Index{value ? 1 : 0}) != 0; }
+  /// One version of a number that every rank has worked out for itself. Unlike processors round
+  /// differently, and ranks that then took different branches would wait for each other for ever.
+  [[nodiscard]] double agreed(double value) const;
+  /// Whether every rank has the same text.
+  [[nodiscard]] bool same(const std::string& text) const;
 
   /// In place, entry by entry.
   void sum_each(std::span<double> values) const;

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <filesystem>
+#include <array>
 #include <fstream>
 #include <limits>
 #include <optional>
@@ -29,37 +29,52 @@ std::optional<Index> read_number(const std::filesystem::path& path, const std::s
   return file >> value ? std::optional(value) : std::nullopt;
 }
 
-/// What is left under the limits of a control group and of its ancestors. The page cache counts as
-/// free, since the kernel gives it up first.
-Index room_in_group(const std::filesystem::path& mount, std::filesystem::path group, bool unified) {
+/// The names of a control group's files, and of the rows of its memory.stat that cannot be given
+/// up.
+struct GroupFiles {
+  std::array<const char*, 2> limits;
+  std::array<const char*, 2> held;
+};
+
+/// Beyond memory.high, the kernel all but stops a process that has nothing to give up. Files on a
+/// tmpfs are `shmem`, and stay, unlike the rest of the page cache.
+constexpr GroupFiles version_2{{"memory.max", "memory.high"}, {"anon", "shmem"}};
+constexpr GroupFiles version_1{{"memory.limit_in_bytes", "memory.memsw.limit_in_bytes"},
+                               {"total_rss", "total_shmem"}};
+
+/// What is left under the limits of a control group and of its ancestors.
+Index room_in_group(const std::filesystem::path& mount, std::filesystem::path group,
+                    const GroupFiles& files) {
   Index room = std::numeric_limits<Index>::max();
   for (;; group = group.parent_path()) {
     const std::filesystem::path folder = mount / group.relative_path();
-    const auto limit = read_number(folder / (unified ? "memory.max" : "memory.limit_in_bytes"));
-    if (limit) {
-      const auto held = read_number(folder / "memory.stat", unified ? "anon" : "total_rss");
-      room = std::min(room, *limit - held.value_or(0));
+    for (const char* name : files.limits) {
+      std::optional<Index> left = read_number(folder / name);
+      if (!left) continue;
+      for (const char* row : files.held)
+        *left -= read_number(folder / "memory.stat", row).value_or(0);
+      room = std::min(room, *left);
     }
     if (!group.has_relative_path()) return room;
   }
 }
 
-Index free_on_node() {
-  const auto available = read_number("/proc/meminfo", "MemAvailable:");
+}  // namespace
+
+Index free_on_node(const std::filesystem::path& root) {
+  const auto available = read_number(root / "proc/meminfo", "MemAvailable:");
   Index room = available ? *available * kibibyte : sysconf(_SC_PHYS_PAGES) * getpagesize() / 2;
-  std::ifstream groups("/proc/self/cgroup");
+  std::ifstream groups(root / "proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
     const std::string group = line.substr(line.find(':', line.find(':') + 1) + 1);
     if (line.starts_with("0::")) {
-      room = std::min(room, room_in_group("/sys/fs/cgroup", group, true));
+      room = std::min(room, room_in_group(root / "sys/fs/cgroup", group, version_2));
     } else if (line.find(":memory:") != std::string::npos) {
-      room = std::min(room, room_in_group("/sys/fs/cgroup/memory", group, false));
+      room = std::min(room, room_in_group(root / "sys/fs/cgroup/memory", group, version_1));
     }
   }
-  return room;
+  return std::max<Index>(room, 0);
 }
-
-}  // namespace
 
 Index resident_bytes() {
   const auto resident = read_number("/proc/self/status", "VmRSS:");
@@ -108,8 +123,15 @@ void Arena::clear() {
 
 bool Arena::grow(Index bytes) {
   // Chunks double, so a small problem takes little, and a large one wastes little at the seams.
-  const Index size = std::min(std::max({4 * bytes, mapped_, mebibyte}), budget_ - mapped_);
+  // Their pages count as free until they are filled, so they stay small beside the reserve.
+  constexpr Index largest_chunk = 64 * mebibyte;
+  const Index size = std::min(std::max(4 * bytes, std::clamp(mapped_, mebibyte, largest_chunk)),
+                              budget_.bytes - mapped_);
   if (size < bytes) return false;
+  if (budget_.reserve && size >= largest_chunk && free_on_node() - size < *budget_.reserve) {
+    budget_.bytes = mapped_;
+    return false;
+  }
   void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (pages == MAP_FAILED) return false;
 #ifdef MADV_HUGEPAGE

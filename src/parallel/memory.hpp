@@ -1,8 +1,10 @@
 #pragma once
 
 #include <cstddef>
+#include <filesystem>
 #include <memory>
 #include <new>
+#include <optional>
 #include <vector>
 
 #include "sknr/rows.hpp"
@@ -32,17 +34,27 @@ struct LineAllocator {
 
 using AlignedVector = std::vector<double, LineAllocator<double>>;
 
+/// The bytes that are free on this node, within the limits of this process's control groups. `root`
+/// is where /proc and /sys are.
+Index free_on_node(const std::filesystem::path& root = "/");
+
+struct MemoryBudget {
+  MemoryBudget(Index most, std::optional<Index> left_free = {}) : bytes(most), reserve(left_free) {}
+
+  Index bytes;
+  std::optional<Index> reserve;  ///< What must stay free on the node, whoever takes the rest.
+};
+
 /// Hands out memory in order from huge pages, up to a budget. Clearing it keeps the pages, since
 /// faulting them in again costs as much as filling them.
 class Arena {
  public:
-  explicit Arena(Index budget) : budget_(budget) {}
+  explicit Arena(MemoryBudget budget) : budget_(budget) {}
 
   /// Room that starts on a cache line; null if it is beyond the budget.
   [[nodiscard]] std::byte* allocate(Index bytes);
   void clear();
 
-  [[nodiscard]] Index budget() const { return budget_; }
   [[nodiscard]] Index used() const { return used_; }
 
  private:
@@ -54,7 +66,7 @@ class Arena {
 
   bool grow(Index bytes);
 
-  Index budget_;
+  MemoryBudget budget_;
   Index mapped_ = 0;
   Index used_ = 0;
   std::vector<Chunk> chunks_;

@@ -64,8 +64,11 @@ Index exponentiate(const Exponent& exponent, double* tiles, std::span<Block> blo
     bool keep = exponent.keep_empty;
     for_each_entry(blocks.subspan(k, 1), [&](Index position, Index row, Index column) {
       const double cost = tiles[k * tile_entries + position];
-      const double power =
-          (exponent.potential[column] - cost - exponent.peak[row]) / exponent.epsilon;
+      const double potential = exponent.potential[column];
+      const double gap = potential - cost;
+      const double part = gap - potential;  // Knuth's two-sum.
+      const double lost = exponent.compensated ? (potential - (gap - part)) - (cost + part) : 0;
+      const double power = (gap - exponent.peak[row] + lost) / exponent.epsilon;
       const double value = power > -exponent.cutoff ? std::exp(std::min(power, largest_power)) : 0;
       tiles[kept * tile_entries + position] = value;
       if (value == 0) return;

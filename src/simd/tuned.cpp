@@ -218,7 +218,17 @@ HWY_INLINE bool reaches(const double* tile, const double* potential, const PerRo
   return !hn::AllFalse(tag, hn::Gt(highest, hn::Set(tag, lowest)));
 }
 
-template <bool precise>
+/// potential - cost - peak, with the first difference's rounding error by Knuth's two-sum.
+template <bool compensated>
+HWY_INLINE Vector excess(Vector potential, Vector cost, Vector peak) {
+  const Vector gap = hn::Sub(potential, cost);
+  if constexpr (!compensated) return hn::Sub(gap, peak);
+  const Vector part = hn::Sub(gap, potential);
+  const Vector lost = hn::Sub(hn::Sub(potential, hn::Sub(gap, part)), hn::Add(cost, part));
+  return hn::Add(hn::Sub(gap, peak), lost);
+}
+
+template <bool precise, bool compensated>
 Index exponentiate_to(const Exponent& exponent, double* tiles, std::span<Block> blocks,
                       RowTotals& totals) {
   constexpr int degree = precise ? 12 : 7;  // Relative errors of 2e-16 and 5e-9.
@@ -244,7 +254,7 @@ Index exponentiate_to(const Exponent& exponent, double* tiles, std::span<Block> 
       const Vector weight = load(exponent.weights + column + c);
       SKNR_EACH_ROW(i) {
         const Vector cost = load(tile + i * tile_width + c);
-        const Vector x = hn::Mul(hn::Sub(hn::Sub(potential, cost), hn::Set(tag, peak[i])), rate);
+        const Vector x = hn::Mul(excess<compensated>(potential, cost, hn::Set(tag, peak[i])), rate);
         const auto alive = hn::Gt(x, floor);
         const Vector value = hn::IfThenElseZero(alive, exp2<degree>(hn::Min(x, ceiling)));
         save(value, out + i * tile_width + c);
@@ -261,8 +271,9 @@ Index exponentiate_to(const Exponent& exponent, double* tiles, std::span<Block> 
 
 Index exponentiate(const Exponent& exponent, double* tiles, std::span<Block> blocks,
                    RowTotals& totals) {
-  return exponent.precise ? exponentiate_to<true>(exponent, tiles, blocks, totals)
-                          : exponentiate_to<false>(exponent, tiles, blocks, totals);
+  if (!exponent.precise) return exponentiate_to<false, false>(exponent, tiles, blocks, totals);
+  return exponent.compensated ? exponentiate_to<true, true>(exponent, tiles, blocks, totals)
+                              : exponentiate_to<true, false>(exponent, tiles, blocks, totals);
 }
 
 Index mark(const double* tiles, const PerRow& thresholds, std::span<std::uint64_t> masks) {

@@ -39,15 +39,16 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
   const CostData& cost = *level.cost;
   // Values such as the transport cost deserve more digits than a loose tolerance asks for.
   const double skipped = std::clamp(1e-3 * tolerance, 1e-18, 1e-9);
-  Gibbs gibbs(cost, epsilon, target_potential, level.target_weights,
-              {.cutoff = -std::log(skipped), .slack = skipped}, level.rho.target);
+  const std::unique_ptr<Gibbs> kernel =
+      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped});
+  Gibbs& gibbs = *kernel;
 
   // Masses are over the total that the columns want.
   enum Scalar { row_error, row_mass, transport_cost, scalar_count };
   AlignedVector sums(gibbs.weights().size() + scalar_count);
   const std::span<double> scalars = std::span(sums).last(scalar_count);
   std::vector<double> f;
-  for_each_panel(rows, [&](const Panel& rows_here) {
+  const auto add_panel = [&](const Panel& rows_here) {
     const GibbsPanel& panel = gibbs.evaluate(rows_here);
     PerRow row_weights{};
     for (Index i = 0; i < rows_here.count; ++i) {
@@ -62,20 +63,23 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
       scalars[transport_cost] += row_weights[i] * panel.totals.cost[i];
     }
     TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(row_weights, sums.data());
-  });
+  };
+  const Communicator& comm = cost.comm();
+  comm.together([&] { for_each_panel(rows, add_panel); });
   cost.raise_failure();
-  cost.comm().sum_each(sums);
+  comm.sum_each(sums);
 
-  Certificate result{cost.comm().concatenate(f), std::move(target_potential)};
-  // Dropped entries and cancellation each move both marginals by at most `skipped`.
+  Certificate result{comm.concatenate(f), std::move(target_potential)};
+  // Dropped entries, and rounding in costs and exponents, each move both marginals by `skipped`.
   double error = scalars[row_error] + 4 * skipped;
   for (Index j = 0; j < cost.columns(); ++j) {
     const double marginal = gibbs.weights()[j] * sums[j];
     error += std::abs(result.gradient.emplace_back(gibbs.wanted()[j] - marginal));
     if (std::max(gibbs.wanted()[j], marginal) < 1e-20) result.weightless.push_back(j);
   }
-  const double total = std::exp(gibbs.log_total());
-  result.error = error / std::max(scalars[row_mass], 1e-100);
+  comm.broadcast(result.weightless);
+  const double total = comm.agreed(std::exp(gibbs.log_total()));
+  result.error = comm.agreed(error) / std::max(scalars[row_mass], 1e-100);
   result.transport_cost = total * scalars[transport_cost];
   result.objective =
       dual_value(level, epsilon, rows, f, result.target_potential, total * scalars[row_mass]);

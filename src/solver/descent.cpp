@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "parallel/message.hpp"
+#include "solver/near_product.hpp"
 #include "solver/newton_krylov.hpp"
 #include "solver/sknr.hpp"
 
@@ -28,6 +29,24 @@ std::vector<double> merged_start(const Level& given, std::span<const double> par
   const Side& side = given.cost->targets();
   return side.duplicates.means(gather_side(given.cost->comm(), side, part, name, Input::start),
                                given.target_weights.values());
+}
+
+/// A stranded point's potential is +∞. It gets a finite one at which its wanted mass underflows.
+void restore_stranded(const Level& given, const Level& solved, double epsilon,
+                      Certificate& result) {
+  if (given.stranded.sources.empty() && given.stranded.targets.empty()) return;
+  const auto restore = [&](std::span<const Index> points, const Weights& weights, double rho,
+                           std::vector<double>& potential) {
+    constexpr double underflow = 1200;  // exp(-1200) × the largest total is 0.
+    for (const Index k : points) {
+      potential[k] = std::min(underflow * rho, std::numeric_limits<double>::max());
+      result.objective += rho * weights.values()[k];
+    }
+  };
+  restore(given.stranded.sources, given.source_weights, given.rho.source, result.source_potential);
+  restore(given.stranded.targets, given.target_weights, given.rho.target, result.target_potential);
+  result.objective += epsilon * (given.source_weights.total() * given.target_weights.total() -
+                                 solved.source_weights.total() * solved.target_weights.total());
 }
 
 std::string explain(const Outcome& outcome, double error, const Options& options) {
@@ -85,12 +104,12 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
     : problem_(problem),
       settings_(settings),
       setup_(checked_setup(problem, settings.options, meter_)),
-      given_(std::exchange(setup_.level, setup_.level.without_duplicates())),
+      given_(std::exchange(setup_.level, setup_.level.reduced())),
       comm_(setup_.level.cost->comm()),
       traffic_before_(comm_.traffic()),
       modes_{eigensolver, mode_count(settings.options), settings.options.keep_modes},
       kernel_(kernel_budget(setup_.level, settings.options, modes_.count), meter_,
-              settings.distribute_from),
+              settings.thresholds),
       trust_(settings.options) {
   if (settings.options.method == Method::automatic) {
     iteration_ = std::make_unique<NewtonKrylov>(modes_, settings.options.tolerance);
@@ -102,11 +121,11 @@ Descent::Descent(const Problem& problem, const SolverSettings& settings, Eigenso
 std::shared_ptr<Solution> Descent::run(const Start* start) {
   if (start != nullptr) {
     begin_at(*start);
-    Ladder ladder(setup_, settings_.options, &position_, meter_);
+    Ladder ladder(setup_, settings_.options, settings_.thresholds, &position_, meter_);
     position_.g = ladder.level()->averaged(std::move(position_.g), setup_.level, setup_.level);
     if (std::shared_ptr<Solution> solution = climb_down(ladder)) return solution;
   }
-  Ladder ladder(setup_, settings_.options, nullptr, meter_);
+  Ladder ladder(setup_, settings_.options, settings_.thresholds, nullptr, meter_);
   position_ = {std::vector<double>(ladder.level()->cost->columns())};
   return climb_down(ladder);
 }
@@ -209,17 +228,37 @@ bool Descent::report(const SemiDual& dual, const Iterate& x) {
   return request != Request::stop;
 }
 
+/// For a solve that ends above its epsilon. Under penalties, the potentials of a higher one may
+/// there give a mass beyond the range of doubles.
+Certificate Descent::certify_early(const SemiDual& dual, const Iterate& x) {
+  const Level& full = setup_.level;
+  const auto check = [&](std::vector<double> g) {
+    return certify(full, setup_.epsilon, std::move(g), full.cost->own_rows(),
+                   settings_.options.tolerance, meter_);
+  };
+  Certificate first = check(carried(dual, x, full));
+  if (full.rho.balanced()) return first;
+  full.match_masses(setup_.epsilon, first.source_potential, first.target_potential);
+  return check(std::move(first.target_potential));
+}
+
 std::shared_ptr<Solution> Descent::conclude(const SemiDual& dual, Outcome outcome, bool last) {
   const Level& full = setup_.level;
-  Certificate result = last && outcome.certificate
-                           ? std::move(*outcome.certificate)
-                           : certify(full, setup_.epsilon, carried(dual, outcome.last, full),
-                                     full.cost->own_rows(), settings_.options.tolerance, meter_);
+  Certificate result = last && outcome.certificate ? std::move(*outcome.certificate)
+                                                   : certify_early(dual, outcome.last);
+  std::optional<double> cost_term;
+  if (outcome.reason != Reason::interrupted) {
+    const double tolerance = settings_.options.tolerance;
+    cost_term = refine_near_product(full, setup_.epsilon, tolerance, result, meter_);
+    if (cost_term && result.error <= tolerance) outcome.reason = Reason::converged;
+    if (cost_term) summary_.history.back().objective = result.objective;
+  }
   if (!result.weightless.empty()) {
     const std::vector<double> g =
         full.best_response(setup_.epsilon, result.source_potential, result.weightless, meter_);
     for (std::size_t k = 0; k < g.size(); ++k) result.target_potential[result.weightless[k]] = g[k];
   }
+  restore_stranded(given_, full, setup_.epsilon, result);
   if (!std::isfinite(result.error + result.transport_cost + result.objective)) {
     throw InputError("the plan's mass or cost is beyond the range of doubles; rescale the problem");
   }
@@ -230,6 +269,7 @@ std::shared_ptr<Solution> Descent::conclude(const SemiDual& dual, Outcome outcom
       cost.sources().duplicates.expanded(std::move(result.source_potential)),
       cost.targets().duplicates.expanded(std::move(result.target_potential)));
   solution->target_modes = modes_to_input(cost, modes_.modes, cost.targets().duplicates);
+  solution->cost_term = cost_term;
   summarise(outcome, result);
   solution->summary = std::move(summary_);
   return solution;
@@ -246,9 +286,6 @@ void Descent::summarise(const Outcome& outcome, const Certificate& certificate) 
   summary.ranks = comm_.size();
   summary.method = options.method;
   summary.storage = kernel_.census().storage;
-  if (summary.storage != Storage::online && options.storage != Storage::automatic) {
-    summary.storage = options.storage;
-  }
   summary.marginal_error = certificate.error;
   summary.transport_cost = certificate.transport_cost;
   summary.objective = certificate.objective;

@@ -19,7 +19,7 @@ struct SolverSettings {
   Monitor monitor{};
   Observer observer{};
   CheckpointHandler checkpoint{};
-  Index distribute_from = Kernel::distribute_from;  ///< Tests lower it.
+  Thresholds thresholds{};
 };
 
 /// One solve: the stages of the ladder, each started from the one before. Collective.
@@ -40,6 +40,7 @@ class Descent {
   [[nodiscard]] std::vector<double> carried(const SemiDual& dual, const Iterate& x,
                                             const Level& to);
   [[nodiscard]] bool report(const SemiDual& dual, const Iterate& x);
+  [[nodiscard]] Certificate certify_early(const SemiDual& dual, const Iterate& x);
   [[nodiscard]] std::shared_ptr<Solution> conclude(const SemiDual& dual, Outcome outcome,
                                                    bool last);
   void summarise(const Outcome& outcome, const Certificate& certificate);
@@ -48,7 +49,7 @@ class Descent {
   const Problem& problem_;
   const SolverSettings& settings_;
   Setup setup_;
-  Level given_;  ///< As the user gave it, with the copies of points that `setup_` has merged.
+  Level given_;  ///< As the user gave it, while `setup_` has it reduced.
   const Communicator& comm_;
   Traffic traffic_before_;
   ModeSource modes_;

@@ -6,7 +6,9 @@
 #include <vector>
 
 #include "cost/cost_data.hpp"
+#include "cost/feasibility.hpp"
 #include "geometry/clusters.hpp"
+#include "kernel/gibbs.hpp"
 #include "kernel/weights.hpp"
 #include "parallel/meter.hpp"
 #include "sknr/problem.hpp"
@@ -20,10 +22,17 @@ struct Level {
   Weights target_weights{};  ///< b
   Penalties rho{};
   bool forbids_pairs = false;
+  Stranded stranded{};
   std::optional<Groups> merged_targets{};  ///< The full level's, in each of this one's.
 
-  /// The same problem with each point's copies merged. Its potentials are exactly theirs.
-  [[nodiscard]] Level without_duplicates() const;
+  /// The same problem with each point's copies merged, and no mass on the stranded points. The
+  /// others' potentials are exactly as they are here.
+  [[nodiscard]] Level reduced() const;
+  [[nodiscard]] Level without_stranded() const;
+
+  /// The kernel's entries at the whole potential g. Collective.
+  [[nodiscard]] std::unique_ptr<Gibbs> gibbs(double epsilon, std::span<const double> g,
+                                             const Accuracy& accuracy) const;
 
   /// How many points share a typical point's mass, on a side that levels merge, in a kernel of the
   /// given Census::support.
@@ -35,6 +44,9 @@ struct Level {
   [[nodiscard]] std::vector<double> best_response(double epsilon, std::span<const double> f,
                                                   std::span<const Index> columns,
                                                   Meter& meter) const;
+  /// Adds to g the constant at which, with its best f, both sides want the same mass. `f` is the
+  /// best for g as it is.
+  void match_masses(double epsilon, std::span<const double> f, std::span<double> g) const;
   /// A finer level's g, from this one's potentials. At most one pass.
   [[nodiscard]] std::vector<double> carry_to(const Level& finer, double epsilon,
                                              std::span<const double> f, std::vector<double> g,

@@ -6,8 +6,9 @@ namespace sknr {
 
 Linearisation::Linearisation(const Solution& solution, const Options& options, Index modes,
                              const Accuracy& accuracy)
-    : kernel(kernel_budget(solution.level, options, modes), meter),
-      dual(solution.level, solution.epsilon, kernel, ballot),
+    : level(solution.level.without_stranded()),
+      kernel(kernel_budget(level, options, modes), meter),
+      dual(level, solution.epsilon, kernel, ballot),
       x(dual.anchor(solution.target_potential, accuracy)) {}
 
 }  // namespace sknr

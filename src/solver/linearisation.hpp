@@ -12,6 +12,7 @@ struct Linearisation {
   Linearisation(const Solution& solution, const Options& options, Index modes,
                 const Accuracy& accuracy = {.slack = 1e-13});
 
+  Level level;
   Meter meter;
   Ballot ballot;
   Kernel kernel;

@@ -5,7 +5,6 @@
 #include "solver/newton_krylov.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <utility>
 
@@ -31,13 +30,16 @@ constexpr double blind_strain = 1e3;
 /// Whether much of the error is in columns whose mass is off by a large factor. Newton's model is
 /// poor there, and Sinkhorn's step is exact.
 bool is_far(const SemiDual& dual, const Iterate& x) {
-  std::array<double, 1> far{};
-  for (std::size_t j = 0; j < x.u.size(); ++j) {
-    const double miss = std::abs(x.gradient[j]);
-    if (miss > 0.4 * std::max(x.wanted[j], x.plan.column_marginal[j])) far[0] += miss;
+  const ColumnLayout& layout = dual.layout();
+  const std::span<const double> gradient = layout.own(x.gradient);
+  const std::span<const double> wanted = layout.own(x.wanted);
+  const std::span<const double> masses = layout.own(x.plan.column_marginal);
+  double far = 0;
+  for (std::size_t j = 0; j < gradient.size(); ++j) {
+    const double miss = std::abs(gradient[j]);
+    if (miss > 0.4 * std::max(wanted[j], masses[j])) far += miss;
   }
-  dual.layout().finish_sums(far);
-  return far[0] > 0.2 * x.error * x.mass;
+  return layout.comm().sum(far) > 0.2 * x.error * x.mass;
 }
 
 /// Roughly what setting up the preconditioner costs, in steps that each take a pass and, for each

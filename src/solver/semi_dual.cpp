@@ -62,8 +62,7 @@ void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
   g_ = std::move(g);
   {
     const auto timer = kernel_.meter().time(Phase::build);
-    kernel_.build(std::make_unique<Gibbs>(*level_.cost, epsilon_, g_, level_.target_weights,
-                                          accuracy, level_.rho.target));
+    kernel_.build(level_.gibbs(epsilon_, g_, accuracy));
   }
   f_.assign(kernel_.softmins().begin(), kernel_.softmins().end());
   for (double& value : f_) value *= tau();
@@ -72,8 +71,8 @@ void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
 
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
-  const double log_row_mass = set_row_marginal();
-  const double log_wanted = kernel_.gibbs().log_total();
+  const double log_row_mass = kernel_.comm().agreed(set_row_marginal());
+  const double log_wanted = kernel_.comm().agreed(kernel_.gibbs().log_total());
   const bool balanced = level_.rho.balanced();
   const double mismatch =
       std::abs(log_wanted - log_row_mass) > 1e-14 ? log_wanted - log_row_mass : 0;
@@ -81,8 +80,8 @@ void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
                                 : epsilon_ * mismatch / (sigma_ + kappa_);
   for (double& value : g_) value += shift;
   for (double& value : f_) value -= tau() * shift;
-  mass_ =
-      balanced ? level_.source_weights.total() : std::exp(log_wanted - shift / level_.rho.target);
+  mass_ = balanced ? level_.source_weights.total()
+                   : kernel_.comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
   objective_ = dual_value(level_, epsilon_, kernel_.rows(), f_, g_, mass_);
 
   const Range own = layout().owned();
@@ -196,9 +195,9 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
 
 /// Adds to u the constant that maximises Q, which is the one that makes the two masses equal.
 void SemiDual::translate(Iterate& x, double wanted_mass) const {
-  const double mismatch = std::log(std::max(wanted_mass - total_defect_, wanted_mass / 2) / x.mass);
-  if (std::abs(mismatch) < 1e-14) return;
-  const double shift = std::clamp(mismatch / (sigma_ + kappa_), -largest_move / (1 + sigma_),
+  const double ratio = std::max(wanted_mass - total_defect_, wanted_mass / 2) / x.mass;
+  if (std::abs(ratio - 1) < 1e-14) return;
+  const double shift = std::clamp(std::log(ratio) / (sigma_ + kappa_), -largest_move / (1 + sigma_),
                                   largest_move / (1 + sigma_));
   const auto scale = [](std::vector<double>& values, double factor) {
     for (double& value : values) value *= factor;
@@ -215,18 +214,25 @@ void SemiDual::translate(Iterate& x, double wanted_mass) const {
 
 void SemiDual::measure(Iterate& x) const {
   x.gradient.resize(x.u.size());
-  std::array<double, 1> error{};
-  std::array<double, 2> extremes{-infinity, -infinity};
   for (std::size_t j = 0; j < x.u.size(); ++j) {
     x.gradient[j] = x.wanted[j] - defect_[j] - x.plan.column_marginal[j];
-    error[0] += std::abs(x.gradient[j]);
-    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < 1e-16) continue;
-    extremes = {std::max(extremes[0], x.u[j]), std::max(extremes[1], -x.u[j])};
   }
-  layout().finish_sums(error);
-  layout().finish_maxima(extremes);
-  x.error = error[0] / x.mass;
-  x.drift = std::max({extremes[0] + extremes[1], extremes[0], extremes[1]});
+  double error = 0;
+  // The mass and the value ride along, so that ranks on unlike processors agree on them.
+  std::array<double, 4> largest{-infinity, -infinity, x.mass, x.value};
+  auto& [up, down, mass, value] = largest;
+  const Index first = layout().owned().begin - layout().held().begin;
+  for (Index j = first; j < first + layout().owned().size(); ++j) {
+    error += std::abs(x.gradient[j]);
+    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < 1e-16) continue;
+    up = std::max(up, x.u[j]);
+    down = std::max(down, -x.u[j]);
+  }
+  kernel_.comm().max_each(largest);
+  x.mass = mass;
+  x.value = value;
+  x.error = kernel_.comm().sum(error) / mass;
+  x.drift = std::max({up + down, up, down});
 }
 
 std::vector<double> SemiDual::sinkhorn_direction(const Iterate& x) const {
@@ -274,9 +280,11 @@ void SemiDual::correct(Iterate& x, std::span<const double> exact) {
 }
 
 std::vector<double> SemiDual::target_potential(std::span<const double> u) const {
-  std::vector<double> g = layout().whole(u);
-  for (std::size_t j = 0; j < g.size(); ++j) g[j] = g_[j] + epsilon_ * g[j];
-  return g;
+  const std::span<const double> own = layout().own(u);
+  std::vector<double> g(own.size());
+  std::ranges::transform(slice(g_, layout().owned()), own, g.begin(),
+                         [&](double anchor, double move) { return anchor + epsilon_ * move; });
+  return kernel_.comm().concatenate(g);
 }
 
 std::vector<double> SemiDual::source_potential(const Iterate& x) const {

@@ -10,6 +10,7 @@
 #include "parallel/memory.hpp"
 #include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
+#include "solver/agreement.hpp"
 
 namespace sknr {
 namespace {
@@ -144,9 +145,12 @@ Setup set_up(const Problem& problem, Meter& meter) {
   const CostData& cost = problem.cost.data();
   level.cost = {std::make_shared<Cost>(problem.cost), &cost};
   cost.comm().together([&] { check_parameters(problem); });
+  require_same_problem(cost.comm(), problem);
   set_weights(problem, level);
-  level.forbids_pairs =
-      check_support(cost, level.source_weights.values(), level.target_weights.values(), meter);
+  Support support = check_support(cost, level.source_weights.values(),
+                                  level.target_weights.values(), problem.rho, meter);
+  level.forbids_pairs = support.forbids_pairs;
+  level.stranded = std::move(support.stranded);
   set_scale(problem, setup, meter);
   level.rho = {problem.rho.source * setup.unit, problem.rho.target * setup.unit};
   return setup;
@@ -173,24 +177,10 @@ void check_options(const Options& options, const Setup& setup) {
       above = epsilon;
     }
   });
-  // Ranks that disagree would take different branches, and wait for each other for ever.
-  std::vector<double> values{setup.epsilon,
-                             setup.level.rho.source,
-                             setup.level.rho.target,
-                             options.tolerance,
-                             static_cast<double>(options.max_iterations),
-                             static_cast<double>(options.method),
-                             static_cast<double>(options.storage),
-                             static_cast<double>(options.modes.value_or(-1)),
-                             options.keep_modes ? 1.0 : 0.0,
-                             options.memory ? 1.0 : 0.0,
-                             options.schedule ? accurate_sum(*options.schedule) : -1};
-  const std::vector<double> own = values;
-  comm.max_each(values);
-  if (comm.any(values != own)) throw InputError("the ranks were given different options");
+  require_same_options(comm, options);
 }
 
-Index kernel_budget(const Level& level, const Options& options, Index modes) {
+MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes) {
   const CostData& cost = *level.cost;
   const Index workspace = workspace_bytes(level, std::min(modes, cost.columns()));
   const Index bytes_each = options.method == Method::automatic ? 4 : 8;
@@ -208,7 +198,12 @@ Index kernel_budget(const Level& level, const Options& options, Index modes) {
                              options.storage == Storage::dense ? " with dense storage" : "",
                              ", but may use only ", in_mebibytes(resident + available - 1)));
   }
-  return options.storage == Storage::online ? 0 : available - workspace;
+  if (options.storage == Storage::online) return 0;
+  if (options.memory || small || options.storage == Storage::dense) return available - workspace;
+  // Others on the node may have counted on the same free memory. The kernel stops growing when
+  // half is gone of what this plan leaves them: a tenth of it, and these ranks' workspaces.
+  return {available - workspace,
+          cost.comm().ranks_on_this_node() * (available / 9 + workspace) / 2};
 }
 
 }  // namespace sknr

@@ -26,6 +26,6 @@ std::vector<double> gather_side(const Communicator& comm, const Side& side,
                                 std::span<const double> part, const char* name, Input input);
 
 /// The bytes that the kernel may take on this rank once the rest of a solve has its room.
-Index kernel_budget(const Level& level, const Options& options, Index modes);
+MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes);
 
 }  // namespace sknr

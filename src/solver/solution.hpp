@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "sknr/summary.hpp"
@@ -26,6 +27,7 @@ struct Solution {
   Local target;
   Rows target_modes;
   Summary summary;
+  std::optional<double> cost_term;  ///< If the plan is nearly a product; see NearProduct.
 };
 
 }  // namespace sknr

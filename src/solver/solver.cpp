@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "parallel/message.hpp"
+#include "solver/agreement.hpp"
 #include "solver/descent.hpp"
 #include "solver/linearisation.hpp"
 
@@ -21,6 +22,9 @@ struct Solver::State {
 
   Coupling solve(const Problem& problem, const Start* start) {
     check_ranks(problem.cost);
+    if (!comm.same(start != nullptr ? "warm" : "cold")) {
+      throw InputError("only some of the ranks were given a start", Input::start);
+    }
     Coupling coupling(Descent(problem, settings, eigensolver).run(start));
     if (settings.observer.finish) settings.observer.finish(coupling.summary());
     return coupling;
@@ -48,6 +52,7 @@ void Solver::set_options_prefix(const std::string& prefix) {
   state_->settings.prefix = prefix;
 }
 
+const Monitor& Solver::monitor() const { return state_->settings.monitor; }
 void Solver::set_monitor(Monitor monitor) { state_->settings.monitor = std::move(monitor); }
 void Solver::set_observer(Observer observer) { state_->settings.observer = std::move(observer); }
 void Solver::set_checkpoint_handler(CheckpointHandler handler) {
@@ -63,6 +68,7 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   state_->check_ranks(coupling.cost());
   const CostData& cost = coupling.cost().data();
   const Communicator& comm = cost.comm();
+  require_same_options(comm, options());
   if (comm.any(count < 0)) throw InputError("the number of modes must not be negative");
   count = std::min({comm.max(count), cost.rows() - 1, cost.columns() - 1});
   Linearisation at(coupling.solution(), options(), count);

@@ -22,19 +22,20 @@ double pairs(const CostData& cost) {
 
 Trust::Trust(const Options& options)
     : precise_(options.method != Method::automatic),
-      dense_(options.storage == Storage::dense),
+      storage_(options.storage),
       radius_(precise_ ? 20 : first_radius) {}
 
 Accuracy Trust::accuracy(const Rung& rung, const CostData& cost) const {
   constexpr double widest = 60;  // Floats end at exp(-87).
-  if (precise_) return {.cutoff = dense_ ? widest : 40, .slack = 1e-13, .dense = dense_};
+  const bool dense = storage_ == Storage::dense;
+  if (precise_) return {.cutoff = dense ? widest : 40, .slack = 1e-13, .storage = storage_};
   const double needed = std::clamp(-std::log(rung.tolerance), least_cutoff, enough_cutoff);
   const double growth = std::sqrt(pairs(cost) / last_.pairs);
   const double roomy = last_.cutoff * std::min(2 * std::sqrt(last_.room) / growth, 3.0);
-  return {.cutoff = dense_ ? widest : std::clamp(roomy, needed, widest),
+  return {.cutoff = dense ? widest : std::clamp(roomy, needed, widest),
           .slack = rung.loose ? 1e-2 : 1e-5,
           .precise = false,
-          .dense = dense_};
+          .storage = storage_};
 }
 
 void Trust::note_size(const Kernel& kernel) {

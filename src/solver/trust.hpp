@@ -21,7 +21,7 @@ class Trust {
 
  private:
   bool precise_;
-  bool dense_;
+  Storage storage_;
   double radius_;
 
   struct Size {

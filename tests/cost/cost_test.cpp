@@ -7,6 +7,7 @@
 
 #include "cost/cost_data.hpp"
 #include "cost/statistics.hpp"
+#include "parallel/memory.hpp"
 #include "sknr/error.hpp"
 #include "support/dense.hpp"
 
@@ -104,6 +105,26 @@ TEST(Cost, SparseColumnsMustRise) {
   const SparseRows rows{3, {0, 2}, {2, 1}, {1, 1}};
   EXPECT_THAT(refusal([&] { Cost::from_matrix(MPI_COMM_WORLD, rows); }),
               testing::HasSubstr("out of order"));
+}
+
+// Equal coordinates round alike, so the errors of a sum of their products add up.
+TEST(PointCost, KeepsACertainSlackWhereRoundingIsAtItsWorst) {
+  constexpr Index dimension = 4096;
+  const auto level = [](double sign) {
+    return tabulate(8, dimension, [=](Index i, Index) { return sign * (1 + 0.1 * i); });
+  };
+  const Rows costs = distances(level(1), level(-1));
+  const Cost cost = point_cost(level(1), level(-1));
+  const CostData& data = cost.data();
+  const std::array<Block, 1> blocks{0};
+  AlignedVector tile(tile_entries);
+  for (double slack = 1e-6; slack < 100; slack *= 2) {
+    data.fill(Panel::of(Range{0, 8}), blocks, slack, tile.data());
+    for (Index k = 0; k < tile_entries; ++k) {
+      const Index row = data.sources().ordering.input_index(k / 8);
+      ASSERT_NEAR(tile[k], costs.row(row)[data.targets().ordering.input_index(k % 8)], slack);
+    }
+  }
 }
 
 }  // namespace

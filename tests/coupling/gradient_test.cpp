@@ -227,6 +227,19 @@ TEST(Vjp, OfAPlanWithoutMassIsZero) {
   EXPECT_THAT(vjp.gradient().target_weights, testing::Each(0));
 }
 
+TEST(Vjp, OfPointsWithoutAPartnerIsZero) {
+  Case of = clouds("", 6, 7, 2, 0.5, {1, 2}).with_matrix();
+  for (Index k = 0; k < 7; ++k) of.matrix->row(2)[k] = of.matrix->row(k % 6)[3] = INFINITY;
+  const Rows cotangent = noise(6, 7, 5);
+  const Gradient found = PlanVjp(of.solve(), part(cotangent, own(6))).gradient();
+  EXPECT_EQ(whole(found.source_weights)[2], 0);
+  EXPECT_EQ(whole(found.target_weights)[3], 0);
+  of.a[2] = of.b[3] = 0;
+  const Gradient expected = PlanVjp(of.solve(), part(cotangent, own(6))).gradient();
+  EXPECT_TRUE(agree(whole(found.source_weights), whole(expected.source_weights), 1e-7));
+  EXPECT_TRUE(agree(whole(found.target_weights), whole(expected.target_weights), 1e-7));
+}
+
 TEST(Vjp, HandlesAPlanThatFallsApart) {
   Case of = clouds("", 16, 16, 2, 1);
   of.b = of.a;
@@ -345,6 +358,21 @@ TEST(Divergence, StopsAtItsLimits) {
   const Divergence exact = measure(of, {.tolerance = 0});
   EXPECT_EQ(exact.target_self.summary().reason, Reason::precision_limit);
   EXPECT_FALSE(exact.converged());
+}
+
+TEST(Divergence, StopsInASelfTermWhenOneRanksMonitorAsks) {
+  const Problem problem = clouds("", 20, 30, 2, 0.5).problem();
+  Solver solver(MPI_COMM_WORLD);
+  const Index first_self_stage = std::ssize(solver.solve(problem).summary().stages);
+  solver.set_monitor([&](const Progress& progress) {
+    const bool asks = world().is_root() && progress.stage == first_self_stage;
+    return asks && progress.iteration == 2 ? Request::stop : Request::proceed;
+  });
+  const Divergence stopped = divergence(solver, problem);
+  EXPECT_TRUE(stopped.cross.summary().converged());
+  EXPECT_EQ(stopped.source_self.summary().reason, Reason::interrupted);
+  EXPECT_EQ(stopped.source_self.summary().iterations, 2);
+  EXPECT_EQ(stopped.target_self.summary().iterations, 0);
 }
 
 TEST(Divergence, NeedsPointsAndEqualPenalties) {

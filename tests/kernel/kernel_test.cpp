@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "kernel/transform.hpp"
+#include "sknr/error.hpp"
 #include "support/dense.hpp"
 
 namespace sknr::dense {
@@ -80,8 +81,34 @@ TEST_F(KernelTest, WhatDoesNotFitIsComputedOnline) {
   EXPECT_LE(kernel.bytes(), budget);
 }
 
+TEST_F(KernelTest, SparseStorageListsEntriesEvenWhenAllAreKept) {
+  Kernel kernel(plenty, meter_);
+  EXPECT_EQ(expect_sweep(kernel, 100, {}, 1e-13).storage, Storage::dense);
+  EXPECT_EQ(expect_sweep(kernel, 100, {.storage = Storage::sparse}, 1e-13).storage,
+            Storage::sparse);
+  kernel.for_each_stored([]<class Stored>(Index, Index, const Stored&) {
+    EXPECT_TRUE((std::is_same_v<Stored, EntryPanel<double>>));
+  });
+}
+
+TEST_F(KernelTest, AnAllocationThatFailsOnOneRankIsThrownOnAll) {
+  class Failing : public CostData {
+   public:
+    using CostData::CostData;
+    void fill(const Panel& /*panel*/, Blocks blocks, Slack /*slack*/,
+              double* tiles) const override {
+      if (comm().rank() == comm().size() - 1) throw std::bad_alloc();
+      std::fill_n(tiles, blocks.size() * tile_entries, 0);
+    }
+  };
+  const Failing cost(world(), {n, world().share(n)}, {m, world().share(m)});
+  Kernel kernel(plenty, meter_);
+  EXPECT_THAT([&] { kernel.build(std::make_unique<Gibbs>(cost, 1, g_, b_, Accuracy{})); },
+              testing::ThrowsMessage<Error>(testing::HasSubstr("ran out of memory")));
+}
+
 TEST_F(KernelTest, ASparseOneIsBalancedAndDistributesItsColumns) {
-  Kernel kernel(plenty, meter_, 0);
+  Kernel kernel(plenty, meter_, {.distributed_columns = 0});
   expect_sweep(kernel, 1e-3, {}, 1e-12);
   EXPECT_LT(expect_sweep(kernel, 1e-3, {}, 1e-12).imbalance, 1.5);
   EXPECT_EQ(kernel.layout().replicated(), world().size() == 1);

@@ -3,7 +3,6 @@
 #include <gmock/gmock.h>
 
 #include "parallel/column_layout.hpp"
-#include "parallel/memory.hpp"
 #include "sknr/error.hpp"
 #include "support/dense.hpp"
 
@@ -59,15 +58,6 @@ TEST(ColumnLayout, ExchangesOnlyTheTouchedColumns) {
     for (int rank = 0; rank < comm.size(); ++rank) touching += j % (rank + 2) == 0 ? 1 : 0;
     EXPECT_EQ(sums[j], touching * (j + 1));
   }
-}
-
-TEST(Arena, StopsAtItsBudgetAndStartsAgainWhenCleared) {
-  Arena arena(4096);
-  std::byte* first = arena.allocate(3000);
-  ASSERT_NE(first, nullptr);
-  EXPECT_EQ(arena.allocate(3000), nullptr);
-  arena.clear();
-  EXPECT_EQ(arena.allocate(3000), first);
 }
 
 }  // namespace

@@ -164,6 +164,23 @@ TEST_P(Twins, AgreeOnExponentialsAndOnWhichTilesAreEmpty) {
   }
 }
 
+TEST_P(Twins, RecoverWhatALargePotentialLosesToRounding) {
+  constexpr double large = 0x1p40;
+  const std::vector<double> costs = uniform(tile_entries, 0, 1, 1);
+  const std::vector<double> potential(tile_width, large);
+  const std::vector<double> weights(tile_width, 1);
+  PerRow peak;
+  peak.fill(large);
+  for (const Routines* routines : {GetParam(), &plain()}) {
+    std::vector<double> tile = costs;
+    std::array<Block, 1> blocks{0};
+    RowTotals totals;
+    routines->exponentiate({potential.data(), weights.data(), peak, 1, 30, true, false, true},
+                           tile.data(), blocks, totals);
+    for (Index k = 0; k < tile_entries; ++k) EXPECT_NEAR(tile[k], std::exp(-costs[k]), 1e-15);
+  }
+}
+
 TEST_P(Twins, MarkTheSameEntries) {
   const auto tiles = uniform(entries, 0, 1, 1);
   const PerRow thresholds{-1, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 2};

@@ -48,7 +48,8 @@ class RoughCloud : public testing::Test {
     const Problem problem{.cost = point_cost(x_, y_, Metric::squared_euclidean, comm),
                           .epsilon = epsilon,
                           .rho = rho};
-    const SolverSettings settings{.options = {.tolerance = 1e-6}, .distribute_from = 0};
+    const SolverSettings settings{.options = {.tolerance = 1e-6},
+                                  .thresholds = {.distributed_columns = 0}};
     Eigensolver eigensolver(comm);
     return Coupling(Descent(problem, settings, eigensolver).run(nullptr));
   }

@@ -71,6 +71,49 @@ TEST_P(Unbalanced, AStrongPenaltyGivesOnePlanFromEveryStorageAndSchedule) {
   }
 }
 
+TEST_P(Unbalanced, APointWithoutAPartnerGetsNoMassAndTheRestIsAsWithoutIt) {
+  const Rows rest = distances(x_, y_);
+  const Rows costs = tabulate(
+      41, 51, [&](Index i, Index j) { return i < 40 && j < 50 ? rest.row(i)[j] : infinity; });
+  const auto problem = [](const Rows& of, Penalties rho) {
+    return Problem{matrix_cost(of),
+                   my_part(Vector(of.rows, 0.02)),
+                   my_part(Vector(of.columns, 0.03)),
+                   false,
+                   0.3,
+                   Scale::none,
+                   rho};
+  };
+  const Coupling without = solved(problem(rest, {1, 2}), rest);
+  const Coupling with = solved(problem(costs, {1, 2}), costs);
+  const Rows expected = plan_of(without, rest);
+  const auto padded = [&](Index i, Index j) { return i < 40 && j < 50 ? expected.row(i)[j] : 0; };
+  EXPECT_THAT(plan_of(with, costs).values,
+              Pointwise(DoubleNear(1e-10), tabulate(41, 51, padded).values));
+
+  // Each loses its mass at the price of its penalty, and of its pairs' part of KL(P | a⊗b).
+  const double price = 1 * 0.02 + 2 * 0.03 + 0.3 * 0.02 * 0.03 * (41 * 51 - 40 * 50);
+  for (const double value : {with.summary().objective, with.values().primal, with.values().dual}) {
+    EXPECT_NEAR(value, without.summary().objective + price, 1e-8);
+  }
+  Solver solver(MPI_COMM_WORLD);
+  EXPECT_THAT(solver.spectrum(with, 3).rho,
+              Pointwise(DoubleNear(1e-7), solver.spectrum(without, 3).rho));
+
+  EXPECT_THAT(refusal([&] {
+                solve(problem(costs, {infinity, 2}));
+              }),
+              testing::HasSubstr("row 40 has mass"));
+  EXPECT_THAT(refusal([&] {
+                solve(problem(costs, {1, infinity}));
+              }),
+              testing::HasSubstr("column 50 has mass"));
+  EXPECT_THAT(refusal([&] {
+                solve(problem({1, 1, {infinity}}, {1, 1}));
+              }),
+              testing::HasSubstr("every cost"));
+}
+
 TEST_P(Unbalanced, AFarOutlierLosesItsMass) {
   x_.row(7)[0] = 1e4;
   y_.row(9)[1] = -1e5;

@@ -16,12 +16,13 @@ constexpr int most_retreats = 8;
 
 }  // namespace
 
-Ladder::Ladder(const Setup& setup, const Options& options, const Position* warm, Meter& meter)
+Ladder::Ladder(const Setup& setup, const Options& options, const Thresholds& thresholds,
+               const Position* warm, Meter& meter)
     : final_epsilon_(setup.epsilon),
       tolerance_(options.tolerance),
       schedule_(options.schedule),
       adaptive_(options.method == Method::automatic),
-      levels_(setup.level),
+      levels_(setup.level, thresholds.coarsest_points),
       ratio_(usual_ratio),
       loose_tolerance_(loosest) {
   if (schedule_) {
@@ -53,6 +54,7 @@ double Ladder::next_below(double epsilon) const {
 }
 
 void Ladder::move_to(double epsilon) {
+  epsilon = level()->cost->comm().agreed(epsilon);
   // The final epsilon is solved on a coarse level first only if that is nearly free.
   constexpr double nearly_free = 8;
   if (epsilon == final_epsilon_ && levels_.saving() < nearly_free) levels_.finish();

@@ -31,7 +31,8 @@ struct Position {
 class Ladder {
  public:
   /// `warm` is null for a cold start. Collective.
-  Ladder(const Setup& setup, const Options& options, const Position* warm, Meter& meter);
+  Ladder(const Setup& setup, const Options& options, const Thresholds& thresholds,
+         const Position* warm, Meter& meter);
 
   [[nodiscard]] const Rung& rung() const { return rung_; }
   [[nodiscard]] const std::shared_ptr<const Level>& level() const { return levels_.current(); }

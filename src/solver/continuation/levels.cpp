@@ -20,9 +20,7 @@ constexpr double least_saving = 1.5;
 /// Nor is one with fewer than this many times the points of the last.
 constexpr double least_growth = 1.1;
 
-/// Fewer points than this would save no time worth having.
-Index largest_stride(Index points) {
-  constexpr Index fewest = 256;
+Index largest_stride(Index points, Index fewest) {
   return static_cast<Index>(std::bit_floor<std::uint64_t>(std::max<Index>(1, points / fewest)));
 }
 
@@ -81,7 +79,8 @@ Detail measure_detail(const SemiDual& dual, const Plan& plan) {
 
 }  // namespace
 
-Levels::Levels(const Level& full) : full_(std::make_shared<Level>(full)), current_(full_) {}
+Levels::Levels(const Level& full, Index fewest)
+    : fewest_(fewest), full_(std::make_shared<Level>(full)), current_(full_) {}
 
 double Levels::saving() const {
   if (is_full()) return 1;
@@ -99,7 +98,7 @@ void Levels::start_warm(double epsilon, std::span<const double> g) {
 void Levels::start(Index stride) {
   const CostData& cost = *full_->cost;
   const auto count = [&](Index points) {
-    return points / std::min(stride, largest_stride(points));
+    return points / std::min(stride, largest_stride(points, fewest_));
   };
   const PointCost* points = cost.points();
   const Index largest = points != nullptr ? std::max(cost.rows(), cost.columns()) : cost.rows();
@@ -124,7 +123,7 @@ void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
       last_ ? (last_->log_reach - detail.log_reach) / std::log(last_->epsilon / dual.epsilon())
             : 1.5;
   last_ = {dual.epsilon(), detail.log_reach};
-  const double factor = dual.kernel().comm().min(
+  const double factor = dual.kernel().comm().agreed(
       std::pow(epsilon / dual.epsilon(), std::clamp(power, 0.5, 3.0)) / least_detail);
   for (double& value : detail.targets) value *= factor;
   for (double& value : detail.sources) value *= factor;

@@ -15,15 +15,15 @@ namespace sknr {
 /// surroundings are whole. Everything but the accessors is collective.
 class Levels {
  public:
-  /// Starts on the full level.
-  explicit Levels(const Level& full);
+  /// Starts on the full level. No side is merged to fewer than `fewest` points.
+  Levels(const Level& full, Index fewest);
 
   [[nodiscard]] const std::shared_ptr<const Level>& current() const { return current_; }
   [[nodiscard]] bool is_full() const { return current_ == full_; }
   /// Roughly how many times more a stage would cost on the full level.
   [[nodiscard]] double saving() const;
 
-  /// Moves to a level of a few hundred points a side.
+  /// Moves to the coarsest level.
   void start_cold();
   /// Moves to a level that suits the full level's potential g at this epsilon.
   void start_warm(double epsilon, std::span<const double> g);
@@ -45,6 +45,7 @@ class Levels {
   void enter_last_cut();
   [[nodiscard]] const Clustering& source_clustering() const;
 
+  Index fewest_;
   std::shared_ptr<const Level> full_;
   std::shared_ptr<const Level> current_;
   std::optional<Clustering> sources_;

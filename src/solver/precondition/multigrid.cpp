@@ -16,10 +16,6 @@
 namespace sknr {
 namespace {
 
-/// A level of at most this many nodes is factored, in about the time of a cycle on it.
-constexpr Index direct_nodes = 64;
-/// A level of at most this many moves to rank 0: an exchange would take longer than its sums.
-constexpr Index serial_nodes = 500;
 /// What each level may cost, over the one above. Below 1, a cycle takes linear time.
 constexpr double work_decay = 0.7;
 /// Jacobi's weight. Unweighted, it would leave the error that alternates along a chain. The Schur
@@ -54,8 +50,9 @@ std::vector<double> degrees_of(const Graph& graph) {
 
 }  // namespace
 
-Multigrid::Multigrid(Graph graph, Index unknowns)
-    : graph_(std::move(graph)),
+Multigrid::Multigrid(Graph graph, Index unknowns, const Thresholds& thresholds)
+    : thresholds_(thresholds),
+      graph_(std::move(graph)),
       unknowns_(unknowns),
       nodes_(graph_.comm().sum(graph_.size())),
       bipartite_(true),
@@ -64,8 +61,9 @@ Multigrid::Multigrid(Graph graph, Index unknowns)
   coarsen(work_decay * work());
 }
 
-Multigrid::Multigrid(Graph graph, double budget)
-    : graph_(std::move(graph)),
+Multigrid::Multigrid(Graph graph, double budget, const Thresholds& thresholds)
+    : thresholds_(thresholds),
+      graph_(std::move(graph)),
       unknowns_(graph_.size()),
       nodes_(graph_.comm().sum(graph_.size())),
       bipartite_(false),
@@ -84,21 +82,22 @@ double Multigrid::work() const {
 
 void Multigrid::coarsen(double budget) {
   const Communicator& comm = graph_.comm();
-  NodeMap map = bipartite_ && nodes_ <= direct_nodes ? copy_nodes(graph_) : aggregate(graph_);
+  NodeMap map =
+      bipartite_ && nodes_ <= thresholds_.direct_nodes ? copy_nodes(graph_) : aggregate(graph_);
   const Index aggregates = comm.sum(std::ssize(map.keys));
   if (aggregates == 0 || (aggregates == nodes_ && !bipartite_)) return;
-  const bool gather = comm.size() > 1 && aggregates <= serial_nodes;
+  const bool gather = comm.size() > 1 && aggregates <= thresholds_.serial_nodes;
   if (gather) move_to_root(comm, map);
   auto [coarse, transfer] = contract(comm, graph_.links, graph_.excess, std::move(map));
   transfer_ = std::move(transfer);
   if (gather && !comm.is_root()) return;
   if (gather) coarse.halo = Halo(Communicator(PETSC_COMM_SELF), coarse.size(), {});
-  coarser_ = std::make_unique<Multigrid>(Multigrid(std::move(coarse), budget));
+  coarser_ = std::make_unique<Multigrid>(Multigrid(std::move(coarse), budget, thresholds_));
 }
 
 void Multigrid::damp(std::span<const double> damping) {
   std::ranges::transform(damping, degrees_, diagonal_.begin(), std::plus());
-  if (!bipartite_ && nodes_ <= direct_nodes) factor();
+  if (!bipartite_ && nodes_ <= thresholds_.direct_nodes) factor();
   if (direct_.valid() || !transfer_) return;
   const std::vector<double> coarse = transfer_->restricted(damping);
   if (coarser_) coarser_->damp(coarse);

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "kernel/thresholds.hpp"
 #include "parallel/dense_cholesky.hpp"
 #include "solver/precondition/graph.hpp"
 
@@ -16,7 +17,7 @@ class Multigrid {
  public:
   /// For a bipartite graph, with the first `unknowns` nodes of each rank on one side. The other
   /// side is eliminated, so this solves with the Schur complement of A.
-  Multigrid(Graph graph, Index unknowns);
+  Multigrid(Graph graph, Index unknowns, const Thresholds& thresholds = {});
 
   /// From now on, the matrix has diag(damping) added.
   void damp(std::span<const double> damping);
@@ -36,7 +37,7 @@ class Multigrid {
 
  private:
   /// A coarse level. A visit to it may take about `budget`, in the units of work().
-  Multigrid(Graph graph, double budget);
+  Multigrid(Graph graph, double budget, const Thresholds& thresholds);
 
   [[nodiscard]] double work() const;
   void coarsen(double budget);
@@ -44,6 +45,7 @@ class Multigrid {
   [[nodiscard]] std::vector<double> times(std::span<const double> x) const;
   [[nodiscard]] std::vector<double> cycle(std::span<const double> residual) const;
 
+  Thresholds thresholds_;
   Graph graph_;
   Index unknowns_;
   Index nodes_;  ///< Over all ranks.

@@ -97,7 +97,9 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
 }  // namespace
 
 Preconditioner::Preconditioner(const SemiDual& dual, const Iterate& x)
-    : dual_(dual), multigrid_(sampled_graph(dual, x), dual.layout().owned().size()) {}
+    : dual_(dual),
+      multigrid_(sampled_graph(dual, x), dual.layout().owned().size(), dual.kernel().thresholds()) {
+}
 
 void Preconditioner::damp(const Hessian& hessian) {
   std::vector<double> damping = dual_.diagonal(hessian.iterate(), 0);

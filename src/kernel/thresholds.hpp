@@ -1,0 +1,23 @@
+#pragma once
+
+#include "sknr/rows.hpp"
+
+namespace sknr {
+
+/// The sizes at which a solve takes another path. Tests lower them, so that small problems reach
+/// the paths of large ones.
+struct Thresholds {
+  /// Sparse kernels with fewer columns keep them replicated: an allreduce is then as cheap as an
+  /// exchange.
+  Index distributed_columns = Index{1} << 15;
+  /// A coarse level keeps this many points of a side. Fewer would save no time worth having.
+  Index coarsest_points = 256;
+  /// A multigrid level of at most this many nodes moves to rank 0: an exchange would take longer
+  /// than its sums.
+  Index serial_nodes = 500;
+  /// One of at most this many is factored, in about the time of a cycle on it. It must not exceed
+  /// `serial_nodes`.
+  Index direct_nodes = 64;
+};
+
+}  // namespace sknr
