@@ -9,12 +9,14 @@
 #include "cli/flags.hpp"
 #include "cli/progress.hpp"
 #include "io/read.hpp"
+#include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
 #include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
+#include "timecourse/annotations.hpp"
 #include "timecourse/ids.hpp"
 
 namespace sknr::cli {
@@ -46,6 +48,43 @@ End end_of(const Communicator& comm, std::string label, Range own, const store::
 
 Rows gather(const Communicator& comm, const Rows& own) {
   return {comm.sum(own.rows), comm.max(own.columns), comm.concatenate(own.values)};
+}
+
+/// Numbers among text are more likely damaged masses, which are refused.
+bool are_labels(const io::Labels& column) {
+  const auto is_given = [](const std::string& text) { return !text.empty(); };
+  return std::ranges::any_of(column.values, is_given) &&
+         std::ranges::none_of(column.values, io::is_number);
+}
+
+/// The column that FILE:COLUMN names, if it holds labels.
+std::optional<io::Labels> find_labels(const io::Location& location,
+                                      const io::ReadOptions& options) {
+  if (location.part.empty()) return std::nullopt;
+  try {
+    io::Labels column = io::read_labels(location, options);
+    return are_labels(column) ? std::optional(std::move(column)) : std::nullopt;
+  } catch (const InputError&) {
+    return std::nullopt;  // It is no single column, or the reader of numbers says what is wrong.
+  }
+}
+
+/// Whole on every rank. Labels give a column each, with 1 for its members.
+io::Loaded<Rows> read_masses(const Communicator& comm, const io::Location& location,
+                             const io::ReadOptions& options) {
+  std::optional<io::Labels> labels;
+  comm.together([&] { labels = find_labels(location, options); });
+  if (comm.any(!labels) || !labels) {
+    io::Loaded<Rows> table = io::read_table(comm, location, options);
+    table.values = gather(comm, table.values);
+    table.row_names = io::concatenate_names(comm, table.row_names);
+    return table;
+  }
+  timecourse::CellSets sets = timecourse::sets_of_labels(labels->values);
+  const std::string account =
+      message(labels->account, "; ", io::counted(std::ssize(sets.names), "label"));
+  return {std::move(sets.members), std::ssize(labels->values), std::move(labels->row_names),
+          std::move(sets.names), account};
 }
 
 /// This rank's rows of the masses in the order of `end`. With ids on both, they are matched, and a
@@ -98,7 +137,7 @@ class Carry : public Command {
     const Flag masses{
         "--masses", "FILE",
         message("A row for each ", forward_ ? "source of the first" : "target of the last",
-                " result, and a column for each distribution"),
+                " result, and a column for each distribution; FILE:COLUMN may hold labels"),
         [this](const std::string& text) { masses_ = io::Location::parse(text); }, true};
     const Flag by_plan{"--by-plan", "",
                        "Multiply by the plan itself, instead of sharing each point's mass out",
@@ -123,10 +162,10 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     io::check_table(comm, out_, 1, 1);
     refuse_to_replace(comm, masses_.path);
-    const io::Loaded<Rows> table = io::read_table(comm, masses_, store::read_options(read_flags_));
+    io::Loaded<Rows> table = read_masses(comm, masses_, store::read_options(read_flags_));
     console.note("masses " + table.account);
-    Masses masses{"the rows of " + masses_.label(), gather(comm, table.values),
-                  io::concatenate_names(comm, table.row_names)};
+    Masses masses{"the rows of " + masses_.label(), std::move(table.values),
+                  std::move(table.row_names)};
     check_finite(masses.values);
 
     if (!forward_) std::ranges::reverse(folders_);

@@ -45,6 +45,14 @@ std::vector<std::string_view> split_at_tabs(std::string_view line) {
 
 }  // namespace
 
+CellSets sets_of_labels(const io::Names& labels) {
+  std::map<std::string, std::vector<Index>> members;
+  for (Index k = 0; k < std::ssize(labels); ++k) {
+    if (!labels[k].empty()) members[labels[k]].push_back(k);
+  }
+  return as_matrix({members.begin(), members.end()}, std::ssize(labels));
+}
+
 Annotations::Annotations(io::Location cells, io::ReadOptions options, io::Names ids, Index count)
     : cells_(std::move(cells)),
       options_(std::move(options)),
@@ -151,11 +159,10 @@ CellSets Annotations::read_sets(const std::string& source, std::span<const Index
     return sets_from_gmt({source}, cells);
   }
   const Column column = read(source, "cell_set");
-  std::map<std::string, std::vector<Index>> members;
-  for (Index k = 0; k < std::ssize(cells); ++k) {
-    if (!column.values[cells[k]].empty()) members[column.values[cells[k]]].push_back(k);
-  }
-  CellSets sets = as_matrix({members.begin(), members.end()}, std::ssize(cells));
+  io::Names labels;
+  labels.reserve(cells.size());
+  for (const Index cell : cells) labels.push_back(column.values[cell]);
+  CellSets sets = sets_of_labels(labels);
   sets.notes.push_back(column.account);
   return sets;
 }

@@ -25,6 +25,9 @@ struct CellSets {
   std::vector<std::string> notes{};
 };
 
+/// A set for each label, in their sorted order. An empty label is in no set.
+CellSets sets_of_labels(const io::Names& labels);
+
 /// Reads annotations, each given as the name of a column of the cells' own file, or as FILE or
 /// FILE:COLUMN. Another file is matched by id, or else by position. Bad input is an InputError.
 class Annotations {

@@ -51,6 +51,17 @@ def test_masses_are_matched_by_id(sknr, clouds):
     sknr.refuses("push out out --masses some.csv --out far.csv", "'y0'", "sources of out")
 
 
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_a_column_of_labels_gives_a_distribution_for_each(sknr, clouds, ranks):
+    sknr(f"solve {WEIGHTED} --out out")
+    kinds = pd.Series(["skin", "nerve", None] * 8, name="kind")[:23]
+    kinds.to_frame().assign(size=1.5).to_csv("kinds.csv")
+    sknr("push out --masses kinds.csv:kind --out carried.csv", ranks)
+    carried = pd.read_csv("carried.csv")
+    assert list(carried) == ["nerve", "skin"]
+    assert_allclose(carried, shares(clouds.plan()).T @ pd.get_dummies(kinds), rtol=1e-10)
+
+
 def test_a_changed_input_is_noticed(sknr, clouds):
     sknr(f"solve {WEIGHTED} --out out")
     push = "push out --masses a.npy --out carried.npy"
