@@ -136,7 +136,8 @@ void bind_task(nb::module_& module) {
            })
       .def("settings", [](const Task& task) {
         const store::Provenance& provenance = task.loaded.provenance;
-        return std::pair(name_of(provenance.files.metric), provenance.normalize);
+        return std::tuple(name_of(provenance.files.metric), provenance.normalize,
+                          task.options.tolerance);
       });
 }
 

@@ -121,6 +121,7 @@ Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& give
     provenance.files.metric = parse_metric(metric);
   });
   provenance.normalize = problem.normalize;
+  provenance.tolerance = task.options.tolerance;
   task.arrays = by_input(given);
   problem.source_weights = weights(task, Input::source_weights);
   problem.target_weights = weights(task, Input::target_weights);

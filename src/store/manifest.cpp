@@ -106,6 +106,7 @@ void write_inputs(const Provenance& provenance, const fs::path& folder, Json& js
   const ProblemFiles& files = provenance.files;
   json["metric"] = files.has(Input::source) ? encode(files.metric) : Json();
   json["read_options"] = files.read_flags;
+  if (provenance.tolerance) json["tol"] = encode(*provenance.tolerance);
   json["inputs"] = Json::object();
   for (const auto& [input, location] : files.locations) {
     const fs::path path = settled(location.path);
@@ -130,6 +131,7 @@ void read_inputs(const Json& json, const fs::path& folder, Provenance& provenanc
   ProblemFiles& files = provenance.files;
   if (!json.at("metric").is_null()) files.metric = decode<Metric>(json.at("metric"));
   files.read_flags = json.at("read_options").get<ReadFlags>();
+  if (json.contains("tol")) provenance.tolerance = decode<double>(json.at("tol"));
   for (const Input input : file_roles) {
     const auto record = json.at("inputs").find(role_name(input));
     if (record == json.at("inputs").end()) continue;

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <map>
+#include <optional>
 #include <string>
 #include <string_view>
 
@@ -36,6 +37,7 @@ struct Provenance {
   ProblemFiles files{};
   std::map<Input, std::string> fingerprints{};  ///< Of the values that were read.
   bool normalize = false;
+  std::optional<double> tolerance{};  ///< The solve's, for later solves with its Hessian.
 };
 
 /// Such as "source_weights".

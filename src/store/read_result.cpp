@@ -119,6 +119,7 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
       throw InputError(recorded.files.locations.at(input).label() +
                        " has changed since the result was written; solve again");
     }
+    loaded.provenance.tolerance = recorded.tolerance;
     return loaded;
   } catch (const InputError& error) {
     throw InputError(message("the inputs of ", shown(folder), ": ", error.what()));

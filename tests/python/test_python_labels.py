@@ -132,6 +132,12 @@ def test_new_points_come_from_the_embedding_of_the_solve(x, y, later):
             coupling.barycentric_map(anndata.AnnData(x))
 
 
+def test_a_later_solve_with_the_hessian_keeps_the_tolerance(x, y, later):
+    coupling = sknr.solve(x, y, epsilon=0.2, tol=1e-3)
+    found, wanted = (one.vjp(factors=(x, y)).x for one in (later(coupling), coupling))
+    assert_allclose(found, wanted, rtol=1e-10)
+
+
 @pytest.mark.parametrize("part", ["obsm/X_pca", "layers/counts", "X"])
 def test_a_result_of_the_command_knows_its_part_and_its_columns(x, y, part, command, tmp_path):
     for name, points in {"x": x, "y": y}.items():
@@ -166,6 +172,7 @@ KINDS = np.array(["b", "c", "a"] * 10)
         pd.DataFrame({"kind": KINDS}),
         KINDS,
         ["b", np.nan, "a"] * 10,
+        np.array(["b", pd.NA, "a"] * 10),
     ],
 )
 def test_labels_give_a_column_each(x, labels):

@@ -41,6 +41,19 @@ def holds_text(items: NDArray[Any]) -> bool:
     return items.dtype.kind == "O" and any(isinstance(item, str) for item in items.flat)
 
 
+def is_missing(items: NDArray[Any]) -> NDArray[np.bool_]:
+    """Only pandas has missing values other than None and NaN."""
+    pandas = sys.modules.get("pandas")
+    return np.asarray(items != items if pandas is None else pandas.isna(items))
+
+
+def as_number(item: Any) -> Any:
+    """Text is read as the command reads it, as Python's float() would take "7_5" for 75."""
+    if not isinstance(item, str):
+        return item
+    return np.nan if item.lower() == "nan" else _core.parse_number(item)
+
+
 def as_items(name: str, values: Any) -> NDArray[Any]:
     """An array of numbers, or else of Python's objects, with None for those that are missing."""
     if isinstance(values, str | PathLike) or is_sparse(values) or is_anndata(values):
@@ -52,11 +65,7 @@ def as_items(name: str, values: Any) -> NDArray[Any]:
     if array.dtype.kind not in "OSUT" and not is_categorical(values):
         return real_array(name, values)
     items = np.array(array.astype(str) if array.dtype.kind == "S" else values, object)
-    if hasattr(values, "isna"):
-        items[np.asarray(values.isna())] = None
-    else:
-        is_absent = [isinstance(item, float) and np.isnan(item) for item in items.flat]
-        items[np.reshape(np.array(is_absent, bool), items.shape)] = None
+    items[is_missing(items)] = None
     return items
 
 
@@ -84,9 +93,8 @@ def real_array(name: str, value: Any) -> Array:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"found {array.dtype}")
-        if holds_text(array):  # Python's float() would take "7_5" for 75.
-            items = [_core.parse_number(one) if isinstance(one, str) else one for one in array.flat]
-            array = np.array(items, object).reshape(array.shape)
+        if holds_text(array):
+            array = np.array(list(map(as_number, array.flat)), object).reshape(array.shape)
         array = np.require(array, np.float64, ("C", "A"))
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name}: expected an array of real numbers; {error}") from None

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 from . import _core
 from ._inputs import frozen
+from ._options import keywords
 from ._order import Axis
 from ._problem import Problem, Side
 from ._ranks import from_each, handle
@@ -60,6 +61,6 @@ def open_folder(folder: Path, comm: Comm | None) -> Solved:
             coupling.points() or (None, None), task.weights(), labels, strict=True
         )
     )
-    metric, normalize = task.settings()
-    keywords = {"normalize": "true"} if normalize else {}
-    return Solved(Problem(source, target, None, metric, keywords), task, coupling)
+    metric, normalize, tol = task.settings()
+    texts = keywords({"normalize": normalize, "tol": tol})
+    return Solved(Problem(source, target, None, metric, texts), task, coupling)
