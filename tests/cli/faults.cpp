@@ -1,6 +1,7 @@
 // Makes the process that preloads it fail, where it writes below the folder FAULT_FOLDER:
 //   FAULT_ROOM=N          the disk is full once the process has written N bytes there
 //   FAULT_KILL_AT=N       the process is killed in place of its Nth rename there, from 1
+//   FAULT_WRITERS=1       each write there is told on standard error, with the process's id
 #undef _FORTIFY_SOURCE  // It would define some of the functions that are replaced here.
 
 #include <dlfcn.h>
@@ -9,6 +10,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <csignal>
+#include <cstdio>
 #include <cstdlib>
 #include <filesystem>
 #include <string>
@@ -28,10 +30,14 @@ bool is_watched(const std::string& path) {
 /// Shortens `count` to what still fits. Returns false, with errno set, if nothing does.
 bool make_room(int descriptor, size_t& count) {
   static long room = setting("FAULT_ROOM");
-  if (room < 0 || count == 0) return true;
+  static const bool tells = setting("FAULT_WRITERS") > 0;
+  if ((room < 0 && !tells) || count == 0) return true;
   std::error_code ignored;
   const std::string link = "/proc/self/fd/" + std::to_string(descriptor);
-  if (!is_watched(std::filesystem::read_symlink(link, ignored))) return true;
+  const std::string path = std::filesystem::read_symlink(link, ignored);
+  if (!is_watched(path)) return true;
+  if (tells) std::fprintf(stderr, "process %d writes to %s\n", getpid(), path.c_str());
+  if (room < 0) return true;
   count = std::min(count, static_cast<size_t>(room));
   room -= static_cast<long>(count);
   if (count == 0) errno = ENOSPC;

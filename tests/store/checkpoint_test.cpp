@@ -35,6 +35,13 @@ TEST_F(Checkpoints, GiveBackTheStateUntilTheyAreDiscarded) {
   EXPECT_FALSE(checkpoint.load());
 }
 
+TEST_F(Checkpoints, HoldMoreThanOneRankGathersAtATime) {
+  const Checkpoint checkpoint(folder, load());
+  const Start large{0.25, wave(targets, 1, 5).values, wave(targets, 450'000, 6)};
+  checkpoint.save(large);
+  EXPECT_TRUE(checkpoint.load().value_or(Start{}).target_modes.values == large.target_modes.values);
+}
+
 TEST_F(Checkpoints, AreRefusedIfCutShortOrChangedInAnyWord) {
   const Checkpoint checkpoint(folder, load());
   checkpoint.save(state());
