@@ -1,6 +1,7 @@
 // Rows of the plan, whole or in part. Nothing here communicates.
 #include <algorithm>
 #include <cmath>
+#include <exception>
 
 #include "coupling/plan_rows.hpp"
 #include "coupling/vectors.hpp"
@@ -37,7 +38,7 @@ void for_each_plan_row(const Solution& solution, std::span<const Index> position
       visit(cost.sources().ordering.input_index(panel.rows[i]), slice(entries, {0, count}));
     }
   });
-  if (cost.failed()) throw Error("the cost's callback failed");
+  if (const std::exception_ptr failure = cost.take_failure()) std::rethrow_exception(failure);
 }
 
 /// Writes the blocks of a panel's row i to `row`, in the solver's order.
@@ -67,6 +68,10 @@ double heaviest_row(const Solution& solution) {
 
 SparseRows compress(std::vector<std::vector<Entry>>& rows, Index columns) {
   SparseRows result{.columns = columns};
+  std::size_t total = 0;
+  for (const std::vector<Entry>& row : rows) total += row.size();
+  result.indices.reserve(total);
+  result.values.reserve(total);
   for (std::vector<Entry>& row : rows) {
     std::ranges::sort(row, {}, &Entry::column);
     for (const auto [column, value] : row) {
@@ -89,6 +94,16 @@ std::vector<Entry> largest(std::span<const Entry> entries, Index count) {
 
 }  // namespace
 
+void for_each_sparse_row(const Solution& solution, Range rows, double threshold,
+                         const std::function<void(Index, std::span<Entry>)>& visit) {
+  if (std::isnan(threshold)) throw InputError("the plan's threshold is NaN");
+  const std::vector<Index> positions = positions_of(solution.level.cost->sources(), rows);
+  threshold = std::max(threshold, 0.0);
+  const double depth = 1 + std::log(heaviest_row(solution)) - std::log(threshold);
+  const double cutoff = depth < deepest_cutoff ? std::max(depth, usual_cutoff) : deepest_cutoff;
+  for_each_plan_row(solution, positions, cutoff, threshold, visit);
+}
+
 Rows Coupling::plan(Range rows) const {
   const CostData& data = cost().data();
   const std::vector<Index> positions = positions_of(data.sources(), rows);
@@ -105,21 +120,15 @@ Rows Coupling::plan(Range rows) const {
       for (Index j = 0; j < result.columns; ++j) out[j] = row[data.targets().ordering.position(j)];
     }
   });
-  if (data.failed()) throw Error("the cost's callback failed");
+  if (const std::exception_ptr failure = data.take_failure()) std::rethrow_exception(failure);
   return result;
 }
 
 SparseRows Coupling::sparse_plan(Range rows, double threshold) const {
-  if (std::isnan(threshold)) throw InputError("the plan's threshold is NaN");
-  const std::vector<Index> positions = positions_of(cost().data().sources(), rows);
-  threshold = std::max(threshold, 0.0);
-  const double depth = 1 + std::log(heaviest_row(*solution_)) - std::log(threshold);
-  const double cutoff = depth < deepest_cutoff ? std::max(depth, usual_cutoff) : deepest_cutoff;
-  std::vector<std::vector<Entry>> kept(rows.size());
-  for_each_plan_row(*solution_, positions, cutoff, threshold,
-                    [&](Index row, std::span<const Entry> entries) {
-                      kept[row - rows.begin].assign(entries.begin(), entries.end());
-                    });
+  std::vector<std::vector<Entry>> kept(std::clamp<Index>(rows.size(), 0, cost().sources()));
+  for_each_sparse_row(*solution_, rows, threshold, [&](Index row, std::span<Entry> entries) {
+    kept[row - rows.begin].assign(entries.begin(), entries.end());
+  });
   return compress(kept, cost().targets());
 }
 

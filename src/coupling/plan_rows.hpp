@@ -1,9 +1,11 @@
 #pragma once
 
 #include <cmath>
+#include <functional>
 #include <span>
 
 #include "kernel/gibbs.hpp"
+#include "kernel/panels.hpp"
 #include "solver/solution.hpp"
 
 namespace sknr {
@@ -43,6 +45,11 @@ class PlanRows {
   const Solution& solution_;
   Gibbs gibbs_;
 };
+
+/// Calls visit(row, entries) with the entries above `threshold`, for some of this rank's rows. Both
+/// have the input's indices but the solver's order. It does not communicate.
+void for_each_sparse_row(const Solution& solution, Range rows, double threshold,
+                         const std::function<void(Index, std::span<Entry>)>& visit);
 
 /// The plan with each column scaled to a sum of 1, even a column of no weight. One pass.
 /// Collective.

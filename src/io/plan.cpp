@@ -4,10 +4,12 @@
 #include <cmath>
 #include <numeric>
 
+#include "coupling/plan_rows.hpp"
 #include "io/formats/npz.hpp"
 #include "io/formats/reader.hpp"
 #include "io/hdf5/container.hpp"
 #include "io/output/anndata.hpp"
+#include "io/output/row_store.hpp"
 #include "io/output/shared_file.hpp"
 #include "io/read.hpp"
 #include "io/refuse.hpp"
@@ -69,82 +71,6 @@ DenseMatrix dense_plan(const Coupling& coupling, const PlanOptions& options) {
           }};
 }
 
-/// Counts the entries above the threshold, on all ranks at once. As many as half of the budget
-/// holds are kept, and the rest are computed again when they are written.
-class ThresholdedPlan {
- public:
-  ThresholdedPlan(const Communicator& comm, const Coupling& coupling, const PlanOptions& options)
-      : coupling_(coupling), options_(options) {
-    const Cost& cost = coupling.cost();
-    const std::vector<double> ones(cost.local_targets().size(), 1.0);
-    const Rows row_sums = coupling.apply({std::ssize(ones), 1, ones.data()});
-    mass_ = comm.sum(std::accumulate(row_sums.values.begin(), row_sums.values.end(), 0.0));
-    threshold_ = options.threshold.value_or(1e-9 * mass_ / cost.sources() / cost.targets());
-
-    matrix_ = {.rows = cost.sources(), .columns = cost.targets()};
-    comm.together([&] { count(row_sums.values); });
-    dropped_mass_ = std::max(comm.sum(dropped_mass_), 0.0);
-    const Index own_entries =
-        std::accumulate(matrix_.lengths.begin(), matrix_.lengths.end(), Index{0});
-    matrix_.entries = comm.sum(own_entries);
-    matrix_.first_row = cost.local_sources().begin;
-    matrix_.first_entry = comm.locate(own_entries).begin;
-    matrix_.for_each_block = [this](const auto& visit) {
-      for (const SparseRows& block : kept_) visit(block);
-      for (const Range rows : others_) visit(scaled(coupling_.sparse_plan(rows, threshold_)));
-    };
-  }
-  ThresholdedPlan(const ThresholdedPlan&) = delete;
-  ThresholdedPlan& operator=(const ThresholdedPlan&) = delete;
-
-  [[nodiscard]] const SparseMatrix& matrix() const { return matrix_; }
-
-  [[nodiscard]] PlanReport report() const {
-    return {true, matrix_.entries, threshold_, dropped_mass_,
-            message("sparse, with ", matrix_.entries, " entries above ", threshold_,
-                    "; dropped mass ", dropped_mass_, " of ", mass_)};
-  }
-
- private:
-  [[nodiscard]] SparseRows scaled(SparseRows block) const {
-    for (double& entry : block.values) entry *= options_.factor;
-    return block;
-  }
-
-  void count(std::span<const double> row_sums) {
-    // A row may be full, and the arrays of a block take thrice their size while they grow.
-    const Index block_rows = options_.memory / 2 / (3 * 16 * matrix_.columns);
-    const Range own = coupling_.cost().local_sources();
-    Index room = options_.memory / 2;
-    for_each_block(own, block_rows, [&](Range rows) {
-      SparseRows block = coupling_.sparse_plan(rows, threshold_);
-      for (Index i = 0; i < block.rows(); ++i) {
-        const auto row = slice(block.values, {block.starts[i], block.starts[i + 1]});
-        matrix_.lengths.push_back(std::ssize(row));
-        if (std::ssize(row) == matrix_.columns) continue;
-        dropped_mass_ +=
-            row_sums[rows.begin + i - own.begin] - std::accumulate(row.begin(), row.end(), 0.0);
-      }
-      room -= 8 * static_cast<Index>(block.values.capacity() + block.indices.capacity() +
-                                     block.starts.capacity());
-      if (room >= 0) {
-        kept_.push_back(scaled(std::move(block)));
-      } else {
-        others_.push_back(rows);
-      }
-    });
-  }
-
-  const Coupling& coupling_;
-  const PlanOptions& options_;
-  double mass_ = 0;
-  double threshold_ = 0;
-  double dropped_mass_ = 0;
-  SparseMatrix matrix_;
-  std::vector<SparseRows> kept_;
-  std::vector<Range> others_;
-};
-
 PlanReport write_dense(const Communicator& comm, const Coupling& coupling,
                        const std::filesystem::path& path, PlanFormat format, const AxisNames& names,
                        const PlanOptions& options) {
@@ -158,18 +84,73 @@ PlanReport write_dense(const Communicator& comm, const Coupling& coupling,
   return {.entries = matrix.rows * matrix.columns, .account = "dense"};
 }
 
-PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
-                        const std::filesystem::path& path, Destination destination,
-                        const AxisNames& names, const PlanOptions& options) {
-  const ThresholdedPlan plan(comm, coupling, options);
-  const SparseMatrix& matrix = plan.matrix();
-  check_writable(comm, path, destination.bytes_per_entry * matrix.entries);
-  const PlanFormat format = destination.format;
+/// P 1, for this rank's sources.
+std::vector<double> row_masses(const Coupling& coupling) {
+  const std::vector<double> ones(coupling.cost().local_targets().size(), 1.0);
+  return coupling.apply({std::ssize(ones), 1, ones.data()}).values;
+}
+
+void write_stored(const Communicator& comm, const Cost& cost, const RowStore& store,
+                  const std::filesystem::path& path, PlanFormat format, const AxisNames& names,
+                  const PlanOptions& options) {
+  const Index own_entries = std::reduce(store.lengths().begin(), store.lengths().end());
+  const SparseMatrix matrix{
+      .rows = cost.sources(),
+      .columns = cost.targets(),
+      .entries = comm.sum(own_entries),
+      .first_row = cost.local_sources().begin,
+      .first_entry = comm.locate(own_entries).begin,
+      .lengths = store.lengths(),
+      .for_each_block = [&](const auto& visit) { store.for_each_block(visit); }};
   if (format == PlanFormat::npz) write_sparse_npz(comm, path, matrix, names);
   if (format == PlanFormat::matrix_market) write_matrix_market(comm, path, matrix);
   if (format == PlanFormat::petsc) write_petsc_binary(comm, path, matrix);
   if (format == PlanFormat::anndata) write_anndata(comm, path, matrix, names, options.annotations);
-  return plan.report();
+}
+
+/// Rows are quick to compute only beside their neighbours in space, which is not the file's order.
+/// So all ranks at once count their entries, to see that the disk has room, and then store them.
+PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
+                        const std::filesystem::path& path, Destination destination,
+                        const AxisNames& names, const PlanOptions& options) {
+  const Cost& cost = coupling.cost();
+  const Range own = cost.local_sources();
+  const std::vector<double> masses = row_masses(coupling);
+  const double mass = comm.sum(std::accumulate(masses.begin(), masses.end(), 0.0));
+  const double threshold =
+      options.threshold.value_or(1e-9 * mass / cost.sources() / cost.targets());
+
+  Index counted_here = 0;
+  comm.together([&] {
+    for_each_sparse_row(coupling.solution(), own, threshold,
+                        [&](Index, std::span<Entry> row) { counted_here += std::ssize(row); });
+  });
+  check_writable(comm, path,
+                 comm.sum(destination.bytes_per_entry * counted_here +
+                          RowStore::disk_bytes(counted_here, options.memory)));
+
+  std::optional<RowStore> store;
+  PlanReport report{.sparse = true, .threshold = threshold};
+  comm.together([&] {
+    store.emplace(own.size(), cost.targets(), counted_here, options.memory, path);
+    for_each_sparse_row(coupling.solution(), own, threshold, [&](Index i, std::span<Entry> row) {
+      double kept = 0;
+      for (Entry& entry : row) {
+        kept += entry.value;
+        entry.value *= options.factor;
+      }
+      if (std::ssize(row) < cost.targets()) report.dropped_mass += masses[i - own.begin] - kept;
+      report.entries += std::ssize(row);
+      store->put(i - own.begin, row);
+    });
+  });
+  write_stored(comm, cost, *store, path, destination.format, names, options);
+
+  report.entries = comm.sum(report.entries);
+  report.dropped_mass = std::max(comm.sum(report.dropped_mass), 0.0);
+  report.account = message("sparse, with ", report.entries, " entries above ", threshold,
+                           "; dropped mass ", report.dropped_mass, " of ", mass);
+  return report;
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <map>
 #include <numeric>
 
@@ -231,6 +232,28 @@ TEST(Values, BracketTheOptimumBeforeConvergence) {
   const double optimum = objective(of, optimal_plan(of));
   EXPECT_LT(values.dual, optimum - 1e-6);
   EXPECT_GT(values.primal, optimum + 1e-6);
+}
+
+TEST(Coupling, RecoversFromOneFailureOfItsCostsCallback) {
+  bool fails = false;
+  const auto zeros = [&](Range /*rows*/, Range /*columns*/, std::span<double> costs) {
+    if (std::exchange(fails, false)) throw Error("the disk is away");
+    std::ranges::fill(costs, 0);
+  };
+  const Cost cost = Cost::from_callback(MPI_COMM_WORLD, own(6).size(), own(4).size(), zeros);
+  const Coupling coupling = Solver(MPI_COMM_WORLD).solve({.cost = cost, .epsilon = 1});
+  const std::vector<std::function<Vector()>> calls{
+      [&] { return coupling.plan(own(6)).values; },
+      [&] { return coupling.sparse_plan(own(6), 0).values; },
+      [&] { return coupling.largest_entries(own(6), 4).values; }};
+  for (const auto& entries : calls) {
+    fails = own(6).contains(5);  // On one rank alone.
+    if (fails) {
+      EXPECT_THAT(entries, testing::ThrowsMessage<Error>(HasSubstr("the disk is away")));
+    }
+    const Vector uniform(4 * own(6).size(), 1.0 / 24);
+    EXPECT_THAT(entries(), testing::Pointwise(testing::DoubleNear(close), uniform));
+  }
 }
 
 TEST(Coupling, RefusesBadArgumentsOnEveryRank) {
