@@ -129,3 +129,27 @@ def test_a_map_keeps_its_names(three_ranks, tmp_path, problem, suffix):
     values, rows, columns = load(tmp_path / f"map{suffix}")
     assert_allclose(values, problem.plan @ problem.y / problem.plan.sum(axis=1, keepdims=True))
     assert (rows, columns) == (AS_CSV, ["u", "v"])
+
+
+def test_names_from_a_table_s_last_column_are_in_the_plan(three_ranks, tmp_path, problem):
+    frame = pd.DataFrame(problem.x, columns=["u", "v"]).assign(id=list("abcdefg"))
+    frame.to_csv(problem.named["source"], index=False)
+    three_ranks.ask("plan", tmp_path / "plan.csv", **problem.named)
+    values, rows, _ = load(tmp_path / "plan.csv")
+    assert_allclose(values, problem.plan, rtol=1e-12)
+    assert rows == list("abcdefg")
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mtx", ".petsc"])
+def test_a_sparse_plan_is_the_same_in_any_memory(one_rank, three_ranks, tmp_path, suffix):
+    x, y = np.random.default_rng(2).uniform(0, 60, (2, 900, 2))
+    points = {"source": tmp_path / "x.npy", "target": tmp_path / "y.npy"}
+    np.save(points["source"], x)
+    np.save(points["target"], y)
+    plan = np.exp(-((x[:, None] - y) ** 2).sum(axis=2)) / 900**2
+    path = tmp_path / f"plan{suffix}"
+    for driver in one_rank, three_ranks:
+        for memory in 5000, 2**26:
+            driver.ask("plan", path, memory=memory, threshold=1e-8, **points)
+            assert_allclose(driver.read(path).values, plan * (plan > 1e-8), rtol=1e-10)
+            assert not list(tmp_path.glob(".*"))

@@ -76,11 +76,11 @@ XY = [[1.5, -2], [3, 4.25]]
         ("Unnamed: 0,x,y\n5,1.5,-2\n2,3,4.25\n", XY, "row names"),
         ("cell_id,x,y\n50,1.5,-2\n20,3,4.25\n", XY, "row names"),
         ('"X","x","y"\n1,1.5,-2\n2,3,4.25\n', XY, "row names"),
-        (",Unnamed: 0,x,y\n0,5,1.5,-2\n1,2,3,4.25\n", XY, "'Unnamed: 0' (an index)"),
+        (",Unnamed: 0,x,y\n0,5,1.5,-2\n1,2,3,4.25\n", XY, "names in column 'Unnamed: 0'"),
         ("Unnamed: 0.1,Unnamed: 0,x,y\n7,5,1.5,-2\n1,2,3,4.25\n", XY, "(an index)"),
         ('"","X","x","y"\n"1",1,1.5,-2\n"2",2,3,4.25\n', XY, "'X' (an index)"),
         ('"","X","Y"\n"1",1,-2\n"2",2,4.25\n', [[1, -2], [2, 4.25]], "read 'X', 'Y'"),
-        ("x,y,cell_id\n1.5,-2,50\n3,4.25,20\n", XY, "'cell_id' (an index)"),
+        ("x,y,cell_id\n1.5,-2,50\n3,4.25,20\n", XY, "row names in column 'cell_id'"),
         ("x,y,\n1.5,-2,0\n3,4.25,1\n", XY, "field 3 (an index)"),
         (",2020,2021\n7,1.5,-2\n3,3,4.25\n", XY, "row names"),
         ("row,col\n0,5\n1,7\n", [[0, 5], [1, 7]], "read 'row', 'col'"),
@@ -100,7 +100,7 @@ XY = [[1.5, -2], [3, 4.25]]
         ("x,y\n1.5,-2,\n3,4.25,\n", XY, "2 columns"),
         (",x,y\n,1.5,-2\n,3,4.25\n", XY, "(empty)"),
         ('"x\n(mm)", y\n 1.5 ,\u00a0-2\n"3" , 4.25\n', XY, "header on line 1"),
-        ("x,kind,y\n1.5,T cell,-2\n3,B cell,4.25\n", XY, "skipped column 'kind' (text)"),
+        ("x,kind,y\n1.5,T cell,-2\n3,T cell,4.25\n", XY, "skipped column 'kind' (text)"),
         ("x;y\n1.234,5;1.000\n2 000,25;3\n", [[1234.5, 1000], [2000.25, 3]], "decimal commas"),
         ('x,y\n"1,234.5","1,000"\n2,3\n', [[1234.5, 1000], [2, 3]], "comma-separated"),
         ("1.0-100 inf\n-Inf 1e400\n", [[1e-100, np.inf], [-np.inf, np.inf]], "no header"),
@@ -174,6 +174,7 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(one_rank, saved, te
         ("w\nabout 0.5\n3\n5\n", "line 2, column 'w': 'about 0.5' is not a number"),
         ("w\n０．５\n3\n5\n", "line 2, column 'w'"),
         ("0.5x\n3\n5\n", "line 1, field 1: '0.5x' is not a number"),
+        ("5x\n3\n5\n", "line 1, field 1: '5x' is not a number"),
         ("1,2\nx,y\n3,4\n", "line 2, field 1: 'x' is not a number"),
         ("x,y\n$1.50,2\n$2.50,3\n", "'$1.50' is not a number"),
         ("x,y\n1,12%\n2,15%\n", "'12%' is not a number"),
@@ -193,6 +194,98 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(one_rank, saved, te
 )
 def test_a_bad_table_is_refused_with_position_and_cause(one_rank, saved, content, cause):
     assert cause in one_rank.refusal(saved(content))
+
+
+DAMAGED_VALUES = [
+    *["?", "-", "--", ".", "***", "\ufffd", "—", "#WERT!", "n.a.", "undefined", "Err:502"],
+    *["1/2", "½", "1..5", "1.2.3", "1-2", "12:30", "1_000", "12%", "$3", "<0.01", "~5", "'1.5'"],
+    *["1.5x", "1e", "2e-", "0x1F", "O.5", "(1+2j)", "０．５", "np.float64(0.5)"],
+]
+
+
+@pytest.mark.parametrize("value", DAMAGED_VALUES)
+@pytest.mark.parametrize(
+    ("layout", "line"),
+    [
+        ("{0}\n0.25\n0.5\n", 1),
+        ("w\n{0}\n0.25\n0.5\n", 2),
+        ("{0},{0}\n1.5,2\n3,4\n", 1),
+        (",{0}\n5,2\n3,4\n", 1),
+        ("x;y\n{0};{0}\n1,5;2\n3;4\n", 2),
+        ("{0} {0}\n1.5 2\n3 4\n", 1),
+        ("a\t{0}\t{0}\nb\t1.5\t2\nc\t3\t4\n", 1),
+    ],
+)
+def test_a_damaged_first_row_is_no_header(one_rank, saved, layout, line, value):
+    assert f"line {line}" in one_rank.refusal(saved(layout.format(value)))
+
+
+@pytest.mark.parametrize("row", ["1;2", "1 2", "0.5x", "1.5|2.5", "01.02.2020x,?"])
+def test_a_first_row_with_damaged_delimiters_is_no_title(three_ranks, saved, row):
+    assert "line 1" in three_ranks.refusal(saved(f"{row}\n1.5,2\n3,4\n5,6\n"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        *["1st,2nd", "0h,12h", "x,%", "?,y", "1/s,1/m", "α,β", "経度,緯度", "t=0.5,t=1.5", "l1,l2"],
+        *["2020-01-31,2020-02-29", "dose 0.5,dose 1.5", '"25%","50%"', "5'UTR,3'UTR", "2D,3D"],
+    ],
+)
+def test_an_unusual_header_is_still_one(one_rank, saved, header):
+    table = one_rank.read(saved(f"{header}\n1.5,-2\n3,4.25\n"))
+    assert_array_equal(table.values, XY)
+    assert table.column_names == header.replace('"', "").split(",")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,25%,50%\na,1.5,-2\nb,3,4.25\n",
+        ",0-9,10-19\n0,1.5,-2\n1,3,4.25\n",
+        "x   y\n--- ---\n1.5 -2\n3 4.25\n",
+        "2024-05-01\n1.5,-2\n3,4.25\n",
+        "?,?\nx,y\n1.5,-2\n3,4.25\n",
+    ],
+)
+def test_other_signs_show_a_header_or_a_title(one_rank, saved, text):
+    assert_array_equal(one_rank.read(saved(text)).values, XY)
+
+
+def test_a_header_like_damaged_values_can_be_declared(three_ranks, saved):
+    path = saved("1/2,3/4\n1.5,-2\n3,4.25\n")
+    assert "--header yes" in three_ranks.refusal(path)
+    assert_array_equal(three_ranks.read(path, header="yes").values, XY)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("x,y,id\n1.5,-2,a\n3,4.25,b\n", ["a", "b"]),
+        ("x,id,y\n1.5,50,-2\n3,020,4.25\n", ["50", "020"]),
+        ("x,y,id\n1.5,-2,a7\n3,4.25,1e5\n", ["a7", "1e5"]),
+        ("1.5 -2 a\n3 4.25 b\n", ["a", "b"]),
+        ("x,kind,y,city\n1.5,T,-2,a\n3,T,4.25,b\n", ["a", "b"]),
+        ("x,y,note,name\n1.5,-2,u,a\n3,4.25,v,b\n", ["a", "b"]),
+        (",x,y,id\n0,1.5,-2,a\n1,3,4.25,b\n", ["a", "b"]),
+        ("kind,x,y,id\nT,1.5,-2,a\nT,3,4.25,b\n", ["a", "b"]),
+        ("cell,x,y,id\nc,1.5,-2,a\nd,3,4.25,b\n", ["c", "d"]),
+        ("x,y,batch_id\n1.5,-2,a\n3,4.25,a\n", []),
+    ],
+)
+def test_names_are_kept_from_any_column(one_rank, three_ranks, saved, text, names):
+    for driver in one_rank, three_ranks:
+        for columns in {}, {"columns": "x,y"} if "x" in text else {}:
+            table = driver.read(saved(text), **columns)
+            assert_array_equal(table.values, XY)
+            assert table.row_names == names
+
+
+def test_weights_and_labels_have_the_names_of_a_later_column(three_ranks, saved):
+    path = saved("mass,day,id\n0.5,D0,a\n2,D1,b\n")
+    assert three_ranks.read(f"{path}:mass", "vector").row_names == ["a", "b"]
+    assert three_ranks.read(f"{path}:day", "labels").row_names == ["a", "b"]
+    assert three_ranks.read(path, row_names="no").row_names == []
 
 
 def test_a_later_index_is_data_if_it_is_asked_for(one_rank, saved):

@@ -1,11 +1,11 @@
 #include "io/table/layout.hpp"
 
 #include <algorithm>
-#include <array>
 #include <map>
 #include <set>
 
 #include "io/refuse.hpp"
+#include "io/table/names.hpp"
 #include "io/table/number.hpp"
 #include "io/table/records.hpp"
 #include "io/text.hpp"
@@ -42,14 +42,8 @@ Row make_row(const Fields& fields, Index line) {
   return row;
 }
 
-/// The names that pandas, R and people give to a column of row names.
-bool names_an_index(std::string_view name) {
-  constexpr std::array<std::string_view, 14> known{
-      "id",       "ids",       "index",    "idx",     "row",  "rowid", "rowname",
-      "rownames", "row.names", "row_name", "level_0", "...1", "name",  "barcode"};
-  const std::string lower = lower_case(name);
-  return std::find(known.begin(), known.end(), lower) != known.end() || lower.ends_with("_id") ||
-         lower.ends_with(" id") || lower.ends_with(".id") || lower.starts_with("unnamed: 0");
+bool has_digits(std::string_view text) {
+  return text.find_first_of("0123456789") != std::string_view::npos;
 }
 
 /// Beside a column named col, one named row is a pixel's coordinate.
@@ -95,6 +89,7 @@ class Survey {
     width_ = std::max(width_, std::ssize(layout.names));
     for (Index j = 0; j < width_; ++j) layout.kinds.push_back(kind_of(j, layout.names));
     layout.first = first_column(layout);
+    layout.later_names = later_names(layout);
     layout.whole_numbers = !has_decimals(data_);
     layout.notes = notes(layout);
     return layout;
@@ -190,6 +185,34 @@ class Survey {
     return false;
   }
 
+  /// Whether row k, which has no number where numbers belong, has a name there or other signs of a
+  /// header. If not, it is a damaged row.
+  [[nodiscard]] bool has_names(Index k) const {
+    const Row& row = rows_[k];
+    const Index columns = std::count(numeric_.begin(), numeric_.end(), true);
+    const bool above_row_names =
+        width_ > 1 && k + 1 < std::ssize(rows_) && (is_short_header(k) || row.at(0).text.empty()) &&
+        (!numeric_[0] || rows_[k + 1].at(0).quoted || counts_rows(0, k + 1));
+    for (Index j = 0; j < row.filled; ++j) {
+      const Cell& cell = row.at(j);
+      if (names_an_index(cell.text)) return true;
+      if (j < width_ && !numeric_[j] && row.size() >= width_) continue;
+      if (has_digits(cell.text) && (above_row_names || (cell.quoted && columns > 1))) return true;
+      if (!cell.number && could_name_a_column(cell.text, columns)) return true;
+    }
+    return false;
+  }
+
+  /// A line of dashes below a header, as printed tables have.
+  [[nodiscard]] bool is_ruler(Index k) const {
+    const auto is_dashes = [](const Cell& cell) {
+      return cell.text.empty() ||
+             (cell.text.size() > 2 && cell.text.find_first_not_of("-=:+_") == std::string::npos);
+    };
+    return k > 0 && dialect_.delimiter != ',' && dialect_.delimiter != ';' &&
+           std::all_of(rows_[k].cells.begin(), rows_[k].cells.end(), is_dashes);
+  }
+
   /// R's write.table gives the column of row names no cell in the header. pandas gives it an empty
   /// one, which between blanks is only an indent.
   [[nodiscard]] bool is_short_header(Index k) const {
@@ -233,7 +256,7 @@ class Survey {
     const auto is_label = [](const Cell& cell) { return !cell.number || is_integer(cell.text); };
     if (width_ > 1 && (corner.text.empty() || names_an_index(corner.text))) {
       if (counts_columns(row, 1)) return true;
-      if (!all_in_column(0, k + 1, is_label)) return false;
+      if (!all_in_column(0, k + 1, is_label) || (row.numbers == 0 && !has_names(k))) return false;
       if (corner.text.empty()) check_corner(k);
       return true;
     }
@@ -281,7 +304,12 @@ class Survey {
       const Row& row = rows_[k];
       if (row.filled == 0) continue;
       if (!has_data(row)) {
-        if (fits_as_header(k)) header = k;
+        if (!fits_as_header(k)) continue;
+        if (has_names(k) || is_ruler(k)) {
+          header = k;
+        } else if (header) {
+          break;
+        }
       } else if (!header && is_numeric_header(k)) {
         return k;
       } else if (header || is_complete(row) || row.numbers == row.filled) {
@@ -295,6 +323,14 @@ class Survey {
   [[nodiscard]] bool is_title(Index k) const {
     const Row& row = rows_[k];
     if (row.numbers == row.filled || is_missing(row.at(0).text)) return false;
+    // As in "1;2" above "3,4": a row of data whose delimiters are damaged.
+    const auto is_word = [](const Cell& cell) {
+      return !cell.number && could_name_a_column(cell.text, 2);
+    };
+    const auto has_digit = [](const Cell& cell) { return has_digits(cell.text); };
+    if (std::ranges::none_of(row.cells, is_word) && std::ranges::any_of(row.cells, has_digit)) {
+      return false;
+    }
     if (dialect_.delimiter == ' ') {
       const bool may_be_header = row.size() == width_ - 1 && !options_.header &&
                                  !options_.row_names && integer_first_column(k + 1);
@@ -316,8 +352,8 @@ class Survey {
       while (data_ + 1 < std::ssize(rows_) && is_title(data_) && !stops(data_)) ++data_;
       // Words of the wrong width are taken for a header, so that the message is about that.
       const Row& row = rows_[data_];
-      const bool misfit =
-          any_numeric && row.numbers == 0 && row.size() != fields_ && !has_data(row);
+      const bool misfit = any_numeric && row.numbers == 0 && row.size() != fields_ &&
+                          !has_data(row) && has_names(data_);
       if (options_.header.value_or(misfit)) header_ = data_;
     }
     if (header_) data_ = *header_ + 1;
@@ -366,11 +402,41 @@ class Survey {
         rows_[*header_].at(column).quoted && width_ > 2) {
       return true;
     }
-    std::set<std::string_view> seen;
+    const auto all = [&](auto test) { return all_in_column(column, data_, test); };
+    if (names_an_index(names[column]) && numeric_[column] &&
+        !all([](const Cell& cell) { return cell.number || is_missing(cell.text); })) {
+      return true;  // Names, of which some look like numbers.
+    }
     return (names[column].empty() || names_an_index(names[column])) &&
-           all_in_column(column, data_, [&](const Cell& cell) {
-             return is_integer(cell.text) && seen.insert(cell.text).second;
-           });
+           all([](const Cell& cell) { return is_integer(cell.text); }) && is_distinct(column);
+  }
+
+  [[nodiscard]] bool is_distinct(Index column) const {
+    std::set<std::string_view> seen;
+    return all_in_column(column, data_, [&](const Cell& cell) {
+      return !cell.text.empty() && seen.insert(cell.text).second;
+    });
+  }
+
+  /// A first column of row names yields only to one named as an index, and only if it just counts
+  /// the rows or repeats itself.
+  [[nodiscard]] std::optional<Index> later_names(const Layout& layout) const {
+    const auto is_named_so = [&](Index j) {
+      return !layout.names.empty() && names_an_index(layout.names[j]);
+    };
+    const bool first_names = layout.first == FirstColumn::row_names;
+    if (options_.row_names ||
+        (first_names && (is_named_so(0) || (is_distinct(0) && !counts_rows(0, data_))))) {
+      return {};
+    }
+    std::optional<Index> text;
+    for (Index j = 1; j < width_; ++j) {
+      const Kind kind = layout.kinds[j];
+      if ((kind != Kind::text && kind != Kind::index) || !is_distinct(j)) continue;
+      if (is_named_so(j)) return j;
+      if (kind == Kind::text && !text && !first_names) text = j;
+    }
+    return text;
   }
 
   [[nodiscard]] Kind kind_of(Index column, const Names& names) const {

@@ -1,6 +1,7 @@
 // Where a table's header, row names and numbers are, worked out from its top.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,7 +14,7 @@ enum class Kind {
   numbers,  ///< Or meant as numbers, so that anything else in it is an error.
   text,
   empty,  ///< And without a name.
-  index,  ///< Integers that label the rows, in any column but the first.
+  index,  ///< Integers or names that label the rows, in any column but the first.
 };
 
 /// What the first column is.
@@ -29,6 +30,8 @@ struct Layout {
   std::vector<Kind> kinds;  ///< Of every column of the file.
   Names names;              ///< Likewise, or empty.
   FirstColumn first = FirstColumn::values;
+  /// Another column that tells the sampled rows apart, and names them better than the first.
+  std::optional<Index> later_names;
   bool whole_numbers = true;  ///< Every number in the sample is written as an integer.
   Names notes;                ///< On the header, and on what is above it.
 

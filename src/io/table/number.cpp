@@ -135,9 +135,10 @@ bool is_integer(std::string_view text) {
 }
 
 bool is_missing(std::string_view text) {
-  constexpr std::array<std::string_view, 18> marks{
-      "",  "na",   "n/a",     "<na>",    "null",  "none",  "missing", "-",      "--",
-      "?", "#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?",  "#null!", "."};
+  constexpr std::array<std::string_view, 24> marks{
+      "",       "na", "n/a",     "<na>",    "null",    "none",  "missing", "-",
+      "--",     "?",  "#n/a",    "#div/0!", "#value!", "#ref!", "#num!",   "#name?",
+      "#null!", ".",  "#spill!", "#calc!",  "#error!", "#nv",   "#wert!",  "#zahl!"};
   return text.size() < 8 && std::find(marks.begin(), marks.end(), lower_case(text)) != marks.end();
 }
 

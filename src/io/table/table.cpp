@@ -6,6 +6,7 @@
 #include "io/formats/columns.hpp"
 #include "io/refuse.hpp"
 #include "io/table/layout.hpp"
+#include "io/table/names.hpp"
 #include "io/table/number.hpp"
 #include "io/table/records.hpp"
 #include "io/text.hpp"
@@ -56,6 +57,7 @@ class TableReader final : public Reader {
     style_ = options.decimal ? NumberStyle{*options.decimal, true}
                              : census.decimals.style(layout_.dialect.delimiter);
     if (options.columns.empty()) settle_first_column(census, purpose);
+    choose_row_names(purpose);
     if (!options.row_names && purpose != Purpose::labels) check_for_totals(census);
     describe(census, options.columns.empty());
   }
@@ -74,7 +76,8 @@ class TableReader final : public Reader {
 
   Names row_names(Range rows) override {
     Names names;
-    if (named_rows_) visit(rows, [&](const Fields& row) { names.push_back(row[0].unescaped()); });
+    if (!names_column_) return names;
+    visit(rows, [&](const Fields& row) { names.push_back(row[*names_column_].unescaped()); });
     return names;
   }
 
@@ -182,6 +185,16 @@ class TableReader final : public Reader {
         message(label(0), " counts the rows, and is taken as data (see --row-names)"));
   }
 
+  /// The names of weights and labels are matched with the points', so there a column must say that
+  /// it holds them.
+  void choose_row_names(Purpose purpose) {
+    if (named_rows_) names_column_ = 0;
+    const std::optional<Index> later = layout_.later_names;
+    if (!later || std::ranges::count(chosen_, *later) > 0) return;
+    const bool named_so = !layout_.names.empty() && names_an_index(layout_.names[*later]);
+    if (named_so || purpose == Purpose::matrix) names_column_ = later;
+  }
+
   static void check_for_totals(const Census& census) {
     const std::string name = lower_case(census.last_name);
     if (name == "total" || name == "totals" || name == "grand total" || name == "sum") {
@@ -199,7 +212,11 @@ class TableReader final : public Reader {
     if (!text_.note.empty()) notes.push_back(text_.note);
     if (style_.decimal == ',') notes.emplace_back("decimal commas");
     notes.insert(notes.end(), layout_.notes.begin(), layout_.notes.end());
-    if (named_rows_) notes.emplace_back("row names in the first column");
+    if (names_column_) {
+      notes.push_back("row names in " +
+                      (names_column_ == 0 ? "the first column" : label(*names_column_)));
+    }
+    if (named_rows_ && names_column_ != 0) notes.emplace_back("skipped the first column");
     if (!layout_.names.empty()) {
       for (const Index column : chosen_) about.column_names.push_back(layout_.names[column]);
     }
@@ -220,6 +237,7 @@ class TableReader final : public Reader {
     constexpr Index most_named = 5;
     for (Index column = named_rows_ ? 1 : 0; column < layout_.width(); ++column) {
       if (std::binary_search(chosen_.begin(), chosen_.end(), column)) continue;
+      if (column == names_column_) continue;
       if (++skipped > most_named) continue;
       about.notes.push_back(
           message("skipped ", label(column), " (", why_skipped(layout_.kinds[column]), ')'));
@@ -248,7 +266,7 @@ class TableReader final : public Reader {
   [[noreturn]] void refuse_field(Index column, std::string_view text) const {
     const bool word = !is_missing(text) && !is_number(text) && !resembles_number(text);
     std::string_view hint;
-    if (word && next_row_ == 1 && layout_.names.empty()) {
+    if (!text.empty() && !is_number(text) && next_row_ == 1 && layout_.names.empty()) {
       hint = "; if this line is a header, give --header yes";
     } else if (word && column == 0 && layout_.width() > 1) {
       hint = "; if this column names the rows, give --row-names yes";
@@ -261,7 +279,8 @@ class TableReader final : public Reader {
   Text text_;
   Layout layout_;
   NumberStyle style_;
-  bool named_rows_ = false;
+  bool named_rows_ = false;  // The first column is no data.
+  std::optional<Index> names_column_;
   std::vector<Index> chosen_;
   std::unique_ptr<Records> cursor_;
   Index next_row_ = 0;
