@@ -10,7 +10,8 @@ namespace sknr::io {
 constexpr Index max_line_bytes = Index{128} << 20;
 constexpr Index max_table_columns = 4'000'000;
 constexpr Index max_lines_in_field = 100;
-constexpr Index max_npy_header_bytes = Index{1} << 20;
+constexpr Index max_header_bytes = Index{1} << 20;  ///< Of an .npy or PLY file.
+constexpr Index max_absent_chunks = 100'000;        ///< Of an HDF5 dataset.
 
 /// Compressed data may always grow to `free_expansion_bytes`, and beyond that by `max_expansion`.
 constexpr Index free_expansion_bytes = Index{1} << 30;

@@ -11,6 +11,7 @@
 #include "io/formats/npz.hpp"
 #include "io/formats/petsc_binary.hpp"
 #include "io/hdf5/container.hpp"
+#include "io/mesh/mesh.hpp"
 #include "io/refuse.hpp"
 #include "io/table/table.hpp"
 #include "io/text.hpp"
@@ -38,6 +39,12 @@ ReaderPtr open_reader(const Detected& file, const Location& location, const Read
       return select_columns(open_matrix_market(file.source), merged.columns);
     case Format::petsc:
       return select_columns(open_petsc_binary(file.source), merged.columns);
+    case Format::ply:
+      return open_ply(file.source, merged.columns);
+    case Format::obj:
+      return select_columns(open_obj(file.source), merged.columns);
+    case Format::off:
+      return select_columns(open_off(file.source), merged.columns);
     case Format::table:
       break;
   }
@@ -66,7 +73,7 @@ Rows allocate(Index rows, Index columns) {
 MatrixFile::MatrixFile(const Location& location, const ReadOptions& options, bool vector)
     : label_(location.label()) {
   about_file(label_, [&] {
-    const Detected file = detect_format(location.path);
+    const Detected file = detect_format(location.path, options.skip_lines > 0);
     reader_ = open_reader(file, location, options, vector);
     if (file.gzipped) reader_->about.format += ", gzipped";
     if (rows() == 0 || columns() == 0) refuse("is empty: its shape is ", rows(), " x ", columns());
@@ -126,7 +133,7 @@ Labels read_labels(const Location& location, const ReadOptions& options) {
   ReadOptions whole = options;
   whole.columns.clear();
   Labels labels = about_file(location.label(), [&] {
-    const Detected file = detect_format(location.path);
+    const Detected file = detect_format(location.path, options.skip_lines > 0);
     if (file.format == Format::hdf5) return read_hdf5_labels(location);
     if (file.format == Format::table)
       return read_table_labels(file.source, with_part(whole, location));
@@ -144,7 +151,7 @@ Labels read_labels(const Location& location, const ReadOptions& options) {
 
 Names label_parts(const std::filesystem::path& path, const ReadOptions& options) {
   return about_file(printable(path.string()), [&] {
-    const Detected file = detect_format(path);
+    const Detected file = detect_format(path, options.skip_lines > 0);
     if (file.format == Format::hdf5) return hdf5_label_parts(path);
     return file.format == Format::table ? table_column_names(file.source, options) : Names{};
   });

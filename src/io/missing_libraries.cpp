@@ -2,6 +2,7 @@
 #include "io/formats/npz.hpp"
 #include "io/hdf5/anndata_writer.hpp"
 #include "io/hdf5/container.hpp"
+#include "io/mesh/mesh.hpp"
 #include "io/refuse.hpp"
 
 namespace sknr::io {
@@ -17,6 +18,18 @@ void write_npz(const std::filesystem::path&, const std::vector<NpzMember>&,
                const std::filesystem::path&) {
   no_libzip();
 }
+#endif
+
+#ifndef SKNR_HAVE_CGAL
+namespace {
+[[noreturn]] void no_cgal() {
+  refuse("is a mesh and needs CGAL, which this sknr was built without; save its vertices as .npy");
+}
+}  // namespace
+
+ReaderPtr open_ply(const SourcePtr&, std::string_view) { no_cgal(); }
+ReaderPtr open_obj(const SourcePtr&) { no_cgal(); }
+ReaderPtr open_off(const SourcePtr&) { no_cgal(); }
 #endif
 
 #ifndef SKNR_HAVE_HDF5

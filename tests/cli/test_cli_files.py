@@ -3,6 +3,8 @@
 import shutil
 from pathlib import Path
 
+import cli_support
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,3 +169,25 @@ def test_two_runs_into_one_folder_leave_one_whole_result(sknr, clouds):
         finish(job, 0)
     assert clouds.error() <= 1.01e-9
     assert len(contents()) == 4
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_the_vertices_of_meshes_are_coupled(sknr, clouds, ranks):
+    np.savetxt("x.obj", clouds.x, fmt="v %.17g %.17g 0", footer="f 1 2 3", comments="")
+    properties = "".join(f"property double {axis}\n" for axis in "xyz")
+    header = f"ply\nformat binary_big_endian 1.0\nelement vertex 31\n{properties}end_header\n"
+    Path("y.ply").write_bytes(
+        header.encode() + np.c_[clouds.y, np.zeros(31)].astype(">f8").tobytes()
+    )
+    weights = "--source-weights a.npy --target-weights b.npy"
+    sknr(f"solve --source x.obj --target y.ply {weights} --out out", ranks)
+    assert clouds.error() <= 1.01e-9
+
+
+def test_a_command_without_its_reader_of_hdf5_says_so(sknr, clouds, monkeypatch):
+    with h5py.File("x.h5", "w") as file:
+        file["x"] = clouds.x
+    alone = Path(shutil.copy(cli_support.PROGRAM, "sknr")).absolute()
+    monkeypatch.setattr(cli_support, "PROGRAM", alone)
+    solve = "solve --source x.h5 --target y.npy"
+    sknr.refuses(solve, f"{alone}-hdf5", "cannot be started", ranks=2, status=1)

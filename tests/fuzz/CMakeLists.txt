@@ -4,7 +4,7 @@ if(NOT SKNR_BUILD_FUZZERS)
 endif()
 
 target_compile_options(sknr_parsers PRIVATE -fsanitize=fuzzer-no-link)
-foreach(parser table npy matrix_market petsc_binary)
+foreach(parser table npy matrix_market petsc_binary ply obj off)
   add_executable(fuzz_${parser} fuzzer.cpp)
   target_compile_definitions(fuzz_${parser} PRIVATE SKNR_FUZZ_PARSER=${parser})
   target_link_libraries(fuzz_${parser} PRIVATE sknr_parsers)

@@ -10,6 +10,7 @@
 #include "io/formats/matrix_market.hpp"
 #include "io/formats/npy.hpp"
 #include "io/formats/petsc_binary.hpp"
+#include "io/mesh/mesh.hpp"
 #include "io/table/table.hpp"
 #include "io/text.hpp"
 #include "sknr/error.hpp"
@@ -77,6 +78,18 @@ inline bool matrix_market(const std::string& bytes) {
 
 inline bool petsc_binary(const std::string& bytes) {
   return accepted([&] { check_reader(*open_petsc_binary(memory_source(bytes))); });
+}
+
+inline bool ply(const std::string& bytes) {
+  return accepted([&] { check_reader(*open_ply(memory_source(bytes), "")); });
+}
+
+inline bool obj(const std::string& bytes) {
+  return accepted([&] { check_reader(*open_obj(memory_source(bytes))); });
+}
+
+inline bool off(const std::string& bytes) {
+  return accepted([&] { check_reader(*open_off(memory_source(bytes))); });
 }
 
 /// If there is a form feed, the byte after it sets options, and the rest is a list of columns.

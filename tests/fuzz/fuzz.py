@@ -18,6 +18,12 @@ def matrix_market(kind, body):
     return f"%%MatrixMarket matrix {kind}\n% a comment\n{body}".encode()
 
 
+def ply(form, body):
+    vertices = "element vertex 2\nproperty double x\nproperty short y\n"
+    faces = "element face 1\nproperty list uchar int vertex_indices\n"
+    return f"ply\nformat {form} 1.0\n{vertices}{faces}end_header\n".encode() + body
+
+
 SEEDS = {
     "table": [
         b"1,2\n3.5,-4e3\n",
@@ -50,6 +56,12 @@ SEEDS = {
         struct.pack(">9i3d", 1211216, 2, 3, 3, 2, 1, 2, 0, 1, 1, 2, 3),
         struct.pack(">7qd2q", 1211216, 2, 2, 1, 0, 1, 1, 5, 1211214, 0),
     ],
+    "ply": [
+        ply("ascii", b"0.5 1\n-2 3\n3 0 1 1\n"),
+        ply("binary_big_endian", struct.pack(">dhdhB3i", 0.5, 1, -2, 3, 3, 0, 1, 1)),
+    ],
+    "obj": [b"# a\no b\nv 0.5 1 2\nv 1 2 3 1\nvn 0 0 1\nf 1//1 -1/1 \\\n 2\nl 1 2\n"],
+    "off": [b"COFF # a\n2 1 0\n0.5 1 2 9 9 9\n1 2 3 9 9 9\n3 0 1 1\n", b"4nOFF\n2\n1 0\n1 2 3\n"],
 }
 
 

@@ -191,6 +191,7 @@ def test_what_is_no_data_file_is_refused(three_ranks, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as book:
         book.writestr("[Content_Types].xml", "")
+        book.writestr("xl/workbook.xml", "")
     assert "pipe" in three_ranks.refusal(tmp_path / "pipe")
     assert "folder" in three_ranks.refusal(tmp_path)
     assert "No such file" in three_ranks.refusal(tmp_path / "absent.npy")

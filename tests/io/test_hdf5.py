@@ -1,5 +1,9 @@
 """What h5py and anndata write reads as they would read it, on three ranks."""
 
+import struct
+import subprocess
+import sys
+
 import anndata
 import h5py
 import numpy as np
@@ -44,10 +48,11 @@ def cells(points):
 
 
 @pytest.mark.parametrize("kind", [np.asarray, scipy.sparse.csr_matrix, scipy.sparse.csc_matrix])
-def test_x_has_the_names_of_cells_and_genes(three_ranks, tmp_path, cells, kind):
+@pytest.mark.parametrize("compression", ["gzip", "lzf"])
+def test_x_has_the_names_of_cells_and_genes(three_ranks, tmp_path, cells, kind, compression):
     expected = cells.X
     cells.X = kind(expected)
-    cells.write_h5ad(tmp_path / "c.h5ad", compression="gzip")
+    cells.write_h5ad(tmp_path / "c.h5ad", compression=compression)
     table = three_ranks.read(tmp_path / "c.h5ad:X")
     assert_array_equal(table.values, expected)
     assert (table.row_names, table.column_names) == (CELLS, ["A", "B", "C"])
@@ -133,7 +138,11 @@ def test_legacy_layouts_read_as_anndata_reads_them(three_ranks, tmp_path, points
         ({"data": 1.0}, "0 dimensions"),
         ({"shape": (0, 2), "dtype": "f8"}, "empty"),
         ({"shape": (10**9, 10**3), "dtype": "f8", "chunks": (9, 9)}, "promises 7.3 TiB"),
-        ({"data": np.ones((99, 9)), "compression": "lzf"}, "'lzf'"),
+        ({"shape": (10**7,), "dtype": "f8", "chunks": (9,)}, "hardly written"),
+        (
+            {"shape": (9, 9), "dtype": "f8", "compression": 32015, "allow_unknown_filter": True},
+            "'zstd'",
+        ),
     ],
 )
 def test_a_dataset_that_cannot_be_used_is_refused(three_ranks, tmp_path, dataset, cause):
@@ -153,3 +162,92 @@ def test_a_damaged_file_is_refused(three_ranks, tmp_path, cells):
     assert "row 4: the code '2'" in three_ranks.refusal(f"{path}:obs/stage", "labels")
     path.write_bytes(path.read_bytes()[:-100])
     assert "truncated" in three_ranks.refusal(f"{path}:X")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"shuffle": True, "fletcher32": True}, {"scaleoffset": 0}, {"chunks": (70_000, 1)}],
+    ids=str,
+)
+def test_lzf_is_unpacked(one_rank, three_ranks, tmp_path, options):
+    array = np.arange(1_050_000).reshape(-1, 7) // 50 % 999
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        stored = file.create_dataset("x", data=array, compression="lzf", **options)
+        assert stored.id.get_chunk_info(0).filter_mask == 0  # No filter gave up on it.
+    for driver in one_rank, three_ranks:
+        assert_array_equal(driver.read(tmp_path / "a.h5").values, array)
+
+
+def test_names_that_lzf_has_packed(three_ranks, tmp_path):
+    names = [f"cell {k}" for k in range(3000)]
+    data = anndata.AnnData(np.ones((3000, 2)), obs=pd.DataFrame(index=names))
+    data.write_h5ad(tmp_path / "c.h5ad", compression="lzf")
+    assert three_ranks.read(tmp_path / "c.h5ad:X").row_names == names
+
+
+@pytest.mark.parametrize("chunk", [b"\x07" + bytes(8), b"\xff\xff\xff"], ids=["short", "invalid"])
+def test_a_damaged_lzf_chunk_is_refused(three_ranks, tmp_path, chunk):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        stored = file.create_dataset("x", data=np.ones(99), chunks=(33,), compression="lzf")
+        stored.id.write_direct_chunk((66,), chunk)
+    assert "filter" in three_ranks.refusal(tmp_path / "a.h5")
+
+
+def test_many_tiny_chunks_are_not_taken_for_a_loop(one_rank, tmp_path):
+    array = np.arange(150_000.0)
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        stored = file.create_dataset("x", array.shape, "f8", chunks=(1,), compression="gzip")
+        for begin in range(0, len(array), 1000):
+            stored[begin : begin + 1000] = array[begin : begin + 1000]
+    assert_array_equal(one_rank.read(tmp_path / "a.h5", "vector").values, array)
+
+
+@pytest.fixture
+def endless(tmp_path, cells):
+    path = tmp_path / "c.h5ad"
+    cells.write_h5ad(path)
+    content = bytearray(path.read_bytes())
+    # The heap of strings starts with free space of size 0, so a walk over it never moves on.
+    struct.pack_into("16x", content, content.index(b"GCOL") + 16)
+    path.write_bytes(content)
+    return f"{path}:X"
+
+
+def test_a_file_that_makes_the_library_loop_is_refused(three_ranks, endless):
+    assert "HDF5" in three_ranks.refusal(endless)  # A later library may notice it by itself.
+
+
+def test_python_outlives_such_a_file(tmp_path, cells, endless):
+    cells.write_h5ad(tmp_path / "sound.h5ad", compression="lzf")
+    script = f"""if True:
+        import pytest, sknr
+        with pytest.raises(ValueError, match="HDF5"):
+            sknr.read("{endless}")
+        assert sknr.read("{tmp_path}/sound.h5ad:X").tolist() == {cells.X.tolist()}
+    """
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+def test_a_filter_that_crashes_is_survived(three_ranks, tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        stored = file.create_dataset("x", data=np.ones(99), chunks=(33,), fletcher32=True)
+        stored.id.write_direct_chunk((66,), b"1")  # Shorter than the checksum that it must end in.
+    assert "HDF5" in three_ranks.refusal(tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize("compression", [None, "lzf"])
+def test_no_changed_bytes_crash_a_rank(three_ranks, tmp_path, cells, compression):
+    path = tmp_path / "c.h5ad"
+    cells.X = scipy.sparse.csr_matrix(cells.X)
+    cells.write_h5ad(path, compression=compression)
+    whole = np.frombuffer(path.read_bytes(), "u1")
+    random = np.random.default_rng(0)
+    refused = 0
+    for verb, part in 30 * [("cost", "X"), ("table", "obsm/X_pca"), ("labels", "obs/stage")]:
+        damaged = whole.copy()
+        damaged[random.choice(np.flatnonzero(whole), 8)] = random.choice([0, 127, 255], 8)
+        path.write_bytes(damaged.tobytes())
+        refusal = three_ranks.ask(verb, f"{path}:{part}").get("error")
+        assert refusal is None or refusal.startswith(str(path))
+        refused += refusal is not None
+    assert refused > 20

@@ -5,7 +5,7 @@
 
 namespace sknr::io {
 
-enum class Format { npy, npz, hdf5, matrix_market, petsc, table };
+enum class Format { npy, npz, hdf5, matrix_market, petsc, ply, obj, off, table };
 
 struct Detected {
   Format format = Format::table;
@@ -14,7 +14,7 @@ struct Detected {
 };
 
 /// Refuses an empty file, a format that is known but not read, and a file that is not the binary
-/// format that its extension names.
-Detected detect_format(const std::filesystem::path& path);
+/// format that its extension names. `skips_lines` says that the user has found a table in it.
+Detected detect_format(const std::filesystem::path& path, bool skips_lines = false);
 
 }  // namespace sknr::io

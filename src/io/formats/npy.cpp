@@ -137,8 +137,8 @@ Header read_header(Source& source) {
   if (version < 1 || version > 3) refuse("byte 6: .npy version ", version, " is unknown");
   const Index begin = version == 1 ? 10 : 12;
   const Index length = unsigned_of(start.substr(8, begin - 8), std::endian::little);
-  if (length > max_npy_header_bytes) {
-    refuse("byte 8: the .npy header is longer than the limit of ", byte_size(max_npy_header_bytes));
+  if (length > max_header_bytes) {
+    refuse("byte 8: the .npy header is longer than the limit of ", byte_size(max_header_bytes));
   }
   std::string text(length, '\0');
   source.read(begin, text);

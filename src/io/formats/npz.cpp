@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "io/bytes/gzip.hpp"
+#include "io/formats/foreign.hpp"
 #include "io/formats/npy.hpp"
 #include "io/formats/sparse.hpp"
 #include "io/refuse.hpp"
@@ -82,13 +83,11 @@ class Npz {
     for (Index k = 0; k < zip_get_num_entries(opened, 0); ++k) {
       const char* const entry = zip_get_name(opened, k, 0);
       const std::string_view name = entry == nullptr ? "" : entry;
-      if (name == "[Content_Types].xml" || name == "content.xml") {
-        refuse("is a spreadsheet workbook; save the sheet as CSV");
-      }
-      if (name.ends_with("/data.pkl")) refuse("is a PyTorch pickle; save the array as .npy");
+      refuse_foreign_archive(name);
       if (name.ends_with(".npy")) names_.emplace_back(name.substr(0, name.size() - 4));
     }
-    if (names_.empty()) refuse("is a zip archive without .npy arrays");
+    if (names_.empty())
+      refuse("is a zip archive without .npy arrays; unpack it, or save a workbook as CSV");
   }
 
   ReaderPtr open(std::string part) {

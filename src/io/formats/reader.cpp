@@ -21,6 +21,27 @@ class NamedReader final : public ReaderWrapper {
   Names names_;
 };
 
+class HeldReader final : public Reader {
+ public:
+  explicit HeldReader(std::vector<std::vector<double>> columns) : columns_(std::move(columns)) {
+    about.rows = std::ssize(columns_.front());
+    about.columns = std::ssize(columns_);
+    for (const std::vector<double>& column : columns_) {
+      if (std::ssize(column) != about.rows) refuse("its columns differ in length");
+    }
+  }
+
+  void read(Range rows, Range columns, std::span<double> values) override {
+    auto value = values.begin();
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      for (Index j = columns.begin; j < columns.end; ++j) *value++ = columns_[j][i];
+    }
+  }
+
+ private:
+  std::vector<std::vector<double>> columns_;
+};
+
 }  // namespace
 
 std::string Description::account() const {
@@ -48,6 +69,10 @@ std::vector<Index> Reader::read_indices(Range rows, Index end, std::string_view 
     }
   });
   return indices;
+}
+
+ReaderPtr hold_columns(std::vector<std::vector<double>> columns) {
+  return std::make_shared<HeldReader>(std::move(columns));
 }
 
 ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names) {

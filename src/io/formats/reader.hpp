@@ -14,6 +14,7 @@ struct Description {
   Index columns = 0;
   bool sparse = false;
   bool random_access = true;
+  Index chunk_rows = 1;  ///< The rows that are packed together, and best read together.
   std::string format{};
   Names notes{};  ///< Whatever else the account should say.
   Names column_names{};
@@ -57,6 +58,9 @@ class ReaderWrapper : public Reader {
  private:
   ReaderPtr inner_;
 };
+
+/// One or more columns that were read whole. Columns of different lengths are refused.
+ReaderPtr hold_columns(std::vector<std::vector<double>> columns);
 
 /// The same matrix with names. Either kind may be empty; a wrong number of them is refused.
 ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names);

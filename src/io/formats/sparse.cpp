@@ -1,6 +1,7 @@
 #include "io/formats/sparse.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "io/limits.hpp"
 #include "io/refuse.hpp"
@@ -78,26 +79,40 @@ class CoordinateReader final : public SparseReader {
 };
 
 /// Adds the rows to `matrix`, each by rising column and with repeated entries summed.
-void append_rows(SparseRows& matrix, Range rows, std::vector<Entry>& entries) {
-  const auto before = [](const Entry& a, const Entry& b) {
-    return a.row != b.row ? a.row < b.row : a.column < b.column;
-  };
-  if (!std::is_sorted(entries.begin(), entries.end(), before)) {
-    std::stable_sort(entries.begin(), entries.end(), before);
+void append_rows(SparseRows& matrix, Range rows, const std::vector<Entry>& entries) {
+  // A counting sort by row. Each row's end moves up from its start as the row is filled.
+  std::vector<Index> ends(rows.size() + 1);
+  for (const Entry& entry : entries) ++ends[entry.row - rows.begin + 1];
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  Index kept = std::ssize(matrix.values);
+  const Index origin = kept;
+  matrix.indices.resize(origin + entries.size());
+  matrix.values.resize(origin + entries.size());
+  for (const Entry& entry : entries) {
+    const Index at = origin + ends[entry.row - rows.begin]++;
+    matrix.indices[at] = entry.column;
+    matrix.values[at] = entry.value;
   }
-  auto entry = entries.begin();
-  for (Index row = rows.begin; row < rows.end; ++row) {
-    for (; entry != entries.end() && entry->row == row; ++entry) {
-      if (std::ssize(matrix.indices) > matrix.starts.back() &&
-          matrix.indices.back() == entry->column) {
-        matrix.values.back() += entry->value;
+
+  std::vector<std::pair<Index, double>> row;
+  for (Index i = 0, at = origin; i < rows.size(); ++i) {
+    for (row.clear(); at < origin + ends[i]; ++at) {
+      row.emplace_back(matrix.indices[at], matrix.values[at]);
+    }
+    const auto column = &std::pair<Index, double>::first;
+    if (!std::ranges::is_sorted(row, {}, column)) std::ranges::stable_sort(row, {}, column);
+    for (const auto& [j, value] : row) {
+      if (kept > matrix.starts.back() && matrix.indices[kept - 1] == j) {
+        matrix.values[kept - 1] += value;
       } else {
-        matrix.indices.push_back(entry->column);
-        matrix.values.push_back(entry->value);
+        matrix.indices[kept] = j;
+        matrix.values[kept++] = value;
       }
     }
-    matrix.starts.push_back(std::ssize(matrix.indices));
+    matrix.starts.push_back(kept);
   }
+  matrix.indices.resize(kept);
+  matrix.values.resize(kept);
 }
 
 /// Where any rows can be had cheaply, a few at a time keep the list of entries short.

@@ -2,7 +2,7 @@
 
 #include <hdf5.h>
 
-#include "io/hdf5/array.hpp"
+#include "io/hdf5/node.hpp"
 #include "io/text.hpp"
 
 namespace sknr::io {

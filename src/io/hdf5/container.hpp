@@ -1,5 +1,5 @@
-// HDF5 files, and the AnnData layouts in them: the current one of anndata's "On-disk format", that
-// of anndata 0.7, and the records of 0.6.
+// Reading HDF5 and AnnData files. A damaged one can crash the HDF5 library or make it loop, so the
+// library reads in a process of its own, the program in helper/, whose death is a refusal here.
 #pragma once
 
 #include "io/formats/reader.hpp"

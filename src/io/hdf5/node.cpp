@@ -2,6 +2,8 @@
 
 #include <hdf5.h>
 
+#include <array>
+
 #include "io/refuse.hpp"
 #include "io/text.hpp"
 
@@ -114,6 +116,14 @@ std::optional<Node> Node::referent(const std::string& attribute) const {
   hobj_ref_t reference{};
   checked(H5Aread(*found, H5T_STD_REF_OBJ, &reference));
   return Node(Id(H5Rdereference2(id_, H5P_DEFAULT, H5R_OBJECT, &reference)));
+}
+
+Id select_block(const Id& dataset, Range rows, Range columns) {
+  Id space(H5Dget_space(dataset));
+  const std::array start{static_cast<hsize_t>(rows.begin), static_cast<hsize_t>(columns.begin)};
+  const std::array count{static_cast<hsize_t>(rows.size()), static_cast<hsize_t>(columns.size())};
+  checked(H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
+  return space;
 }
 
 Id string_type() {

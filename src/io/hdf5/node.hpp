@@ -58,6 +58,9 @@ class Node {
   Id id_;
 };
 
+/// The selection of a block in a dataset of one or two dimensions.
+Id select_block(const Id& dataset, Range rows, Range columns);
+
 /// Variable-length UTF-8.
 Id string_type();
 

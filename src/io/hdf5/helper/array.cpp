@@ -1,9 +1,13 @@
-#include "io/hdf5/array.hpp"
+#include "io/hdf5/helper/array.hpp"
 
 #include <hdf5.h>
 
+#include <algorithm>
 #include <array>
+#include <cmath>
 
+#include "io/hdf5/helper/allowance.hpp"
+#include "io/hdf5/helper/filters.hpp"
 #include "io/limits.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
@@ -27,33 +31,10 @@ bool is_complex(const Id& type) {
   return names == Names{"r", "i"} || names == Names{"real", "imag"};
 }
 
-void check_storage(const Id& dataset, double promised_bytes) {
-  const Id creation(H5Dget_create_plist(dataset));
-  for (int k = 0; k < H5Pget_nfilters(creation); ++k) {
-    std::array<char, 64> name{};
-    unsigned flags = 0;
-    const H5Z_filter_t filter =
-        H5Pget_filter2(creation, k, &flags, nullptr, nullptr, name.size(), name.data(), nullptr);
-    if (H5Zfilter_avail(filter) > 0) continue;
-    refuse("is compressed with the filter ", quote(name.data()), " (", filter,
-           "), which this HDF5 lacks; save it with compression='gzip', or set HDF5_PLUGIN_PATH");
-  }
-  const auto stored = static_cast<double>(H5Dget_storage_size(dataset));
-  if (H5Pget_layout(creation) != H5D_VIRTUAL && expands_too_far(stored, promised_bytes)) {
-    refuse("promises ", byte_size(promised_bytes), " but stores ", byte_size(stored),
-           ", which is past the limit on expansion");
-  }
-}
+/// The library's work for each dataset or chunk that it opens, as so many bytes of data.
+constexpr double opening_bytes = 4096;
 
 }  // namespace
-
-Id select_block(const Id& dataset, Range rows, Range columns) {
-  Id space(H5Dget_space(dataset));
-  const std::array start{static_cast<hsize_t>(rows.begin), static_cast<hsize_t>(columns.begin)};
-  const std::array count{static_cast<hsize_t>(rows.size()), static_cast<hsize_t>(columns.size())};
-  checked(H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
-  return space;
-}
 
 class Array::Numbers final : public Reader {
  public:
@@ -66,6 +47,7 @@ class Array::Numbers final : public Reader {
     about.columns = array.shape_.size() == 2 ? array.shape_[1] : 1;
     if (transposed_) std::swap(about.rows, about.columns);
     about.random_access = !transposed_;
+    if (array.chunk_) about.chunk_rows = (*array.chunk_)[transposed_ ? 1 : 0];
     about.format = message(transposed_ ? "MATLAB " : "HDF5 ", array.type_name());
   }
 
@@ -95,6 +77,7 @@ class Array::Numbers final : public Reader {
 
  private:
   void read_stored(Range rows, Range columns, const Id& item, double* values) const {
+    array_.allow_reading(rows, columns);
     const Id& dataset = array_.dataset_.id();
     const std::array count{static_cast<hsize_t>(rows.size()), static_cast<hsize_t>(columns.size())};
     const Id memory(H5Screate_simple(array_.outer_dimensions_, count.data(), nullptr));
@@ -112,9 +95,8 @@ Array::Array(const Node& dataset, std::string field)
   std::array<hsize_t, H5S_MAX_RANK> sizes{};
   outer_dimensions_ = checked(H5Sget_simple_extent_dims(space, sizes.data(), nullptr));
   shape_.assign(sizes.begin(), sizes.begin() + outer_dimensions_);
-  auto promised = static_cast<double>(H5Tget_size(type_));
-  for (const hsize_t size : std::span(sizes).first(outer_dimensions_)) promised *= size;
-  check_storage(dataset.id(), promised);
+  item_bytes_ = static_cast<double>(H5Tget_size(type_));
+  inspect_storage();
 
   if (!field_.empty()) {
     type_ = Id(H5Tget_member_type(type_, checked(H5Tget_member_index(type_, field_.c_str()))));
@@ -123,6 +105,49 @@ Array::Array(const Node& dataset, std::string field)
     const Index inner = checked(H5Tget_array_dims2(type_, sizes.data()));
     shape_.insert(shape_.end(), sizes.begin(), sizes.begin() + inner);
     type_ = Id(H5Tget_super(type_));
+  }
+}
+
+void Array::inspect_storage() {
+  allow(opening_bytes);
+  const Id creation(H5Dget_create_plist(dataset_.id()));
+  require_filters(creation);
+  double promised = item_bytes_;
+  for (const Index size : shape_) promised *= static_cast<double>(static_cast<hsize_t>(size));
+  const auto stored = static_cast<double>(H5Dget_storage_size(dataset_.id()));
+  const H5D_layout_t layout = H5Pget_layout(creation);
+  is_virtual_ = layout == H5D_VIRTUAL;
+  if (!is_virtual_ && expands_too_far(stored, promised)) {
+    refuse("promises ", byte_size(promised), " but stores ", byte_size(stored),
+           ", which is past the limit on expansion");
+  }
+  if (layout != H5D_CHUNKED) return;
+  std::array<hsize_t, H5S_MAX_RANK> sizes{};
+  checked(H5Pget_chunk(creation, sizes.size(), sizes.data()));
+  chunk_ = {std::max<Index>(sizes[0], 1), std::max<Index>(sizes[1], 1)};
+  // A chunk that was never written takes time to read all the same.
+  double chunks = 1;
+  for (Index k = 0; k < outer_dimensions_; ++k) chunks *= std::ceil(1.0 * shape_[k] / sizes[k]);
+  if (chunks > stored + max_absent_chunks) {
+    refuse("is damaged, or was hardly written to: it promises ", chunks, " chunks but stores ",
+           byte_size(stored));
+  }
+}
+
+void Array::allow_reading(Range rows, Range columns) const {
+  const double item = std::max(item_bytes_, 8.0);
+  if (is_virtual_) {
+    // Its chunks are in other files, and may be of any size.
+    allow(item * shape_[0] * (outer_dimensions_ > 1 ? shape_[1] : 1));
+  } else if (chunk_) {
+    const auto [height, width] = *chunk_;
+    const auto touched = [](Range range, Index size) {
+      return (range.end - 1) / size - range.begin / size + 1;
+    };
+    allow((item * height * width + opening_bytes) * touched(rows, height) *
+          touched(columns, width));
+  } else {
+    allow(item * rows.size() * columns.size());
   }
 }
 
@@ -166,6 +191,7 @@ ReaderPtr Array::numbers() const {
 
 Names Array::text() const {
   if (has_text() && shape_.size() == 1 && outer_dimensions_ == 1) {
+    allow_reading({0, shape_[0]}, {0, 1});
     return read_strings(type_, shape_[0], [&](const Id& type, void* buffer) {
       checked(H5Dread(dataset_.id(), as_stored(type), H5S_ALL, H5S_ALL, H5P_DEFAULT, buffer));
     });

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "io/formats/reader.hpp"
 #include "io/hdf5/node.hpp"
 
@@ -24,6 +26,9 @@ class Array {
  private:
   class Numbers;
 
+  void inspect_storage();
+  /// Raises the helper's limits by what reading that block of the dataset may take.
+  void allow_reading(Range rows, Range columns) const;
   /// `item` as the only field of a record, if this is a field.
   [[nodiscard]] Id as_stored(const Id& item) const;
   [[nodiscard]] std::string type_name() const;
@@ -33,9 +38,9 @@ class Array {
   Id type_;                   // Of one value.
   std::vector<Index> shape_;  // The dataset's, and then that of an array in each item.
   Index outer_dimensions_ = 0;
+  double item_bytes_ = 0;  // Of a whole record.
+  bool is_virtual_ = false;
+  std::optional<std::array<Index, 2>> chunk_;  // Its rows and columns.
 };
-
-/// The selection of a block in a dataset of one or two dimensions.
-Id select_block(const Id& dataset, Range rows, Range columns);
 
 }  // namespace sknr::io::hdf5
