@@ -32,12 +32,13 @@ Header parse_banner(const SourcePtr& source) {
   if (split(banner, ' ', words) != Split::done || words.size() != 5 || words[1].text != "matrix") {
     refuse("line 1: expected '%%MatrixMarket matrix', a layout, a field and a symmetry");
   }
-  const auto one_of = [&](Index word, const Names& known) {
-    const auto found = std::find(known.begin(), known.end(), words[word].text);
+  const auto one_of = [&](Index word, std::initializer_list<const char*> known) {
+    const auto* const found = std::find(known.begin(), known.end(), words[word].text);
     if (found == known.end()) {
-      refuse("line 1: ", quote(words[word].text), " is none of ", quote_list(known));
+      refuse("line 1: ", quote(words[word].text), " is none of ",
+             quote_list(Names(known.begin(), known.end())));
     }
-    return *found;
+    return std::string(*found);
   };
   if (words[3].text == "complex") refuse("line 1: holds complex numbers");
   Header header;
