@@ -17,12 +17,7 @@ using Json = nlohmann::ordered_json;
 constexpr Index format_version = 1;
 
 /// AnnData and files spell out the numbers that pandas only implies.
-bool only_counts(const Axis& axis) {
-  Index row = 0;
-  return axis.numbered || std::ranges::all_of(axis.names, [&](const std::string& name) {
-           return name == std::to_string(row++);
-         });
-}
+bool only_counts(const Axis& axis) { return axis.numbered || counts_from(0, axis.names); }
 
 io::Names sorted(io::Names names) {
   std::ranges::sort(names);
@@ -62,6 +57,11 @@ SideLabels decode(const Communicator& comm, const Json& json) {
 }
 
 }  // namespace
+
+bool counts_from(Index first, const io::Names& names) {
+  return std::ranges::all_of(
+      names, [&](const std::string& name) { return name == std::to_string(first++); });
+}
 
 std::optional<Index> first_misplaced(const Axis& given, const Axis& wanted) {
   if (given.names.size() != wanted.names.size() || given.names == wanted.names) return {};

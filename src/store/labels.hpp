@@ -17,6 +17,9 @@ struct Axis {
   bool numbered = false;
 };
 
+/// Whether the names are the numbers first, first + 1, and so on.
+bool counts_from(Index first, const io::Names& names);
+
 /// The first position at which matching two whole axes by position would contradict their labels:
 /// that of a name which the other axis has elsewhere. Numbers that only count contradict nothing
 /// but the same numbers in another order.

@@ -51,6 +51,18 @@ void check_column_order(const io::Names& source, const io::Names& target) {
                    Input::cost);
 }
 
+/// Weights have their points' names, or row numbers that those names do not contradict.
+void check_weight_names(Input input, const io::Names& weights, const io::Names& points) {
+  if (weights.empty() || points.empty() || weights == points) return;
+  const bool numbered = counts_from(0, weights) || counts_from(1, weights);
+  if (numbered && !first_misplaced({weights, numbered}, {points})) return;
+  const auto [weight, point] = std::ranges::mismatch(weights, points);
+  throw InputError(message("row ", weight - weights.begin(), " is named ", io::quote(*weight),
+                           ", but its point is named ", io::quote(*point),
+                           "; the weights must be in the points' order"),
+                   input);
+}
+
 /// glibc keeps the readers' freed buffers resident, where they would count against --memory.
 void release_freed_memory() {
 #ifdef __GLIBC__
@@ -173,20 +185,10 @@ class Loader {
           message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
           input);
     }
-    comm_.together([&] { check_names(input, weights.row_names, names, comm_.share(count).begin); });
+    check_weight_names(input, io::concatenate_names(comm_, weights.row_names),
+                       io::concatenate_names(comm_, names));
     record(input, weights.account, fingerprint(comm_, as_column(weights.values)));
     return std::move(weights.values);
-  }
-
-  static void check_names(Input input, const io::Names& weights, const io::Names& points,
-                          Index first) {
-    if (weights.empty() || points.empty()) return;
-    const auto [weight, point] = std::ranges::mismatch(weights, points);
-    if (weight == weights.end()) return;
-    throw InputError(message("row ", first + (weight - weights.begin()), " is named ",
-                             io::quote(*weight), ", but its point is named ", io::quote(*point),
-                             "; the weights must be in the points' order"),
-                     input);
   }
 
   Communicator comm_;

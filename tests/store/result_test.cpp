@@ -91,6 +91,18 @@ TEST_F(Result, HasOneFingerprintForACostWhetherItIsHeldOrStreamed) {
   EXPECT_EQ(held.provenance.fingerprints, streamed.provenance.fingerprints);
 }
 
+TEST_F(Result, TakesWeightsThatCountTheirRowsUnlessThePointsHaveThoseNumbersElsewhere) {
+  const auto write = [&](Input input, const char* name, const char* text) {
+    on_root([&] { io::write_file(folder / name, text); });
+    files.locations[input] = {folder / name};
+  };
+  write(Input::source_weights, "a.csv", ",mass\n0,0.2\n1,0.3\n2,0.5\n");
+  write(Input::source, "x.csv", "id,u,v\np,0.5,1\nq,1.5,2\nr,2.5,3\n");
+  EXPECT_EQ(load().problem.cost.sources(), 3);
+  write(Input::source, "x.csv", "id,u,v\n0,0.5,1\n2,1.5,2\n1,2.5,3\n");
+  EXPECT_THAT([&] { (void)load(); }, refuses("row 1 is named '1'"));
+}
+
 // The expected text is the formula of docs/results.md, worked out with Python's integers.
 TEST_F(Result, FingerprintsFollowTheStoredFormatOnAnyNumberOfRanks) {
   const std::vector<double> values{1, 2, 3, 4, 5, 6};
