@@ -175,6 +175,10 @@ def test_an_ambiguous_table_names_the_option_that_settles_it(one_rank, saved, te
         ("w\n０．５\n3\n5\n", "line 2, column 'w'"),
         ("0.5x\n3\n5\n", "line 1, field 1: '0.5x' is not a number"),
         ("5x\n3\n5\n", "line 1, field 1: '5x' is not a number"),
+        ("cell,w\na,about 0.5\nb,3\nc,5\n", "line 2, column 'w': 'about 0.5' is not a number"),
+        ("a,about 0.5\nb,3\nc,5\n", "line 1, field 2: 'about 0.5' is not a number"),
+        ("x,y\nca. 0.5,ca. 1.5\n3,4\n5,6\n", "line 2, column 'x': 'ca. 0.5' is not a number"),
+        ("id,x,y\na,lost,lost\nb,3,4\nc,5,6\n", "line 2, column 'x': 'lost' is not a number"),
         ("1,2\nx,y\n3,4\n", "line 2, field 1: 'x' is not a number"),
         ("x,y\n$1.50,2\n$2.50,3\n", "'$1.50' is not a number"),
         ("x,y\n1,12%\n2,15%\n", "'12%' is not a number"),
@@ -243,6 +247,7 @@ def test_an_unusual_header_is_still_one(one_rank, saved, header):
     [
         "id,25%,50%\na,1.5,-2\nb,3,4.25\n",
         ",0-9,10-19\n0,1.5,-2\n1,3,4.25\n",
+        "id,x,y\n,mm,mm\na,1.5,-2\nb,3,4.25\n",
         "x   y\n--- ---\n1.5 -2\n3 4.25\n",
         "2024-05-01\n1.5,-2\n3,4.25\n",
         "?,?\nx,y\n1.5,-2\n3,4.25\n",

@@ -198,7 +198,20 @@ class Survey {
       if (names_an_index(cell.text)) return true;
       if (j < width_ && !numeric_[j] && row.size() >= width_) continue;
       if (has_digits(cell.text) && (above_row_names || (cell.quoted && columns > 1))) return true;
-      if (!cell.number && could_name_a_column(cell.text, columns)) return true;
+      if (cell.number || (columns == 1 && mentions_number(cell.text))) continue;
+      if (could_name_a_column(cell.text, columns)) return true;
+    }
+    return false;
+  }
+
+  /// Whether row k is a damaged row below a header, and not a header below a title, or units. It
+  /// then mentions numbers, or has a row's name where the header promises one.
+  [[nodiscard]] bool is_data_below(Index header, Index k) const {
+    for (Index j = 0; j < width_; ++j) {
+      const std::string& text = rows_[k].at(j).text;
+      const bool named_row =
+          !text.empty() && !names_an_index(text) && names_an_index(rows_[header].at(j).text);
+      if (named_row || (numeric_[j] && mentions_number(text))) return true;
     }
     return false;
   }
@@ -305,7 +318,7 @@ class Survey {
       if (row.filled == 0) continue;
       if (!has_data(row)) {
         if (!fits_as_header(k)) continue;
-        if (has_names(k) || is_ruler(k)) {
+        if (is_ruler(k) || (has_names(k) && !(header && is_data_below(*header, k)))) {
           header = k;
         } else if (header) {
           break;
