@@ -182,6 +182,7 @@ LONG_LIST = ply("binary_big_endian", PLY_VERTICES, ("face", ["uint n"], [[2**32 
         (OFF.replace("6 2 0", "6 1 0"), "line 10: the file goes on"),
         (OFF.replace("3 4 2 1", "3 6 2 1"), "line 9: this is not a face"),
         (OFF.replace("3 4 2 1", f"{2**40} 4 2 1"), "line 9: this is not a face"),
+        (OFF.replace("3 4 2 1", "3 4 -2 1e30"), "line 9: this is not a face"),
         ("OFF\n2 0 0\n1 2 3\n4 5\n", "line 4: a value is missing"),
         ("OFF\n1 0 0\n1 2 3,5\n", "line 3: '3,5' is not a number"),
         ("OFF\n0 0 0\n", "has no vertices"),

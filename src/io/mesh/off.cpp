@@ -1,6 +1,8 @@
 #include <CGAL/IO/OFF/File_scanner_OFF.h>
 
+#include <climits>
 #include <sstream>
+#include <utility>
 
 #include "io/limits.hpp"
 #include "io/mesh/mesh.hpp"
@@ -22,6 +24,7 @@ CGAL::File_header_OFF read_header(mesh::Statements& lines) {
   if (text.find("BINARY") != std::string::npos) refuse("is a binary OFF file; save it as text");
 
   CGAL::File_header_OFF header;
+  header.set_halfedges(1);  // Otherwise CGAL estimates them, which can overflow.
   std::istringstream stream(text + "0 ");
   if (text.find_first_not_of("0123456789 ", counts) != std::string::npos || !(stream >> header) ||
       header.dimension() > max_table_columns) {
@@ -32,16 +35,23 @@ CGAL::File_header_OFF read_header(mesh::Statements& lines) {
 }
 
 void check_faces(mesh::Statements& lines, const CGAL::File_header_OFF& header) {
-  mesh::PieceStream stream([&] { return lines.piece(); });
+  std::span<char> line;
+  mesh::PieceStream stream([&] { return std::exchange(line, {}); });
   CGAL::File_scanner_OFF scanner(stream, header);
   for (std::size_t face = 0; face < header.size_of_facets(); ++face) {
     lines.next_item(face, header.size_of_facets(), "face");
+    line = lines.piece();
+    // CGAL turns the numbers into indices without looking at their range.
+    bool in_range = true;
+    for (std::size_t k = 0; k < lines.words().size(); ++k) {
+      in_range &= lines.number(k) >= 0 && lines.number(k) <= INT_MAX;
+    }
     std::size_t corners = 0;
-    scanner.scan_facet(corners, face);
+    if (in_range) scanner.scan_facet(corners, face);
     for (std::size_t k = 1, vertex = 0; k <= corners && stream; ++k) {
       scanner.scan_facet_vertex_index(vertex, k, face);
     }
-    if (stream.failed()) {
+    if (!in_range || stream.failed()) {
       lines.refuse_here("this is not a face of the ", header.size_of_vertices(), " vertices");
     }
   }

@@ -87,16 +87,16 @@ void crash_quietly() {
 }  // namespace sknr::io::hdf5
 
 int main(int argc, char** argv) {
-  using namespace sknr::io::hdf5;
+  namespace hdf5 = sknr::io::hdf5;
   if (argc != 3) {
     std::cerr << "sknr starts this program to read HDF5 files. It is of no use by itself.\n";
     return 2;
   }
-  crash_quietly();
-  Server server({argv[1], argv[2]});
+  hdf5::crash_quietly();
+  hdf5::Server server({argv[1], argv[2]});
   try {
     while (true) server.serve();
-  } catch (const Channel::Closed&) {
+  } catch (const hdf5::Channel::Closed&) {
     std::_Exit(0);  // Closing a damaged file is one more chance to crash, and nothing was written.
   }
 }
