@@ -53,8 +53,13 @@ int spawn(const Location& location, int socket, pid_t& process) {
 
   Names words{find_helper(), location.path, location.part};
   const std::array<char*, 4> arguments{words[0].data(), words[1].data(), words[2].data(), nullptr};
-  const int code =
-      posix_spawn(&process, arguments[0], &files, &attributes, arguments.data(), environ);
+  // A parallel HDF5 loads MPI, whose UCX would spend a good part of a second on hooks for memory.
+  std::string no_hooks = "UCX_MEM_EVENTS=no";
+  std::vector<char*> environment{no_hooks.data()};
+  for (char** setting = environ; *setting != nullptr; ++setting) environment.push_back(*setting);
+  environment.push_back(nullptr);
+  const int code = posix_spawn(&process, arguments[0], &files, &attributes, arguments.data(),
+                               environment.data());
   posix_spawnattr_destroy(&attributes);
   posix_spawn_file_actions_destroy(&files);
   return code;
