@@ -6,6 +6,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "sknr/rows.hpp"
 
@@ -35,6 +36,9 @@ struct ReadOptions {
   std::optional<char> decimal{};    ///< --decimal point|comma
   std::string encoding{};           ///< --encoding NAME, as iconv knows it
   Index skip_lines = 0;             ///< --skip-lines N, at the top of a table
+  /// No flag. A table's columns of these names are skipped as text is, whatever they hold, and are
+  /// not taken for row names.
+  std::vector<std::string> label_columns{};
 
   /// Sets the option of a flag, such as "--header". Throws InputError for a bad value.
   void set(std::string_view flag, std::string_view value);

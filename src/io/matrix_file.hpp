@@ -56,6 +56,7 @@ struct Labels {
   Names values{};     ///< Categories by name, numbers with a decimal point; "" where missing.
   Names row_names{};  ///< Empty if the file has none.
   std::string account{};
+  bool categorical = false;  ///< The file stores them as categories or strings, and not as numbers.
 };
 
 /// Reads table.csv:day or cells.h5ad:obs/day. A table of one column, besides any row names, needs

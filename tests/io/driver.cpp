@@ -96,12 +96,19 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
 
   const Location location = Location::parse(words.at(1));
   ReadOptions options;
-  for (const auto& [flag, value] : flags) options.set(flag, value);
+  for (const auto& [flag, value] : flags) {
+    if (flag == "--label-column") {
+      options.label_columns.push_back(value);
+    } else {
+      options.set(flag, value);
+    }
+  }
   if (verb == "time") return time_table(comm, location);
   if (verb == "labels") {
     const Labels labels = read_labels(location, options);
     return message("\"labels\":", json_list(labels.values),
                    ",\"row_names\":", json_list(labels.row_names),
+                   ",\"categorical\":", labels.categorical,
                    ",\"parts\":", json_list(label_parts(location.path, options)));
   }
   if (verb == "vector") {

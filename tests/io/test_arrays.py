@@ -196,3 +196,13 @@ def test_what_is_no_data_file_is_refused(three_ranks, tmp_path):
     assert "folder" in three_ranks.refusal(tmp_path)
     assert "No such file" in three_ranks.refusal(tmp_path / "absent.npy")
     assert "as CSV" in three_ranks.refusal(tmp_path / "book.xlsx")
+
+
+@pytest.mark.parametrize("shape", [(5, 5), (4, 7), (7, 3)])
+def test_zeros_on_a_stored_diagonal_are_free_pairs(one_rank, three_ranks, tmp_path, shape):
+    matrix = scipy.sparse.diags([1.0, 0.0, 2.0], [-1, 0, 1], shape)
+    scipy.sparse.save_npz(tmp_path / "c.npz", matrix)
+    i, j = np.indices(shape)
+    for driver in one_rank, three_ranks:
+        cost = driver.read(tmp_path / "c.npz", "cost").values
+        assert_array_equal(cost, np.where(abs(i - j) <= 1, matrix.toarray(), np.inf))

@@ -84,6 +84,7 @@ def test_embeddings_and_columns(three_ranks, tmp_path, cells):
     for name, expected in ends.items():
         column = three_ranks.read(f"{path}:obs/{name}", "labels")
         assert (column.labels[-2:], column.row_names) == (expected, CELLS)
+        assert column.categorical == (name in ["day", "stage"])
         assert column.parts == [f"obs/{name}" for name in ends]
 
 

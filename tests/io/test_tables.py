@@ -347,3 +347,12 @@ def test_columns_are_chosen_by_name_position_or_run(three_ranks, saved):
 def test_labels_stay_text(one_rank, saved, text, part, labels, names):
     column = one_rank.read(f"{saved(text)}{part}", "labels")
     assert (column.labels, column.row_names) == (labels, names)
+
+
+@pytest.mark.parametrize(
+    "text", ["day,x,y\nE6.5,1.5,-2\nE7.5,3,4.25\n", "x,y,day\n1.5,-2,7_5\n3,4.25,7\n"]
+)
+def test_a_column_of_labels_gives_neither_numbers_nor_names(three_ranks, saved, text):
+    table = three_ranks.read(saved(text), label_column="day")
+    assert_array_equal(table.values, XY)
+    assert table.row_names == []

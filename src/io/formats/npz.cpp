@@ -137,6 +137,8 @@ class Npz {
           *array("indptr"));
     } else if (layout == "coo") {
       reader = open_coordinates(shape[0], shape[1], array("row"), array("col"), array("data"));
+    } else if (layout == "dia") {
+      reader = open_diagonals(shape[0], shape[1], *array("offsets"), array("data"));
     } else {
       refuse("holds a sparse matrix of the format ", quote(layout), "; save it after .tocsr()");
     }

@@ -1,6 +1,7 @@
 #include "io/formats/sparse.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <numeric>
 
 #include "io/limits.hpp"
@@ -75,6 +76,34 @@ class CoordinateReader final : public SparseReader {
 
   ReaderPtr rows_;
   ReaderPtr columns_;
+  ReaderPtr values_;
+};
+
+class DiagonalReader final : public SparseReader {
+ public:
+  DiagonalReader(Index rows, Index columns, std::vector<Index> offsets, ReaderPtr values)
+      : SparseReader(rows, columns, values->about.rows * values->about.columns),
+        offsets_(std::move(offsets)),
+        values_(std::move(values)) {
+    about.random_access = false;
+  }
+
+ private:
+  void collect(Range rows, std::vector<Entry>& entries) override {
+    const Index width = std::min(about.columns, values_->about.columns);
+    std::vector<double> values;
+    for (Index k = 0; k < std::ssize(offsets_); ++k) {
+      const Range columns{std::clamp(rows.begin + offsets_[k], Index{0}, width),
+                          std::clamp(rows.end + offsets_[k], Index{0}, width)};
+      values.resize(columns.size());
+      values_->read({k, k + 1}, columns, values);
+      for (Index j = columns.begin; j < columns.end; ++j) {
+        entries.push_back({j - offsets_[k], j, values[j - columns.begin]});
+      }
+    }
+  }
+
+  std::vector<Index> offsets_;
   ReaderPtr values_;
 };
 
@@ -174,6 +203,18 @@ ReaderPtr open_compressed(Compressed matrix, Reader& starts) {
   matrix.starts =
       starts.read_indices({0, lines + 1}, matrix.values->about.rows + 1, "index pointer");
   return open_compressed(std::move(matrix));
+}
+
+ReaderPtr open_diagonals(Index rows, Index columns, Reader& offsets, ReaderPtr values) {
+  require_length(offsets, values->about.rows, "offsets");
+  std::vector<Index> whole;
+  for (const double offset : read_values(offsets, {0, offsets.about.rows})) {
+    if (!(std::abs(offset) < 0x1p53) || offset != std::floor(offset)) {
+      refuse("the sparse matrix has a diagonal at the offset ", offset);
+    }
+    whole.push_back(static_cast<Index>(offset));
+  }
+  return std::make_shared<DiagonalReader>(rows, columns, std::move(whole), std::move(values));
 }
 
 ReaderPtr open_coordinates(Index rows, Index columns, ReaderPtr row_indices,

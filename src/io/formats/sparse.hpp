@@ -40,6 +40,9 @@ ReaderPtr open_compressed(Compressed matrix);
 /// The same, with the starts still in an array.
 ReaderPtr open_compressed(Compressed matrix, Reader& starts);
 
+/// From a row of values for each diagonal: values[k, j] is at row j - offsets[k] and column j.
+ReaderPtr open_diagonals(Index rows, Index columns, Reader& offsets, ReaderPtr values);
+
 /// From three arrays, with an item for each entry.
 ReaderPtr open_coordinates(Index rows, Index columns, ReaderPtr row_indices,
                            ReaderPtr column_indices, ReaderPtr values);

@@ -90,7 +90,9 @@ class Channel {
     pass_each(rows, columns, sparse, random_access, chunk_rows, format, notes, column_names);
   }
   void pass(SparseRows& rows) { pass_each(rows.columns, rows.starts, rows.indices, rows.values); }
-  void pass(Labels& labels) { pass_each(labels.values, labels.row_names, labels.account); }
+  void pass(Labels& labels) {
+    pass_each(labels.values, labels.row_names, labels.account, labels.categorical);
+  }
 
   template <class... Values>
   void pass_each(Values&... values) {

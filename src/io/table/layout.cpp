@@ -446,13 +446,20 @@ class Survey {
     for (Index j = 1; j < width_; ++j) {
       const Kind kind = layout.kinds[j];
       if ((kind != Kind::text && kind != Kind::index) || !is_distinct(j)) continue;
+      if (holds_labels(j, layout.names)) continue;
       if (is_named_so(j)) return j;
       if (kind == Kind::text && !text && !first_names) text = j;
     }
     return text;
   }
 
+  [[nodiscard]] bool holds_labels(Index column, const Names& names) const {
+    return !names.empty() && !names[column].empty() &&
+           std::ranges::count(options_.label_columns, names[column]) > 0;
+  }
+
   [[nodiscard]] Kind kind_of(Index column, const Names& names) const {
+    if (holds_labels(column, names)) return Kind::text;
     const auto all = [&](auto test) { return all_in_column(column, data_, test); };
     if (all([](const Cell& cell) { return cell.text.empty(); })) {
       return names.empty() || names[column].empty() ? Kind::empty : Kind::numbers;
@@ -466,7 +473,9 @@ class Survey {
   [[nodiscard]] FirstColumn first_column(const Layout& layout) const {
     if (options_.row_names)
       return *options_.row_names ? FirstColumn::row_names : FirstColumn::values;
-    if (width_ == 1 || layout.kinds[0] == Kind::empty) return FirstColumn::values;
+    if (width_ == 1 || layout.kinds[0] == Kind::empty || holds_labels(0, layout.names)) {
+      return FirstColumn::values;
+    }
     if (layout.kinds[0] == Kind::numbers && is_pixel_row(layout.names, 0))
       return FirstColumn::values;
     const Row& row = rows_[data_];

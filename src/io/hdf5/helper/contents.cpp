@@ -105,7 +105,10 @@ class Container {
 
   [[nodiscard]] Labels labels(const std::string& wanted) const {
     const std::string path = resolve(wanted);
-    Labels labels{text(locate(path)), names_along(path, 0)};
+    const Part part = locate(path);
+    Labels labels{text(part), names_along(path, 0)};
+    const std::optional<Node> nullable = part.node.find("values");
+    labels.categorical = !is_plain(nullable ? Part{*nullable} : part);
     if (!labels.row_names.empty() && labels.row_names.size() != labels.values.size()) {
       refuse("has ", labels.row_names.size(), " names for ", labels.values.size(), " rows");
     }
