@@ -120,7 +120,7 @@ VARIANTS = {
     "obj from a modeller": "\ufeff"
     + 500 * "# a long comment\r\n"
     + f'mtllib "a b.mtl\no A\nvt 0 1\nvn 0 0 1\n{lines(VERTICES[:3].tolist(), "v  ")}'
-    + f"g\ns off\nf -1/1/1 -2/1/1 \\\n -3//1\no B\n"
+    + "g\ns off\nf -1/1/1 -2/1/1 \\\n -3//1\no B\n"
     + f"{lines(VERTICES[3:].tolist(), 'v ')}l 4 6\np 1\n",
     "obj gzipped": gzip.compress(OBJ.encode()),
 }
