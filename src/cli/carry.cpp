@@ -50,11 +50,11 @@ Rows gather(const Communicator& comm, const Rows& own) {
   return {comm.sum(own.rows), comm.max(own.columns), comm.concatenate(own.values)};
 }
 
-/// Numbers among text are more likely damaged masses, which are refused.
+/// In a table, numbers among text are more likely damaged masses, which are refused.
 bool are_labels(const io::Labels& column) {
   const auto is_given = [](const std::string& text) { return !text.empty(); };
   return std::ranges::any_of(column.values, is_given) &&
-         std::ranges::none_of(column.values, io::is_number);
+         (column.categorical || std::ranges::none_of(column.values, io::is_number));
 }
 
 /// The column that FILE:COLUMN names, if it holds labels.

@@ -21,6 +21,15 @@
 namespace sknr::timecourse {
 namespace {
 
+/// The one of `parts`, which the file `cells` has, that `source` stands for.
+std::optional<std::string> own_column(const io::Location& cells, const io::Names& parts,
+                                      const std::string& source) {
+  if (auto part = find_column(parts, source)) return part;
+  const io::Location location = io::Location::parse(source);
+  return store::same_file(location.path, cells.path) ? find_column(parts, location.part)
+                                                     : std::nullopt;
+}
+
 /// Each set's members, as positions among the cells.
 using Members = std::vector<std::pair<std::string, std::vector<Index>>>;
 
@@ -53,6 +62,17 @@ CellSets sets_of_labels(const io::Names& labels) {
   return as_matrix({members.begin(), members.end()}, std::ssize(labels));
 }
 
+io::Names own_columns(const io::Location& cells, const io::ReadOptions& options,
+                      const io::Names& sources) {
+  const io::Names parts = io::label_parts(cells.path, options);
+  io::Names columns;
+  for (const std::string& source : sources) {
+    if (source.empty()) continue;
+    if (const auto column = own_column(cells, parts, source)) columns.push_back(*column);
+  }
+  return columns;
+}
+
 Annotations::Annotations(io::Location cells, io::ReadOptions options, io::Names ids, Index count)
     : cells_(std::move(cells)),
       options_(std::move(options)),
@@ -67,15 +87,8 @@ bool Annotations::has_column(const std::string& name) const {
   return find_column(parts_, name).has_value();
 }
 
-std::optional<std::string> Annotations::own_column(const std::string& source) const {
-  if (auto part = find_column(parts_, source)) return part;
-  const io::Location location = io::Location::parse(source);
-  return store::same_file(location.path, cells_.path) ? find_column(parts_, location.part)
-                                                      : std::nullopt;
-}
-
 io::Location Annotations::locate(const std::string& source, const std::string& usual) const {
-  if (const auto part = own_column(source)) return {cells_.path, *part};
+  if (const auto part = own_column(cells_, parts_, source)) return {cells_.path, *part};
   io::Location location = io::Location::parse(source);
   std::error_code ignored;
   if (!std::filesystem::exists(location.path, ignored)) {
@@ -91,7 +104,9 @@ io::Location Annotations::locate(const std::string& source, const std::string& u
 
 Column Annotations::read(const std::string& source, const std::string& usual) const {
   const io::Location location = locate(source, usual);
-  io::Labels labels = io::read_labels(location, options_);
+  io::ReadOptions options = options_;
+  options.label_columns.push_back(location.part);
+  io::Labels labels = io::read_labels(location, options);
   Column column{location.label(), {}, std::vector<bool>(ids_.size(), true), labels.account};
   if (labels.row_names.empty() || store::same_file(location.path, cells_.path)) {
     if (labels.values.size() != ids_.size()) {

@@ -28,6 +28,10 @@ struct CellSets {
 /// A set for each label, in their sorted order. An empty label is in no set.
 CellSets sets_of_labels(const io::Names& labels);
 
+/// The columns of the cells' own file that any of `sources` stand for, as Annotations takes them.
+io::Names own_columns(const io::Location& cells, const io::ReadOptions& options,
+                      const io::Names& sources);
+
 /// Reads annotations, each given as the name of a column of the cells' own file, or as FILE or
 /// FILE:COLUMN. Another file is matched by id, or else by position. Bad input is an InputError.
 class Annotations {
@@ -38,8 +42,6 @@ class Annotations {
   [[nodiscard]] const io::Names& ids() const { return ids_; }
   /// Whether the cells' own file has a column of that name.
   [[nodiscard]] bool has_column(const std::string& name) const;
-  /// The column of the cells' own file that `source` stands for, if any.
-  [[nodiscard]] std::optional<std::string> own_column(const std::string& source) const;
 
   /// Of a file with several columns, it takes the one named `usual` unless it is told another.
   [[nodiscard]] Column read(const std::string& source, const std::string& usual) const;

@@ -16,11 +16,21 @@
 namespace sknr::timecourse {
 namespace {
 
+io::ReadOptions with_label_columns(const Communicator& comm, const CourseFiles& files) {
+  io::ReadOptions options = files.options;
+  comm.together([&] {
+    options.label_columns =
+        own_columns(files.cells, files.options,
+                    {usual_time, usual_growth, files.time, files.growth, files.sets});
+  });
+  return options;
+}
+
 Annotations open_annotations(const Communicator& comm, const io::MatrixFile& file,
-                             const CourseFiles& files) {
+                             const io::Location& cells, const io::ReadOptions& options) {
   std::optional<Annotations> annotations;
   comm.together([&] {
-    annotations.emplace(files.cells, files.options, file.row_names({0, file.rows()}), file.rows());
+    annotations.emplace(cells, options, file.row_names({0, file.rows()}), file.rows());
   });
   if (!annotations) throw Error("the annotations were not read");
   return std::move(*annotations);
@@ -39,8 +49,9 @@ bool holds_ids(const Column& column, io::Names ids) {
 CellTable::CellTable(Communicator comm, const CourseFiles& files)
     : comm_(std::move(comm)),
       label_(files.cells.label()),
-      file_(io::open_matrix(comm_, files.cells, files.options)),
-      annotations_(open_annotations(comm_, file_, files)),
+      options_(with_label_columns(comm_, files)),
+      file_(io::open_matrix(comm_, files.cells, options_)),
+      annotations_(open_annotations(comm_, file_, files.cells, options_)),
       accounts_{"cells " + file_.account()} {
   comm_.together([&] {
     choose_coordinates(files);
@@ -51,17 +62,11 @@ CellTable::CellTable(Communicator comm, const CourseFiles& files)
   });
 }
 
-/// A column that holds an annotation is no coordinate.
+/// A column that holds an annotation is no coordinate, even within a run such as A..E.
 void CellTable::choose_coordinates(const CourseFiles& files) {
-  io::Names annotations;
-  for (const std::string& source :
-       io::Names{usual_time, usual_growth, files.time, files.growth, files.sets}) {
-    if (source.empty()) continue;
-    if (const auto column = annotations_.own_column(source)) annotations.push_back(*column);
-  }
   const io::Names names = file_.column_names();
   for (Index column = 0; column < file_.columns(); ++column) {
-    if (names.empty() || std::ranges::count(annotations, names[column]) == 0) {
+    if (names.empty() || std::ranges::count(options_.label_columns, names[column]) == 0) {
       coordinates_.push_back(column);
       if (!names.empty()) labels_.columns.names.push_back(names[column]);
     } else {

@@ -65,6 +65,7 @@ class CellTable {
 
   Communicator comm_;
   std::string label_;
+  io::ReadOptions options_;  ///< With the columns that hold annotations.
   io::MatrixFile file_;
   Annotations annotations_;
   std::vector<std::string> accounts_;

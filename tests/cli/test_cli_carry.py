@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,6 +61,15 @@ def test_a_column_of_labels_gives_a_distribution_for_each(sknr, clouds, ranks):
     carried = pd.read_csv("carried.csv")
     assert list(carried) == ["nerve", "skin"]
     assert_allclose(carried, shares(clouds.plan()).T @ pd.get_dummies(kinds), rtol=1e-10)
+
+
+def test_clusters_that_are_named_by_numbers_are_no_masses(sknr, clouds):
+    sknr(f"solve {WEIGHTED} --out out")
+    obs = pd.DataFrame({"leiden": pd.Categorical(np.arange(23) % 3)}).rename(index=str)
+    anndata.AnnData(clouds.x, obs).write_h5ad("cells.h5ad")
+    sknr("push out --masses cells.h5ad:obs/leiden --out carried.npy")
+    expected = shares(clouds.plan()).T @ pd.get_dummies(obs.leiden)
+    assert_allclose(np.load("carried.npy"), expected, rtol=1e-10)
 
 
 def test_a_changed_input_is_noticed(sknr, clouds):

@@ -97,13 +97,22 @@ def test_anndata_gives_its_matrix_or_a_stored_embedding(sknr, cells):
     assert_maps(cells, components=0, genes=GENES[:35])
 
 
-@pytest.mark.parametrize(("form", "ranks"), [("E{:g}", 1), ("day {:g}", 3)])
+@pytest.mark.parametrize(("form", "ranks"), [("E{:g}", 1), ("day {:g}", 3), ("{}h", 1)])
 def test_times_may_have_text_around_them(sknr, cells, form, ranks):
     cells.assign(day=cells.day.map(form.format), kind="all").to_csv("cells.csv")
     times = ",".join(map(form.format, (0, 0.5, 2)))
     sknr(f"{COURSE} --times '{times}' --cell-sets kind --at '{form.format(0.5)}'", ranks)
     assert_maps(cells)
     assert set(pd.read_csv("out/fates.csv").day) == {0, 0.5}
+
+
+def test_labels_in_the_first_column_are_no_ids(sknr, cells):
+    staged = cells.assign(day=cells.day.map("E{:g}".format)).reset_index()
+    staged[["day", "id", "cell_growth_rate", *GENES]].to_csv("cells.csv", index=False)
+    sknr(COURSE)
+    assert_maps(cells)
+    staged[["day", "id"]][::-1].to_csv("days.csv", index=False)
+    assert reused(sknr(f"{COURSE} --time days.csv")) == list(PAIRS)
 
 
 def test_a_time_in_single_precision_is_found_by_its_decimals(sknr, cells):
