@@ -45,7 +45,9 @@ def test_a_sparse_frame_and_a_backed_anndata(tmp_path):
     assert_solves_as(anndata.read_h5ad(tmp_path / "cost.h5ad", backed="r"), DENSE)
 
 
-@pytest.mark.parametrize("name", ["csr.npz", "csc.npz", "coo.npz", "dia.npz", "coo.mtx", "csc.h5ad"])
+@pytest.mark.parametrize(
+    "name", ["csr.npz", "csc.npz", "coo.npz", "dia.npz", "coo.mtx", "csc.h5ad"]
+)
 def test_every_sparse_file(name, tmp_path):
     file, matrix = tmp_path / name, SPARSE.asformat(name[:3])
     if file.suffix == ".h5ad":
