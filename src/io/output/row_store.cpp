@@ -23,6 +23,8 @@ RowStore::RowStore(Index rows, Index columns, Index entries, Index memory,
       path_(std::move(path)),
       starts_(rows),
       lengths_(rows) {
+  // Once a file is needed, a buffer that stays in the cache fills it soonest.
+  if (entries > room_) room_ = std::min(room_, block_entries);
   held_.reserve(std::min(entries, room_));
 }
 
@@ -61,7 +63,7 @@ void RowStore::for_each_block(const std::function<void(const SparseRows&)>& visi
     }
     block.starts.push_back(std::ssize(block.values));
     // An array takes up to thrice its size while it grows.
-    if (block.starts.back() >= std::min(block_entries, room_ / 3) || i + 1 == starts_.size()) {
+    if (block.starts.back() >= std::min(block_entries, room_) / 3 || i + 1 == starts_.size()) {
       visit(block);
       block.starts.resize(1);
       block.indices.clear();
