@@ -48,6 +48,7 @@ class Solve : public Command {
     const std::optional<Start> start = find_start(console, loaded.problem.cost);
     store::ResultDetails details{.provenance = loaded.provenance,
                                  .read_seconds = reading.seconds() - loaded.cost_seconds};
+    details.provenance.tolerance = solver.options().tolerance;
 
     const Coupling coupling = solve(console, solver, loaded.problem, start);
     const store::Stopwatch analysing;

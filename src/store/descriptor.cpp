@@ -1,8 +1,10 @@
 #include "store/descriptor.hpp"
 
 #include <fcntl.h>
+#include <linux/magic.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -15,6 +17,27 @@
 #include "sknr/error.hpp"
 
 namespace sknr::store {
+namespace {
+
+bool is_in_memory(const std::filesystem::path& folder) {
+  struct statfs system {};
+  return statfs(folder.c_str(), &system) == 0 &&
+         (system.f_type == TMPFS_MAGIC || system.f_type == RAMFS_MAGIC);
+}
+
+std::filesystem::path scratch_folder() {
+  const char* const chosen = std::getenv("TMPDIR");
+  std::filesystem::path usual = chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
+  if (!is_in_memory(usual)) return usual;
+  for (const char* other : {"/var/tmp", "."}) {
+    if (!is_in_memory(other) && access(other, W_OK) == 0) return other;
+  }
+  throw InputError(message("the cost needs a scratch file to stay out of memory, but ",
+                           io::printable(usual.string()),
+                           " is in memory itself; set TMPDIR to a folder on a disk"));
+}
+
+}  // namespace
 
 Descriptor::Descriptor(int number, std::string label) : label_(std::move(label)), number_(number) {
   if (number_ < 0) fail("open");
@@ -24,8 +47,7 @@ Descriptor::Descriptor(const std::filesystem::path& path, int flags, std::string
     : Descriptor(open(path.c_str(), flags | O_CLOEXEC, 0666), std::move(label)) {}
 
 Descriptor Descriptor::scratch() {
-  const char* const chosen = std::getenv("TMPDIR");
-  const std::filesystem::path folder = chosen != nullptr && *chosen != '\0' ? chosen : "/tmp";
+  const std::filesystem::path folder = scratch_folder();
   std::string label = message("a scratch file in ", folder.string(), " (set TMPDIR to move it)");
   std::string name = folder / "sknr-XXXXXX";
   Descriptor file(mkostemp(name.data(), O_CLOEXEC), std::move(label));

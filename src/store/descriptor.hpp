@@ -16,7 +16,8 @@ class Descriptor {
   Descriptor(const std::filesystem::path& path, int flags, std::string label);
   /// Takes over what open(2) has just returned, or reports its failure.
   Descriptor(int number, std::string label);
-  /// A file with no name in the system's temporary folder. It goes when the process does.
+  /// A file with no name, on a disk: in the system's temporary folder, unless that is in memory.
+  /// It goes when the process does.
   static Descriptor scratch();
 
   Descriptor(const Descriptor&) = delete;

@@ -66,9 +66,9 @@ def test_the_mpirun_of_another_mpi_is_named():
 
 @pytest.mark.skipif("Open MPI" not in VERSIONS, reason="the settings are Open MPI's")
 def test_a_job_on_one_node_keeps_the_sites_transport(tmp_path):
-    """The site names a layer that does not exist, so a job that starts has overridden it."""
+    """Where the site names a layer that does not exist, a job that starts has overridden it."""
     site = tmp_path / "site.conf"
-    site.write_text("pml = of_this_site\n")
-    process = run(["mpirun", "-n", "2", *DEMO], {"OMPI_MCA_mca_base_param_files": str(site)})
-    assert process.returncode != 0
-    assert "of_this_site" in process.stderr
+    for layer, starts in ("ob1", True), ("of_this_site", False):
+        site.write_text(f"pml = {layer}\nbtl = self,vader\n")
+        process = run(["mpirun", "-n", "2", *DEMO], {"OMPI_MCA_mca_base_param_files": str(site)})
+        assert (process.returncode == 0) == starts, process.stderr
