@@ -30,9 +30,11 @@ def errors():
     return np.genfromtxt("out/history.csv", delimiter=",", names=True)["marginal_error"]
 
 
-def ranks_of(job):
-    children = Path(f"/proc/{job.pid}/task").glob("*/children")
-    return [int(pid) for file in children for pid in file.read_text().split()]
+def ranks_below(pid):
+    """MPICH's launcher starts them through a proxy."""
+    files = Path(f"/proc/{pid}/task").glob("*/children")
+    children = [int(child) for file in files for child in file.read_text().split()]
+    return [rank for child in children for rank in ranks_below(child) or [child]]
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT])
@@ -56,7 +58,7 @@ def test_a_stop_signal_saves_a_checkpoint_and_keeps_the_earlier_result(sknr, clo
 def test_sigusr1_to_one_rank_saves_and_goes_on_and_a_rank_that_dies_ends_the_job(sknr, endless):
     job = sknr.start(endless[1], ranks=3)
     wait_for_iterations(job)
-    last = max(ranks_of(job))
+    last = max(ranks_below(job.pid))
     for _ in range(2):
         CHECKPOINT.unlink(missing_ok=True)
         os.kill(last, signal.SIGUSR1)
@@ -64,6 +66,14 @@ def test_sigusr1_to_one_rank_saves_and_goes_on_and_a_rank_that_dies_ends_the_job
     os.kill(last, signal.SIGKILL)
     assert finish(job).returncode != 0
     assert not Path("out/summary.json").exists()
+
+
+def test_sigusr1_to_the_launcher_saves_a_checkpoint(sknr, endless):
+    job = sknr.start(endless[1], ranks=2)
+    wait_for_iterations(job)
+    job.send_signal(signal.SIGUSR1)
+    wait_for(CHECKPOINT.exists)
+    assert job.poll() is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -75,7 +85,7 @@ def test_kills_at_random_moments_never_damage_the_checkpoint(sknr, clouds, endle
         wait_for_iterations(job)
         wait_for(CHECKPOINT.exists)
         time.sleep(random.uniform(0, 0.05))
-        os.kill(min(ranks_of(job)) if ranks > 1 else job.pid, signal.SIGKILL)
+        os.kill(min(ranks_below(job.pid)) if ranks > 1 else job.pid, signal.SIGKILL)
         assert finish(job).returncode != 0
     assert "resuming from" in sknr(f"{solve} --resume", ranks=1 + seed % 3).stderr
     assert clouds.error() <= 1.01e-7
