@@ -29,6 +29,7 @@ struct Masses {
   std::string label;  ///< Of the points, for messages.
   Rows values;
   io::Names ids;  ///< Empty if there are none.
+  bool guessed_ids = false;
 };
 
 /// One end of a coupling.
@@ -43,7 +44,7 @@ End end_of(const Communicator& comm, std::string label, Range own, const store::
   return {std::move(label),
           comm.sum(own.size()),
           own,
-          {io::concatenate_names(comm, rows.names), rows.numbered}};
+          {io::concatenate_names(comm, rows.names), rows.numbered, rows.guessed}};
 }
 
 Rows gather(const Communicator& comm, const Rows& own) {
@@ -91,9 +92,11 @@ io::Loaded<Rows> read_masses(const Communicator& comm, const io::Location& locat
 /// point that is not named has no mass.
 Rows arrange(const Masses& masses, const End& end) {
   const io::Names& ids = end.labels.names;
-  const bool by_id = end.labels.numbered
-                         ? store::first_misplaced({masses.ids}, end.labels).has_value()
-                         : !masses.ids.empty() && !ids.empty() && masses.ids != ids;
+  const bool by_id =
+      end.labels.numbered
+          ? store::first_misplaced({masses.ids}, end.labels).has_value()
+          : !masses.ids.empty() && !ids.empty() && masses.ids != ids &&
+                !store::are_unrelated({masses.ids, false, masses.guessed_ids}, end.labels);
   if (!by_id && masses.values.rows != end.size) {
     throw InputError(
         message(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size));
@@ -165,7 +168,7 @@ class Carry : public Command {
     io::Loaded<Rows> table = read_masses(comm, masses_, store::read_options(read_flags_));
     console.note("masses " + table.account);
     Masses masses{"the rows of " + masses_.label(), std::move(table.values),
-                  std::move(table.row_names)};
+                  std::move(table.row_names), table.guessed_names};
     check_finite(masses.values);
 
     if (!forward_) std::ranges::reverse(folders_);

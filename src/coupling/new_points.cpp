@@ -1,11 +1,13 @@
 // A new point of no weight leaves the other side's potential as it is, and its own potential is the
 // soft c-transform of that.
+#include <cmath>
 #include <memory>
 #include <utility>
 
 #include "cost/point_cost.hpp"
 #include "coupling/plan_rows.hpp"
 #include "sknr/coupling.hpp"
+#include "solver/near_product.hpp"
 #include "solver/setup.hpp"
 
 namespace sknr {
@@ -38,13 +40,18 @@ std::vector<double> best_response(const CostData& cost, const Solution::Local& o
   const auto whole = [&](std::span<const double> part) {
     return gather_side(cost.comm(), cost.targets(), part, "other side's values", Input::other);
   };
-  Gibbs gibbs(cost, epsilon, whole(other.potential), Weights(whole(other.weights)),
-              {.slack = 1e-13});
+  const Level level{.cost = {std::shared_ptr<const CostData>(), &cost},
+                    .source_weights = Weights(std::vector<double>(cost.rows(), 1)),
+                    .target_weights = Weights(whole(other.weights))};
+  const std::vector<double> g = whole(other.potential);
+  const std::vector<double> exact = near_product_softmins(level, epsilon, g);
+  Gibbs gibbs(cost, epsilon, g, level.target_weights, {.slack = 1e-13});
   std::vector<double> own;
   for_each_panel(cost.own_rows(), [&](const Panel& panel) {
     gibbs.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
-      own.push_back(response(rho, epsilon) * gibbs.softmin(i));
+      const double known = exact[own.size()];
+      own.push_back(response(rho, epsilon) * (std::isnan(known) ? gibbs.softmin(i) : known));
     }
   });
   return cost.sources().ordering.to_input(cost.comm().concatenate(own), cost.sources().local);

@@ -86,6 +86,7 @@ Index MatrixFile::columns() const { return reader_->about.columns; }
 bool MatrixFile::sparse() const { return reader_->about.sparse; }
 bool MatrixFile::random_access() const { return reader_->about.random_access; }
 std::string MatrixFile::account() const { return label_ + ": " + reader_->about.account(); }
+bool MatrixFile::guessed_names() const { return reader_->about.guessed_names; }
 Names MatrixFile::column_names() const { return reader_->about.column_names; }
 
 Names MatrixFile::row_names(Range rows) const {

@@ -37,6 +37,8 @@ class MatrixFile {
   /// Both are empty if the file has no such names.
   [[nodiscard]] Names column_names() const;
   [[nodiscard]] Names row_names(Range rows) const;
+  /// Whether the column of those may as well be a remark.
+  [[nodiscard]] bool guessed_names() const;
 
   /// Writes a block into `values`, row by row, as a CostCallback does. Absent entries are 0.
   void read(Range rows, Range columns, std::span<double> values) const;

@@ -14,6 +14,7 @@ Loaded<Values> load(const Communicator& comm, const MatrixFile& file, Read read)
     const Range rows = comm.share(file.rows());
     loaded.values = read(rows);
     loaded.row_names = file.row_names(rows);
+    loaded.guessed_names = file.guessed_names();
     loaded.column_names = file.column_names();
     loaded.account = file.account();
   });

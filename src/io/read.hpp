@@ -13,11 +13,12 @@ namespace sknr::io {
 
 template <class Values>
 struct Loaded {
-  Values values{};        ///< This rank's rows.
-  Index total_rows = 0;   ///< Over all ranks.
-  Names row_names{};      ///< Of this rank's rows; empty if the file has none.
-  Names column_names{};   ///< Empty if the file has none.
-  std::string account{};  ///< As MatrixFile::account().
+  Values values{};             ///< This rank's rows.
+  Index total_rows = 0;        ///< Over all ranks.
+  Names row_names{};           ///< Of this rank's rows; empty if the file has none.
+  Names column_names{};        ///< Empty if the file has none.
+  std::string account{};       ///< As MatrixFile::account().
+  bool guessed_names = false;  ///< As MatrixFile::guessed_names().
 };
 
 /// Opens the file on every rank, to learn its shape or to read it piece by piece.

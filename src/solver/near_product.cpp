@@ -32,54 +32,81 @@ double lowered(double x, double inverse_epsilon) {
   return x * (1 - z * (1.0 / 2 - z * (1.0 / 3 - z * (1.0 / 4))));
 }
 
-/// Whether a few rows of each rank have only small costs, to columns from all over.
-bool sample_is_small(const CostData& cost, double limit) {
+/// Whether a row of each rank has only small costs, to columns from all over.
+bool sample_is_small(const Level& level, double limit) {
   constexpr Index most_blocks = 16;
+  const CostData& cost = *level.cost;
+  Range rows = cost.own_rows();
+  while (rows.size() > 0 && level.source_weights.values()[rows.begin] == 0) ++rows.begin;
   bool small = true;
-  if (cost.own_rows().size() > 0) {
+  if (rows.size() > 0) {
     const Index all = simd::block_count(cost.columns());
     std::vector<Block> blocks;
     for (Index k = 0; k < all; k += (all + most_blocks - 1) / most_blocks) {
       blocks.push_back(static_cast<Block>(k));
     }
     AlignedVector tiles(blocks.size() * tile_entries);
-    cost.fill(Panel::of(cost.own_rows()), blocks, 0, tiles.data());
-    for_each_in_row(tiles.data(), blocks, 0, cost.columns(),
-                    [&](Index, double value) { small = small && std::abs(value) <= limit; });
+    cost.fill(Panel::of(rows), blocks, 0, tiles.data());
+    for_each_in_row(tiles.data(), blocks, 0, cost.columns(), [&](Index column, double value) {
+      small = small && (std::abs(value) <= limit || level.target_weights.values()[column] == 0);
+    });
   }
   cost.raise_failure();
   return !cost.comm().any(!small);
 }
 
-/// φ from γ, and then γ from φ. Returns the largest |C|. One pass.
-double sweep(const Level& level, double epsilon, std::vector<double>& phi,
-             std::vector<double>& gamma, Meter& meter) {
+/// The mean of ε expm1(x / ε) over one point's partners with weight.
+struct Mean {
+  double sum = 0;
+  double partners = 0;  ///< Those at a small cost.
+
+  void add(double weight, double potential, double cost, double inverse_epsilon) {
+    if (weight == 0 || std::abs(cost * inverse_epsilon) > largest_ratio) return;
+    sum += weight * raised(potential - cost, inverse_epsilon);
+    ++partners;
+  }
+
+  /// NaN unless every partner's cost was small.
+  [[nodiscard]] double softmin(double all_partners, double inverse_epsilon) const {
+    return partners == all_partners ? -lowered(sum, inverse_epsilon) : NAN;
+  }
+};
+
+double with_weight(const Weights& weights) {
+  return static_cast<double>(std::ssize(weights.values()) -
+                             std::ranges::count(weights.values(), 0.0));
+}
+
+/// φ from γ, and then γ from φ. One pass.
+void sweep(const Level& level, double epsilon, std::vector<double>& phi, std::vector<double>& gamma,
+           Meter& meter) {
   const CostData& cost = *level.cost;
   const Weights& a = level.source_weights;
   const Weights& b = level.target_weights;
   const double inverse = 1 / epsilon;
-  double largest = 0;
+  const double targets = with_weight(b);
   std::vector<double> own;
-  std::vector<double> sums(cost.columns());
+  std::vector<Mean> by_column(cost.columns());
   scan_rows(cost, 1, meter, [&](Index row, std::span<const Index> columns, auto costs) {
-    double sum = 0;
+    Mean mean;
     for (std::size_t k = 0; k < costs.size(); ++k) {
-      sum += b.values()[columns[k]] * raised(gamma[columns[k]] - costs[k], inverse);
-      largest = std::max(largest, std::abs(costs[k]));
+      mean.add(b.values()[columns[k]], gamma[columns[k]], costs[k], inverse);
     }
-    const double potential =
-        own.emplace_back(-response(level.rho.source, epsilon) * lowered(sum / b.total(), inverse));
-    const double weight = a.values()[row] / a.total();
+    mean.sum /= b.total();
+    own.push_back(response(level.rho.source, epsilon) * mean.softmin(targets, inverse));
     for (std::size_t k = 0; k < costs.size(); ++k) {
-      sums[columns[k]] += weight * raised(potential - costs[k], inverse);
+      by_column[columns[k]].add(a.values()[row] / a.total(), own.back(), costs[k], inverse);
     }
   });
-  cost.comm().sum_each(sums);
   phi = cost.comm().concatenate(own);
-  std::ranges::transform(sums, gamma.begin(), [&](double sum) {
-    return -response(level.rho.target, epsilon) * lowered(sum, inverse);
-  });
-  return cost.comm().max(largest);
+  std::vector<double> sums;
+  for (const Mean mean : by_column) sums.insert(sums.end(), {mean.sum, mean.partners});
+  cost.comm().sum_each(sums);
+  const double sources = with_weight(a);
+  for (std::size_t j = 0; j < gamma.size(); ++j) {
+    gamma[j] = response(level.rho.target, epsilon) *
+               Mean{sums[2 * j], sums[2 * j + 1]}.softmin(sources, inverse);
+  }
 }
 
 /// Σ ŵ ρ (1 - exp(-potential / ρ))
@@ -144,12 +171,12 @@ double largest_gap(std::span<const double> x, std::span<const double> y) {
 
 std::optional<NearProduct> solve_near_product(const Level& level, double epsilon, Meter& meter) {
   const CostData& cost = *level.cost;
-  const double limit = largest_ratio * epsilon;
-  if (level.forbids_pairs || !sample_is_small(cost, limit)) return std::nullopt;
+  if (!sample_is_small(level, largest_ratio * epsilon)) return std::nullopt;
   std::vector<double> phi;
   std::vector<double> gamma(cost.columns());
   for (int k = 0; k < sweeps; ++k) {
-    if (sweep(level, epsilon, phi, gamma, meter) > limit) return std::nullopt;
+    sweep(level, epsilon, phi, gamma, meter);
+    if (std::isnan(mean_term(level.source_weights, phi, level.rho.source))) return std::nullopt;
   }
   match_masses(level, epsilon, phi, gamma);
 
@@ -166,15 +193,49 @@ std::optional<NearProduct> solve_near_product(const Level& level, double epsilon
   return NearProduct{std::move(phi), std::move(gamma), objective, cost_term};
 }
 
+std::vector<double> near_product_softmins(const Level& level, double epsilon,
+                                          std::span<const double> g) {
+  const CostData& cost = *level.cost;
+  const Weights& b = level.target_weights;
+  if (!sample_is_small(level, largest_ratio * epsilon)) {
+    std::vector<double> unknown(cost.own_rows().size(), NAN);
+    return unknown;
+  }
+  const double base = g[std::ranges::max_element(b.values()) - b.values().begin()];
+  const double targets = with_weight(b);
+  std::vector<double> own;
+  Meter meter;
+  scan_rows(cost, 1, meter, [&](Index, std::span<const Index> columns, auto costs) {
+    Mean mean;
+    for (std::size_t k = 0; k < costs.size(); ++k) {
+      mean.add(b.values()[columns[k]] / b.total(), 0, costs[k] - (g[columns[k]] - base),
+               1 / epsilon);
+    }
+    own.push_back(mean.softmin(targets, 1 / epsilon) - base - epsilon * b.log_total());
+  });
+  return own;
+}
+
 std::optional<double> refine_near_product(const Level& level, double epsilon, double tolerance,
                                           Certificate& certificate, Meter& meter) {
   std::optional<NearProduct> exact = solve_near_product(level, epsilon, meter);
   if (!exact) return std::nullopt;
 
+  // A point of no weight whose costs are not small keeps to the log domain.
+  std::vector<Index> unknown;
+  for (Index j = 0; j < level.cost->columns(); ++j) {
+    if (!std::isnan(exact->target_potential[j])) continue;
+    exact->target_potential[j] = certificate.target_potential[j];
+    unknown.push_back(j);
+  }
+
   // The check completes g in the log domain. Its potentials differ from these by rounding, which
   // changes both marginals of the plan, and what each side wants.
   Certificate checked =
       certify(level, epsilon, exact->target_potential, level.cost->own_rows(), tolerance, meter);
+  std::ranges::transform(exact->source_potential, checked.source_potential,
+                         exact->source_potential.begin(),
+                         [](double own, double other) { return std::isnan(own) ? other : own; });
   const double rows = largest_gap(checked.source_potential, exact->source_potential);
   const double columns = largest_gap(checked.target_potential, exact->target_potential);
   const double error =
@@ -183,6 +244,7 @@ std::optional<double> refine_near_product(const Level& level, double epsilon, do
   if (error <= std::max(tolerance, certificate.error)) {
     certificate = {.source_potential = std::move(exact->source_potential),
                    .target_potential = std::move(exact->target_potential),
+                   .weightless = std::move(unknown),
                    .error = error,
                    .transport_cost = checked.transport_cost};
   }

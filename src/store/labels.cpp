@@ -63,6 +63,12 @@ bool counts_from(Index first, const io::Names& names) {
       names, [&](const std::string& name) { return name == std::to_string(first++); });
 }
 
+bool are_unrelated(const Axis& one, const Axis& other) {
+  if (!one.guessed && !other.guessed) return false;
+  const std::unordered_set<std::string_view> known(one.names.begin(), one.names.end());
+  return std::ranges::none_of(other.names, [&](const auto& name) { return known.contains(name); });
+}
+
 std::optional<Index> first_misplaced(const Axis& given, const Axis& wanted) {
   if (given.names.size() != wanted.names.size() || given.names == wanted.names) return {};
   if ((only_counts(given) || only_counts(wanted)) && sorted(given.names) != sorted(wanted.names)) {

@@ -15,7 +15,11 @@ struct Axis {
   io::Names names{};  ///< Empty if there are none.
   /// Whether they only count, as the default index of a frame does. They are then no ids.
   bool numbered = false;
+  bool guessed = false;  ///< Whether they may as well be remarks.
 };
+
+/// Whether one's names were only guessed to be ids, and the other has none of them.
+bool are_unrelated(const Axis& one, const Axis& other);
 
 /// Whether the names are the numbers first, first + 1, and so on.
 bool counts_from(Index first, const io::Names& names);

@@ -63,6 +63,13 @@ void check_weight_names(Input input, const io::Names& weights, const io::Names& 
                    input);
 }
 
+/// As pandas writes a Series with the default index after sort_values().
+bool are_shuffled_row_numbers(const io::Names& names) {
+  io::Names in_order;
+  for (std::size_t row = 0; row < names.size(); ++row) in_order.push_back(std::to_string(row));
+  return first_misplaced({names}, {in_order, true}).has_value();
+}
+
 /// glibc keeps the readers' freed buffers resident, where they would count against --memory.
 void release_freed_memory() {
 #ifdef __GLIBC__
@@ -113,8 +120,9 @@ class Loader {
     make_cost([&] {
       return Cost::from_points(comm_.get(), source.values, target.values, files_.metric);
     });
-    loaded_.names = {std::move(source.row_names), std::move(target.row_names),
-                     std::move(target.column_names), std::move(source.column_names)};
+    loaded_.names = {std::move(source.row_names),    std::move(target.row_names),
+                     std::move(target.column_names), std::move(source.column_names),
+                     source.guessed_names,           target.guessed_names};
   }
 
   io::Loaded<Rows> read_points(Input input) {
@@ -159,6 +167,7 @@ class Loader {
       record(Input::cost, file.account() + "; streamed, to save memory", streamed.fingerprint);
       comm_.together([&] { loaded_.names.sources = file.row_names(comm_.share(file.rows())); });
     }
+    loaded_.names.guessed_sources = file.guessed_names();
     const io::Names columns = file.column_names();
     if (columns.empty()) return;
     const auto own = slice(columns, loaded_.problem.cost.local_targets());
@@ -185,8 +194,16 @@ class Loader {
           message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
           input);
     }
-    check_weight_names(input, io::concatenate_names(comm_, weights.row_names),
-                       io::concatenate_names(comm_, names));
+    const ProblemNames& all = loaded_.names;
+    const Axis own{io::concatenate_names(comm_, weights.row_names), false, weights.guessed_names};
+    const Axis points{io::concatenate_names(comm_, names), false,
+                      input == Input::source_weights ? all.guessed_sources : all.guessed_targets};
+    if (!are_unrelated(own, points)) check_weight_names(input, own.names, points.names);
+    if (points.names.empty() && are_shuffled_row_numbers(own.names)) {
+      weights.account +=
+          "; its row numbers are out of order, but the points have no names, so rows are matched "
+          "by position";
+    }
     record(input, weights.account, fingerprint(comm_, as_column(weights.values)));
     return std::move(weights.values);
   }

@@ -18,6 +18,8 @@ struct ProblemNames {
   io::Names targets{};      ///< Of this rank's targets.
   io::Names coordinates{};  ///< Of the target points' columns.
   io::Names source_coordinates{};
+  bool guessed_sources = false;  ///< As Axis::guessed.
+  bool guessed_targets = false;
 };
 
 struct LoadedProblem {

@@ -132,8 +132,11 @@ Labels labels_of_files(const LoadedProblem& inputs) {
     return files.has(role) ? anndata_part(files.locations.at(role).part) : "";
   };
   const ProblemNames& names = inputs.names;
-  return {{{names.sources}, {names.source_coordinates}, part(Input::source)},
-          {{names.targets}, {names.coordinates}, part(Input::target)}};
+  return {
+      {{names.sources, false, names.guessed_sources},
+       {names.source_coordinates},
+       part(Input::source)},
+      {{names.targets, false, names.guessed_targets}, {names.coordinates}, part(Input::target)}};
 }
 
 }  // namespace

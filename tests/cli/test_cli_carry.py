@@ -107,3 +107,24 @@ def test_an_unconverged_result_is_used_with_a_warning(sknr, clouds):
 @pytest.mark.parametrize("name", ["push", "pull"])
 def test_the_help_shows_that_several_results_are_taken(sknr, name):
     assert sknr(f"{name} --help").stdout.startswith(f"Usage: sknr {name} DIR... --masses FILE")
+
+
+def test_a_column_of_remarks_is_not_held_against_ids(sknr):
+    Path("p.csv").write_text("x,y,label\n0,0,cat\n1,0,dog\n0,1,eel\n")
+    Path("w.csv").write_text("id,w\np1,0.2\np2,0.3\np3,0.5\n")
+    Path("m.csv").write_text("m,note\n0.2,hi\n0.3,lo\n0.5,mid\n")
+    sknr("solve --source p.csv --source-weights w.csv --target p.csv --out out")
+    for masses in "wm":
+        sknr(f"push out --masses {masses}.csv --out {masses}.npy")
+        assert_allclose(np.load(f"{masses}.npy").ravel(), uniform(3), atol=1e-8)
+
+    Path("w.csv").write_text("id,w\ndog,0.2\ncat,0.3\neel,0.5\n")
+    sknr.refuses("solve --source p.csv --source-weights w.csv --target p.csv", "'dog'")
+
+
+def test_weights_with_shuffled_row_numbers_are_pointed_out(sknr):
+    np.save("p", np.eye(3))
+    pd.Series([0.5, 0.2, 0.3], name="w").sort_values().to_csv("w.csv")
+    assert (
+        "out of order" in sknr("solve --source p.npy --source-weights w.csv --target p.npy").stderr
+    )

@@ -86,6 +86,8 @@ def write_tar(file):
         ("R data", gzip.compress(b"RDX3\nX\n")),
         *[("pickle", pickle.dumps(VALUES, protocol)) for protocol in [0, 2, 5]],
         ("pickle", pickle.dumps(np.ones(2), 0)),
+        ("Tecplot", f'TITLE="a"\nVARIABLES="X" "Y"\nZONE N=3, E=1, F=FEPOINT\n{ROWS}'),
+        ("Hoppe", "Vertex 1 0 0 0\nVertex 2 1 0 0\nVertex 3 0 1 0\nFace 1 1 2 3\n"),
         ("xlsx", zipped("xl/workbook.xml")),
         ("Zarr", zipped("a/.zarray")),
         ("PyTorch", zipped("a/data.pkl")),
@@ -124,6 +126,7 @@ def test_the_table_in_such_a_file_is_read_on_request(one_rank, tmp_path, text, l
     [
         *["solid liquid gas", "<x> <y> <z>", "[m] [m] [s]", "[Data]", "{a} {b} {c}", "P1 P2 P3"],
         *["data_x data_y data_z", "ATOM X Y", "FIELDS of study", "LASF x y", "---", 2000 * "#\n"],
+        "Item: of my survey",
     ],
     ids=lambda top: top[:20],
 )

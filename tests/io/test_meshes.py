@@ -197,3 +197,16 @@ LONG_LIST = ply("binary_big_endian", PLY_VERTICES, ("face", ["uint n"], [[2**32 
 )
 def test_a_damaged_mesh_is_refused(three_ranks, saved, content, cause):
     assert cause in three_ranks.refusal(saved(content))
+
+
+@pytest.mark.parametrize(
+    "top", [120 * "g part\n", 9000 * "# a remark\n"], ids=["groups", "remarks"]
+)
+def test_an_obj_whose_vertices_come_late_is_no_table(one_rank, tmp_path, top):
+    (tmp_path / "a.obj").write_text(f"{top}v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n")
+    assert one_rank.read(tmp_path / "a.obj").values.shape == (3, 3)
+
+
+def test_rows_named_like_obj_keywords_are_a_table(one_rank, tmp_path):
+    (tmp_path / "a.txt").write_text("p 1 2\nv 3 4\ns 5 6\n")
+    assert one_rank.read(tmp_path / "a.txt").values.shape == (3, 2)

@@ -234,6 +234,7 @@ def test_a_first_row_with_damaged_delimiters_is_no_title(three_ranks, saved, row
     [
         *["1st,2nd", "0h,12h", "x,%", "?,y", "1/s,1/m", "α,β", "経度,緯度", "t=0.5,t=1.5", "l1,l2"],
         *["2020-01-31,2020-02-29", "dose 0.5,dose 1.5", '"25%","50%"', "5'UTR,3'UTR", "2D,3D"],
+        "value,error",
     ],
 )
 def test_an_unusual_header_is_still_one(one_rank, saved, header):
@@ -255,6 +256,17 @@ def test_an_unusual_header_is_still_one(one_rank, saved, header):
 )
 def test_other_signs_show_a_header_or_a_title(one_rank, saved, text):
     assert_array_equal(one_rank.read(saved(text)).values, XY)
+
+
+@pytest.mark.parametrize(
+    "row", ["ND,ND", "<LOD,<LOQ", "error,error", "TBD,?", "1O,2O", "45°N,7°E", "ca. 0.5,ca. 0.2"]
+)
+def test_a_first_row_of_remarks_is_no_header(one_rank, saved, row):
+    assert "line 1" in one_rank.refusal(saved(f"{row}\n1.5,-2\n3,4.25\n"))
+
+
+def test_a_lone_header_may_start_with_a_year(one_rank, saved):
+    assert one_rank.read(saved("2020_pop\n1.5\n3\n")).column_names == ["2020_pop"]
 
 
 def test_a_header_like_damaged_values_can_be_declared(three_ranks, saved):

@@ -70,6 +70,28 @@ TEST_P(HugeEpsilon, ThePotentialsAndTheWeightsGradientsAreEachPointsMeanCost) {
               Pointwise(DoubleNear(10 * allowed()), my_part(means(transposed(costs_), a_))));
 }
 
+TEST_P(HugeEpsilon, ThePotentialsExtendToNewPoints) {
+  const Coupling coupling = solve(problem());
+  EXPECT_THAT(coupling.source_potential_at(my_rows(x_)),
+              Pointwise(DoubleNear(1e-12), coupling.source_potential()));
+  EXPECT_THAT(coupling.target_potential_at(my_rows(y_)),
+              Pointwise(DoubleNear(1e-12), coupling.target_potential()));
+}
+
+TEST_P(HugeEpsilon, PaddingOfNoWeightChangesNothing) {
+  a_.insert(a_.begin(), 0);
+  b_.insert(b_.begin(), 0);
+  for (const double padding : {infinity, GetParam()}) {
+    const Rows costs = tabulate(38, 151, [&](Index i, Index j) {
+      return i > 0 && j > 0 ? costs_.row(i - 1)[j - 1] : padding;
+    });
+    const Coupling coupling =
+        solve({matrix_cost(costs), my_part(a_), my_part(b_), false, GetParam()});
+    EXPECT_NEAR(coupling.summary().objective, mean_, allowed());
+    EXPECT_TRUE(std::isfinite(coupling.source_potential()[0] + coupling.target_potential()[0]));
+  }
+}
+
 TEST_P(HugeEpsilon, TheDivergenceIsTheEnergyDistanceTimesTheMass) {
   const double energy =
       mean_ - (mean(distances(x_, x_), a_, a_) + mean(distances(y_, y_), b_, b_)) / 2;
@@ -82,14 +104,14 @@ TEST_P(HugeEpsilon, TheDivergenceIsTheEnergyDistanceTimesTheMass) {
   EXPECT_NEAR(divergence(solver, problem()).value, 8 * energy, 8 * allowed());
 }
 
-// A forbidden pair of no weight changes nothing, but keeps the solve in the log domain.
+// A forbidden pair of all but no weight changes nothing, but keeps the solve in the log domain.
 TEST(NearProduct, AgreesWithTheLogDomainWhereBothHold) {
   const Rows x = normal_points(20, 2, 1);
   const Rows y = normal_points(30, 2, 2);
   Rows costs = distances(x, y);
   const double epsilon = 2e4 * std::ranges::max(costs.values);
   Vector a(20, 0.1);
-  a[0] = 0;
+  a[0] = 1e-18;
   for (const Penalties rho : {Penalties{}, {1, 7}, {1e6, infinity}, {1e9, 1e8}}) {
     const Vector b = rho.balanced() ? Vector() : my_part(Vector(30, 0.02));
     costs.row(0)[0] = 0;

@@ -66,7 +66,8 @@ bool is_off(std::span<const Names> lines, bool named) {
           (are_counts(lines[1]) || are_counts(lines[counts])));
 }
 
-/// It has vertices, and most of its lines start with OBJ's keywords.
+/// It has vertices, and most of its lines start with OBJ's keywords. A named file's vertices may
+/// come later than these lines.
 bool is_obj(std::span<const Names> lines, bool named) {
   const auto is_vertex = [](const Names& words) {
     return (words[0] == "v" || words[0] == "vn" || words[0] == "vt") && words.size() > 2 &&
@@ -79,9 +80,9 @@ bool is_obj(std::span<const Names> lines, bool named) {
   };
   const Index vertices = std::ranges::count_if(lines, is_vertex);
   const Index known = std::ranges::count_if(lines, has_keyword);
-  if (vertices == 0) return false;
-  return named || known == std::ssize(lines) ||
-         (vertices > 1 && has_keyword(lines[0]) && 2 * known > std::ssize(lines));
+  const bool mostly_known = 2 * known > std::ssize(lines);
+  if (named) return vertices > 0 || mostly_known || lines.empty();
+  return vertices > 1 && has_keyword(lines[0]) && mostly_known;
 }
 
 Format format_of_text(const std::string& head, std::string_view extension) {

@@ -18,6 +18,8 @@ struct Description {
   std::string format{};
   Names notes{};  ///< Whatever else the account should say.
   Names column_names{};
+  /// The rows' names are from a later column of distinct text, which may as well be a remark.
+  bool guessed_names = false;
 
   /// Such as "4 rows, 2 columns; comma-separated text; header on line 1".
   [[nodiscard]] std::string account() const;

@@ -86,8 +86,10 @@ class Channel {
   }
 
   void pass(Description& about) {
-    auto& [rows, columns, sparse, random_access, chunk_rows, format, notes, column_names] = about;
-    pass_each(rows, columns, sparse, random_access, chunk_rows, format, notes, column_names);
+    auto& [rows, columns, sparse, random_access, chunk_rows, format, notes, column_names, guessed] =
+        about;
+    pass_each(rows, columns, sparse, random_access, chunk_rows, format, notes, column_names,
+              guessed);
   }
   void pass(SparseRows& rows) { pass_each(rows.columns, rows.starts, rows.indices, rows.values); }
   void pass(Labels& labels) {

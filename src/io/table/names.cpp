@@ -41,13 +41,19 @@ bool could_name_a_column(std::string_view text, Index columns) {
       R"([-+]?(\d+e[-+]?|\d+e[-+]?\d+\w*|0x[\da-f].*|\d+[.,]\d.*|[\dol]*[.,]\d[\dol]*))"
       R"(|(np\.\w+|tensor|array)\(.*|n\.[ad]\.?|nil|nat|undefined|unknown)"
       R"(|err:\d+|#.*[!?]|-?nan\W.*)");
+  // Alone, each of these may well name a column. A whole row of them does not.
+  static const std::regex remark(
+      R"(err(or)?|tbd|n/?d|bdl|fail(ed)?|invalid|missing|no data|[<>~].?(lo[dq]|dl))"
+      R"(|(ca|approx)\.? ?\d.*|[-+]?[\d.]+ ?°[nsew]|\d+o[\do]*)");
+  static const std::regex year_first(R"(\d+_[a-z]{2}.*)");
   constexpr std::size_t longest_value = 64;
   const std::string start = lower_case(text.substr(0, longest_value));
   // One date may be a spreadsheet's mistake. A row of dates, or of bins as in 0-9, is a header.
   if (columns > 1 && std::regex_match(start, date)) return true;
   if (columns > 2 && std::regex_match(start, span)) return true;
-  if (columns == 1 && parse_count(text.substr(0, 1)))
-    return false;  // No other name vouches for it.
+  if (columns > 1 && std::regex_match(start, remark)) return false;
+  // No other name vouches for a lone one that starts with a digit.
+  if (columns == 1 && parse_count(text.substr(0, 1))) return std::regex_match(start, year_first);
   return std::ranges::any_of(decode_utf8(text), is_letter) && !is_missing(text) &&
          !resembles_number(text) && !std::regex_match(start, damaged);
 }

@@ -192,7 +192,9 @@ class TableReader final : public Reader {
     const std::optional<Index> later = layout_.later_names;
     if (!later || std::ranges::count(chosen_, *later) > 0) return;
     const bool named_so = !layout_.names.empty() && names_an_index(layout_.names[*later]);
-    if (named_so || purpose == Purpose::matrix) names_column_ = later;
+    if (!named_so && purpose != Purpose::matrix) return;
+    names_column_ = later;
+    about.guessed_names = !named_so;
   }
 
   static void check_for_totals(const Census& census) {
