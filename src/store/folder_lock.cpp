@@ -83,7 +83,12 @@ void FolderLock::take_lock(Purpose purpose) {
     if (number < 0 && !writes) number = open(lock_path_.c_str(), O_RDONLY | O_NOFOLLOW | O_CLOEXEC);
     if (number < 0 && !writes) return;
     lock_.emplace(number, lock_path_.string());
-    fchmod(number, 0666);  // Whoever may write to the folder may lock it, whatever the umask.
+    // Whoever may write to the folder may lock it, whatever the umask. Anything of that name that
+    // is not an empty file is not ours to change.
+    struct stat status {};
+    if (fstat(number, &status) == 0 && S_ISREG(status.st_mode) && status.st_size == 0) {
+      fchmod(number, 0666);
+    }
     is_locked_ = lock_->lock(writes ? LOCK_EX : LOCK_SH);
   } while (!lock_->is_at(lock_path_));
 }

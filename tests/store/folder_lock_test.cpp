@@ -95,7 +95,9 @@ TEST_F(Lock, KeepsItsClaimFreshAndClearsOneThatIsNot) {
 TEST_F(Lock, IsNotNeededForReadingWhereItCannotBeMade) {
   on_root([&] {
     fs::create_directories(folder / ".sknr-lock/full");
+    const fs::perms before = fs::status(folder / ".sknr-lock").permissions();
     EXPECT_NO_THROW(FolderLock(folder, reading));
+    EXPECT_EQ(fs::status(folder / ".sknr-lock").permissions(), before);
     EXPECT_THAT([&] { FolderLock(folder, writing); },
                 testing::ThrowsMessage<Error>(testing::HasSubstr(".sknr-lock")));
   });
