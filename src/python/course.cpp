@@ -1,5 +1,7 @@
 #include "python/course.hpp"
 
+#include "io/table/names.hpp"
+#include "io/table/number.hpp"
 #include "python/task.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
@@ -46,6 +48,10 @@ void bind_course(nb::module_& module) {
   module.def("usual_components", timecourse::usual_components)
       .def("find_column", timecourse::find_column)
       .def("parse_number", parse_number)
+      .def("is_number", [](const std::string& text) { return io::is_number(text); })
+      .def("resembles_number", [](const std::string& text) { return io::resembles_number(text); })
+      .def("marks_missing", [](const std::string& text) { return io::is_missing(text); })
+      .def("names_an_index", [](const std::string& name) { return io::names_an_index(name); })
       .def("read_times", timecourse::read_times)
       .def("find_time", timecourse::find_time)
       .def("couple_course", couple_course, call)

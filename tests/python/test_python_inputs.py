@@ -93,7 +93,7 @@ def test_a_cost_in_the_right_form_is_borrowed_for_as_long_as_the_coupling_lives(
         ({"x": np.zeros((0, 2))}, r"^x: "),
         ({"x": np.zeros((2, 3))}, r"3.*2"),
         ({"x": "x.npy"}, r"sknr.read"),
-        ({"x": pd.DataFrame({"u": [1.0], "id": ["a"]})}, r"^x: column 'id'"),
+        ({"x": pd.DataFrame({"u": [1.0], "kind": ["a"]})}, r"^x: column 'kind'"),
         ({"y": None}, r"either"),
         ({"cost": [[1]]}, r"either"),
         ({"a": [1, 2]}, r"^a: "),

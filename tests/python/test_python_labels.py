@@ -74,6 +74,45 @@ def test_a_default_index_contradicts_only_its_own_numbers(x, y):
         sknr.solve(anndata.AnnData(x), y, weights_of(frame).sort_values())
 
 
+@pytest.mark.parametrize("index", [INDEXES["names"](30), np.arange(30.0), 2 * np.arange(30)])
+def test_a_shuffled_default_index_contradicts_other_labels(x, y, index):
+    frame, a = pd.DataFrame(x, index), weights_of(pd.DataFrame(x))
+    coupling = sknr.solve(frame, y, a.sort_values().sort_index())
+    assert_array_equal(coupling.a, a)
+    for moved in (a.sort_values(), a[::-1]):
+        with refuses():
+            sknr.solve(frame, y, moved)
+        with refuses():
+            coupling.push(moved)
+
+
+def test_a_shuffled_default_index_beside_an_array_gives_a_warning(x, y, cost):
+    a = weights_of(pd.DataFrame(x)).sort_values()
+    with pytest.warns(UserWarning, match="matched by position") as caught:
+        assert_array_equal(sknr.solve(x, y, a).a, a.values)
+    assert caught[0].filename == __file__
+    with pytest.warns(UserWarning, match="matched by position"):
+        sknr.sinkhorn(a, [], cost, 1)
+
+
+def test_a_column_of_ids_is_no_coordinate(x, y, later):
+    source, target = (pd.DataFrame(one, columns=["u", "v"]).reset_index() for one in (x, y))
+    coupling = later(sknr.solve(source, target, epsilon=1))
+    assert_allclose(coupling.plan(), sknr.solve(x, y, epsilon=1).plan(), atol=1e-12)
+    assert_array_equal(coupling.barycentric_map(source), coupling.barycentric_map(x))
+    pixels = pd.DataFrame({"row": [0, 1, 2], "col": [5, 3, 4]})
+    assert_array_equal(sknr.solve(pixels, pixels).x, pixels)
+
+
+def test_numbers_among_text_are_masses_and_not_labels(x):
+    coupling = sknr.solve(x[:3], x, epsilon=1)
+    texts = np.array(["0.5", "0.25", "0.25"], object)
+    assert_array_equal(coupling.push(texts), coupling.push([0.5, 0.25, 0.25]))
+    for damaged in (pd.Series([0.5, "?", 0.25]), [0.5, "0.25", 0.25], ["0.5", "?", "0.25"]):
+        with refuses("masses: .*Categorical"):
+            coupling.push(damaged)
+
+
 def test_later_calls_refuse_rows_in_another_order(frames, later):
     x, y = frames
     coupling = later(sknr.solve(x, y, epsilon=1))
@@ -168,7 +207,8 @@ KINDS = np.array(["b", "c", "a"] * 10)
         pd.Categorical(KINDS, ["c", "unused", "a", "b"]),
         pd.Series(KINDS, dtype="category"),
         pd.Series(KINDS, dtype="string").mask(KINDS == "c"),
-        pd.Series(["2", "10", None] * 10, dtype=object),
+        pd.Series(["2", "10", None] * 10, dtype="category"),
+        pd.Series(["T2", "T10", None] * 10, dtype=object),
         pd.DataFrame({"kind": KINDS}),
         KINDS,
         ["b", np.nan, "a"] * 10,
@@ -207,6 +247,10 @@ def test_ranks_agree_on_labels_and_on_their_order(on_ranks):
             sknr.solve(named.iloc[even(24)], mine, strayed, comm=comm)
         with refuses("different orders"):
             part.push(a.sort_values().iloc[own(24)])
+        with refuses("different orders"):
+            sknr.solve(named.iloc[own(24)], mine, a.sort_values().iloc[own(24)], comm=comm)
+        with refuses("masses"):
+            part.push(["?"] * 6 if comm.rank == 0 else a.values[own(24)])
         swapped = mine[["v", "u"]] if comm.rank == 2 else mine
         with refuses("rank 2"):
             sknr.solve(swapped, swapped, comm=comm)

@@ -69,6 +69,14 @@ def test_every_sparse_file(name, tmp_path):
         lambda cost: cost[np.ix_([1, 0, 2], [0, 1, 2])],
         lambda cost: cost.astype(np.float32),
         lambda cost: cost.copy(),
+        lambda cost: cost + 1,
+        lambda cost: (cost - 10).T[::-1] + np.arange(4),
+        lambda cost: np.log(np.exp(cost) + np.ones((4, 4))),
+        lambda cost: np.clip(cost, 0.5, None),
+        lambda cost: (cost / 3 + 1).round(3),
+        lambda cost: np.round(cost / 3, 3),
+        lambda cost: np.copy(cost),
+        lambda cost: pickle.loads(pickle.dumps(cost + 0.1)).astype(np.float32),
         lambda cost: copy.deepcopy(cost),
         lambda cost: pickle.loads(pickle.dumps(cost)),
     ],
@@ -86,9 +94,24 @@ def test_an_absent_entry_that_is_given_a_value_is_a_pair(table):
     assert_solves_as(table, dense)
 
 
+def test_arithmetic_in_place_keeps_the_pattern_and_assignment_extends_it(table):
+    dense = DENSE.copy()
+    for cost in (table, dense):
+        cost += 1.25
+        cost[0] *= 2
+        cost[:, 1:] -= 0.5
+        cost[[1, 3]] += 1
+        np.round(cost, 1, out=cost)
+        cost[0][2] = 2
+        cost.flat[12] = 7
+    assert_solves_as(table, dense)
+    assert_solves_as(np.nan_to_num(table - 1), dense)
+
+
 def test_a_pattern_that_was_lost_is_refused(table):
-    with pytest.raises(ValueError, match="sparse=True"):
-        sknr.solve(cost=table.swapaxes(0, 1))
+    for cost in (table.swapaxes(0, 1), (table + 1).swapaxes(0, 1), table.swapaxes(0, 1) + 1):
+        with pytest.raises(ValueError, match="sparse=True"):
+            sknr.solve(cost=cost)
 
 
 def test_the_table_of_a_sparse_file_is_an_array_with_zeros(table, tmp_path):
@@ -98,6 +121,9 @@ def test_the_table_of_a_sparse_file_is_an_array_with_zeros(table, tmp_path):
     assert isinstance(table.mean(), float)
     assert_array_equal(sknr.solve(table, table + 1).f, sknr.solve(filled, filled + 1).f)
     assert_solves_as(table @ table.T, filled @ filled.T)
+    assert_solves_as(1 + table.dot(table.T), 1 + filled @ filled.T)
+    assert_array_equal(table + 1, filled + 1)
+    assert_solves_as(np.zeros_like(table) + filled, filled)
     assert_solves_as(np.asarray(table), filled)
     np.save(tmp_path / "table.npy", table)
     assert_array_equal(np.load(tmp_path / "table.npy"), filled)

@@ -95,6 +95,53 @@ def test_the_usual_columns_are_no_coordinates_but_a_damaged_one_is_refused(frame
         sknr.timecourse(frame.assign(u=["?", *map(str, range(59))]))
 
 
+@pytest.mark.parametrize("form", ["{:.1f}%", "1,23{:.1f}", "0,{:.0f}", "${:.2f}", "?", None])
+def test_a_column_that_resembles_numbers_is_refused(frame, form):
+    values = np.linspace(1, 9, 60)
+    column = pd.Categorical(values) if form is None else list(map(form.format, values))
+    with pytest.raises(ValueError, match="column 'v'"):
+        sknr.timecourse(frame.assign(v=column), components=0)
+
+
+@pytest.mark.parametrize(
+    ("at", "name", "values", "width"),
+    [
+        (0, "cell_id", np.arange(100, 160), 2),
+        (0, "Unnamed: 0", np.arange(60), 2),
+        (0, "id", np.arange(60.0), 2),
+        (0, "X", np.arange(1, 61), 2),
+        (2, "index", np.arange(60)[::-1], 2),
+        (2, "Ids", np.arange(60) // 2, 3),
+        (2, "Ids", np.linspace(0, 1, 60), 3),
+        (2, "count", np.arange(60), 3),
+    ],
+)
+def test_an_index_is_no_coordinate_as_in_the_command(
+    frame, at, name, values, width, command, tmp_path
+):
+    frame.insert(at, name, values)
+    frame.to_csv(tmp_path / "cells.csv", index=False)
+    command("timecourse --cells cells.csv --components 0 --out course")
+    coupling = sknr.timecourse(pd.read_csv(tmp_path / "cells.csv"), components=0).couplings[0]
+    assert coupling.x.shape == (20, width)
+    theirs = anndata.read_h5ad(tmp_path / "course/tmaps_0.0_1.0.h5ad")
+    assert_allclose(20 * coupling.plan(), theirs.X, rtol=1e-5, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "form", [lambda one: one, pd.Series.copy, pd.Series.to_numpy, pd.Series.to_frame]
+)
+def test_a_column_that_is_passed_itself_is_no_coordinate(frame, form):
+    cells = frame.rename(columns={"day": "t"}).assign(g=np.linspace(1, 2, 60))
+    course = sknr.timecourse(cells, form(cells["t"]), growth_rates=form(cells["g"]), components=0)
+    assert_array_equal(course.couplings[0].x, cells.loc[cells.t == 0, ["u", "v"]])
+
+
+def test_a_coordinate_stays_if_growth_rates_are_computed_from_it(frame):
+    course = sknr.timecourse(frame, growth_rates=np.exp(frame.u / 100), components=0)
+    assert_array_equal(course.couplings[0].x, frame.loc[frame.day == 0, ["u", "v"]])
+
+
 @pytest.mark.parametrize("form", [list, np.array, pd.Series, pd.Categorical])
 def test_times_may_have_text_around_them(form):
     points = np.random.default_rng(0).normal(size=(12, 2))
@@ -139,6 +186,10 @@ def test_ranks_read_times_and_labels_together(on_ranks):
         assert_allclose(part.fates(mine.kind, "D2"), whole.fates(cells.kind, 2)[own(24)], atol=1e-7)
         part.couplings[1].save("pair")
         assert_allclose(sknr.load("pair").plan(), whole.couplings[1].plan(), atol=1e-8)
+        numbered = mine.assign(cell_id=own(24))
+        assert sknr.timecourse(numbered, comm=comm, components=0).couplings[0].x.shape[1] == 2
+        with refuses("column 'v'"):
+            sknr.timecourse(mine.assign(v="lost") if comm.rank == 0 else mine, comm=comm)
         with refuses("'E1'"):
             sknr.timecourse(mine.assign(day="E1") if comm.rank == 0 else mine, comm=comm)
         """)

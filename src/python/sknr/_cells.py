@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from . import _core
+from ._index import index_columns, without
 from ._inputs import (
     as_columns,
     as_items,
     as_vector,
+    counts_as_number,
     holds_text,
     is_anndata,
-    is_categorical,
-    is_pandas,
+    is_frame,
 )
 from ._order import Axis, check_ranks_agree, check_rows, rows_of
 from ._problem import Side, cloud, embedded_part
@@ -36,7 +37,7 @@ class Cells:
 
 def column_names(table: Any) -> list[str]:
     frame = table.obs if is_anndata(table) else table
-    columns = frame.columns if is_pandas(frame) and frame.ndim == 2 else ()
+    columns = frame.columns if is_frame(frame) else ()
     return [column for column in columns if isinstance(column, str)]
 
 
@@ -51,32 +52,61 @@ def annotation(name: str, value: Any, table: Any) -> Any:
     return (table.obs if is_anndata(table) else table)[column]
 
 
-def is_number(text: str) -> bool:
-    try:
-        _core.parse_number(text)
-    except ValueError:
-        return False
-    return True
-
-
-def holds_labels(column: Any) -> bool:
-    """Numbers among text are more likely a damaged coordinate, which is refused."""
-    if is_categorical(column) or column.dtype.kind != "O":
-        return is_categorical(column)
+def kinds_of_items(column: Any) -> set[str]:
+    """Which of "number" and "word" a column holds. A damaged number, such as "2.8%", is one."""
+    if column.dtype.kind != "O":
+        return {"number"} if column.notna().any() else set()
     items = set(as_items("table", column).tolist()) - {None}
-    return bool(items) and all(isinstance(item, str) and not is_number(item) for item in items)
+    return {
+        "number" if counts_as_number(item) or _core.resembles_number(item) else "word"
+        for item in items
+        if not (isinstance(item, str) and _core.marks_missing(item.strip()))
+    }
+
+
+def label_columns(table: Any, comm: Comm | None) -> set[Any]:
+    """Numbers among the text, on any rank, are more likely a damaged coordinate."""
+    with together(comm):
+        dtypes = table.dtypes.items() if is_frame(table) else ()
+        own = {name for name, dtype in dtypes if dtype.kind == "O"}
+    names = own.union(*from_each(comm, own))
+    with together(comm):
+        columns = table.items() if names and is_frame(table) else ()
+        kinds = {
+            (name, kind) for name, one in columns if name in names for kind in kinds_of_items(one)
+        }
+    kinds = kinds.union(*from_each(comm, kinds))
+    return {name for name, kind in kinds if kind == "word" and (name, "number") not in kinds}
+
+
+def columns_given_as(value: Any, frame: Any) -> set[Any]:
+    """The column that an annotation names, or that it is: frame["t"], or its array."""
+    if isinstance(value, str):
+        return {_core.find_column(column_names(frame), value)} - {None}
+    if is_frame(value) and value.shape[1] == 1:
+        value = value.iloc[:, 0]
+    if getattr(value, "ndim", 0) != 1 or not 0 < len(value) == len(frame):
+        return set()
+    label, array = getattr(value, "name", None), np.asarray(value)
+
+    def is_given(name: Any, column: Any) -> bool:
+        own = column.to_numpy()
+        if name == label:
+            return np.array_equal(own.astype(str), array.astype(str)) or bool(
+                column.astype(object).eq(array).all()
+            )
+        return value is column.array or np.shares_memory(own, array)
+
+    return {name for name, column in frame.items() if is_given(name, column)}
 
 
 def coordinates(table: Any, annotations: Iterable[Any], comm: Comm | None) -> Any:
-    """Of a frame, the columns that hold neither an annotation nor labels."""
+    """Of a frame, the columns that hold neither an annotation, nor labels, nor an index."""
     with together(comm):
-        is_frame = is_pandas(table) and table.ndim == 2
-        names = [name for name in annotations if isinstance(name, str)]
-        found = {_core.find_column(column_names(table), name) for name in names}
-        columns = table.items() if is_frame else ()
-        others = {name for name, column in columns if name in found or holds_labels(column)}
-    others = others.union(*from_each(comm, others))
-    return table.drop(columns=list(others), errors="ignore") if is_frame else table
+        given = annotations if is_frame(table) else ()
+        own = {name for value in given for name in columns_given_as(value, table)}
+    others = own.union(*from_each(comm, own), index_columns(table, comm))
+    return without(table, others | label_columns(without(table, others), comm))
 
 
 def read_times(values: Any, comm: Comm | None) -> tuple[Array, list[str]]:

@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._index import index_columns, without
 from ._inputs import as_columns, frozen, is_anndata
 from ._order import check_order, check_ranks_agree, check_rows, columns_of, rows_of, whole
 from ._origin import Origin, Solved, Unpickled, open_folder
@@ -265,6 +266,7 @@ class Coupling:
     def _at(self, evaluate: Callable[[Array], Array], points: Table, as_sources: bool) -> Array:
         """New points are taken as the solve's were, from the same part and in the same order."""
         own, other = self._side(as_sources), self._side(not as_sources)
+        points = without(points, index_columns(points, self._comm) - set(own.columns.names))
         with together(self._comm):
             if own.reduced and (is_anndata(points) or columns_of(points).ids()):
                 raise ValueError(

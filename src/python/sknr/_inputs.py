@@ -3,7 +3,9 @@
 SciPy, pandas and anndata are slow to import, so their objects are known by their attributes.
 """
 
+import inspect
 import sys
+import warnings
 from os import PathLike
 from typing import Any
 
@@ -12,6 +14,14 @@ from numpy.typing import NDArray
 
 from . import _core
 from ._types import Array
+
+
+def warn_caller(text: str, category: type[Warning]) -> None:
+    """The warning points at the first caller outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__package__") == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(text, category, stacklevel=level)
 
 
 def is_sparse(value: object) -> bool:
@@ -25,6 +35,10 @@ def is_anndata(value: object) -> bool:
 
 def is_pandas(value: object) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "index")
+
+
+def is_frame(value: Any) -> bool:
+    return is_pandas(value) and value.ndim == 2
 
 
 def is_categorical(value: object) -> bool:
@@ -45,6 +59,11 @@ def is_missing(items: NDArray[Any]) -> NDArray[np.bool_]:
     """Only pandas has missing values other than None and NaN."""
     pandas = sys.modules.get("pandas")
     return np.asarray(items != items if pandas is None else pandas.isna(items))
+
+
+def counts_as_number(item: Any) -> bool:
+    """An item that is not missing, and is a number or the text of one."""
+    return _core.is_number(item.strip()) if isinstance(item, str) else item is not None
 
 
 def as_number(item: Any) -> Any:

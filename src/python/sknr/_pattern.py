@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Self, SupportsIndex
+from typing import TYPE_CHECKING, Any, NamedTuple, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,22 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 Mask = NDArray[np.bool_]
+
+
+# NumPy's entrywise functions that are no ufuncs, and those whose result has no pattern.
+ENTRYWISE = np.copy, np.round, np.around, np.fix, np.nan_to_num
+UNRELATED = np.dot, np.inner, np.tensordot, np.empty_like, np.zeros_like, np.ones_like, np.full_like
+
+
+class Pattern(NamedTuple):
+    """An entry is absent if it is not `stored` and still has its value of `blank`.
+
+    `blank` is what arithmetic has made of the file's zeros. It shows the writes that NumPy does
+    without __setitem__, as in np.copyto. A view of a table has views of both arrays.
+    """
+
+    stored: Mask
+    blank: NDArray[Any]
 
 
 class LikeNdarray(type):
@@ -30,45 +47,75 @@ class LikeNdarray(type):
 class SparseTable(np.ndarray[Any, np.dtype[Any]], metaclass=LikeNdarray):
     """The dense array of a sparse file, which knows the zeros that stand for absent entries.
 
-    Copies, slices, transposes and entrywise arithmetic know them too. An absent entry that gets
-    another value than 0 is absent no longer.
+    Copies, slices, transposes and entrywise arithmetic know those entries too, whatever value
+    they give them. An absent entry that is assigned to is absent no longer.
     """
 
-    stored: Mask | None  # None in an array that NumPy has derived in some other way.
+    pattern: Pattern | None  # None in an array that NumPy has derived in some other way.
+    shifted: bool  # Whether absent entries may have other values than 0.
 
-    def __array_finalize__(self, _: object) -> None:
-        self.stored = None
+    def __array_finalize__(self, origin: object) -> None:
+        self.pattern, self.shifted = None, getattr(origin, "shifted", False)
 
-    def _derived(self, derive: Any) -> Mask | None:
-        return None if self.stored is None else derive(self.stored)
+    def present(self) -> Mask | None:
+        """None if there may be absent entries, and it is no longer known which."""
+        values = self.view(np.ndarray)
+        if self.pattern is None:
+            return None if self.shifted or not values.all() else np.ones(self.shape, bool)
+        stored, blank = self.pattern
+        is_blank = (values == blank) | ((values != values) & (blank != blank))
+        present: Mask = stored | ~is_blank
+        return present
+
+    def _rearranged(self, rearrange: Callable[[NDArray[Any]], Any]) -> Any:
+        values = rearrange(self.view(np.ndarray))
+        if not isinstance(values, np.ndarray):
+            return values
+        pattern = None if self.pattern is None else Pattern(*map(rearrange, self.pattern))
+        return with_pattern(values, pattern, self.shifted)
+
+    def _record(self, key: Any, present: Mask | bool) -> None:
+        """After a write to the entries of `key`."""
+        self.shifted = self.shifted or not np.all(present)
+        if self.pattern is not None:
+            self.pattern.stored[key] = present
+            self.pattern.blank[key] = self.view(np.ndarray)[key]
+
+    def _overwrite(self, present: Mask | None, where: Any = True) -> None:
+        """After a write to the entries that `where` marks."""
+        if present is None:
+            self.pattern, self.shifted = None, True
+        else:
+            written = np.broadcast_to(where, self.shape)
+            self._record(written, present[written])
 
     def __getitem__(self, key: Any) -> Any:
-        part = self.view(np.ndarray)[key]
-        if not isinstance(part, np.ndarray) or part.ndim != 2:
-            return part
-        return with_pattern(part, self._derived(lambda stored: stored[key]))
+        return self._rearranged(lambda array: array[key])
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        """Whatever is assigned is stored, a 0 too."""
-        super().__setitem__(key, value)
-        if self.stored is not None:
-            known = value.stored if isinstance(value, SparseTable) else None
-            self.stored[key] = True if known is None else known
+        """Whatever is assigned is stored, a 0 too. A part of a table brings its own pattern."""
+        known = value.present() if isinstance(value, SparseTable) else None
+        self.view(np.ndarray)[key] = plain(value)
+        self._record(key, True if known is None else known)
 
-    def transpose(self, *axes: Any) -> Self:
-        flipped = super().transpose(*axes)
-        flipped.stored = self._derived(lambda stored: stored.transpose(*axes))
-        return flipped
+    def transpose(self, *axes: Any) -> Any:
+        return self._rearranged(lambda array: array.transpose(*axes))
 
     @property
-    def T(self) -> Self:
+    def T(self) -> Any:
         return self.transpose()
 
     def astype(self, *arguments: Any, **keywords: Any) -> Any:
         converted = super().astype(*arguments, **keywords)
         if isinstance(converted, SparseTable) and converted is not self:
-            converted.stored = self._derived(np.copy)
+            return entrywise_result(plain(converted), self.present())
         return converted
+
+    def round(self, decimals: Any = 0, out: Any = None) -> Any:
+        return np.round(self, decimals, out)
+
+    def dot(self, other: Any, out: Any = None) -> Any:
+        return np.dot(self, other, out)
 
     def copy(self, order: Any = "C") -> Any:
         return self.astype(self.dtype, order)
@@ -80,28 +127,44 @@ class SparseTable(np.ndarray[Any, np.dtype[Any]], metaclass=LikeNdarray):
         return self.copy("K")
 
     def __reduce_ex__(self, _: SupportsIndex) -> tuple[Any, ...]:
-        return with_pattern, (self.view(np.ndarray), self.stored)
+        return with_pattern, (self.view(np.ndarray), self.pattern, self.shifted)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, keywords: Any) -> Any:
-        """fill_diagonal assigns without __setitem__."""
+        if function in UNRELATED:
+            return call_plainly(function, arguments, keywords)
+        if function in ENTRYWISE:
+            present = self.present()
+            result = call_plainly(function, arguments, keywords)
+            for table in (*arguments, *keywords.values()):
+                if isinstance(table, SparseTable) and np.may_share_memory(result, plain(table)):
+                    table._overwrite(present)
+                    return table
+            return entrywise_result(result, present)
         result = super().__array_function__(function, types, arguments, keywords)
-        if function is np.fill_diagonal and self.stored is not None:
-            np.fill_diagonal(self.stored, True)
+        if function is np.fill_diagonal and self.pattern is not None:  # It avoids __setitem__.
+            np.fill_diagonal(self.pattern.stored, True)
         return result
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **keywords: Any) -> Any:
         """Sums, products of matrices and comparisons give plain arrays."""
-        given_out = keywords.get("out")
-        keywords = {name: plain(value) for name, value in keywords.items()}
-        result = getattr(ufunc, method)(*plain(inputs), **keywords)
-        if given_out is not None:
-            return given_out[0] if len(given_out) == 1 else result
         is_entrywise = method == "__call__" and ufunc.signature is None
-        if not is_entrywise or not isinstance(result, np.ndarray) or result.dtype.kind != "f":
-            return result
-        known = (one.stored for one in inputs if isinstance(one, SparseTable))
-        masks = [mask for mask in known if mask is not None and mask.shape == result.shape]
-        return with_pattern(result, np.logical_or.reduce(masks)) if masks else result
+        tables = [one for one in inputs if is_entrywise and isinstance(one, SparseTable)]
+        before = [(table.shape, table.present()) for table in tables]
+        result = call_plainly(getattr(ufunc, method), inputs, keywords)
+
+        def finish(values: Any, out: Any) -> Any:
+            masks = [mask for shape, mask in before if shape == np.shape(values)]
+            known = [mask for mask in masks if mask is not None]
+            present = np.logical_or.reduce(known) if len(known) == len(masks) else None
+            if masks and isinstance(out, SparseTable):
+                out._overwrite(present, plain(keywords.get("where", True)))
+            if out is not None:
+                return out
+            return entrywise_result(values, present) if masks else values
+
+        if not isinstance(result, tuple):
+            return finish(result, keywords.get("out", [None])[0])
+        return tuple(map(finish, result, keywords.get("out", [None] * len(result))))
 
 
 def plain(value: Any) -> Any:
@@ -110,10 +173,23 @@ def plain(value: Any) -> Any:
     return value.view(np.ndarray) if isinstance(value, SparseTable) else value
 
 
-def with_pattern(values: NDArray[Any], stored: Mask | None) -> SparseTable:
+def call_plainly(function: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    return function(*plain(arguments), **{name: plain(value) for name, value in keywords.items()})
+
+
+def with_pattern(values: NDArray[Any], pattern: Pattern | None, shifted: bool) -> SparseTable:
     table = values.view(SparseTable)
-    table.stored = stored
+    table.pattern, table.shifted = pattern, shifted
     return table
+
+
+def entrywise_result(values: Any, present: Mask | None) -> Any:
+    """New real numbers, of which those that are not `present` stand for absent entries."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu":
+        return values
+    if present is None:
+        return with_pattern(values, None, True)
+    return with_pattern(values, Pattern(present, values.copy()), bool(values[~present].any()))
 
 
 def to_csr(rows: SparseRows) -> csr_array:
@@ -129,7 +205,7 @@ def to_table(rows: SparseRows) -> Array:
     places = np.repeat(np.arange(shape[0]), np.diff(starts)), indices
     dense, stored = np.zeros(shape), np.zeros(shape, bool)
     dense[places], stored[places] = values, True
-    return with_pattern(dense, stored)
+    return with_pattern(dense, Pattern(stored, np.zeros(shape)), False)
 
 
 def from_entries(values: Any, rows: Any, columns: Any, shape: tuple[int, ...]) -> Any:
@@ -140,13 +216,13 @@ def from_entries(values: Any, rows: Any, columns: Any, shape: tuple[int, ...]) -
 
 def entries_of_table(name: str, table: SparseTable) -> Any:
     values = real_array(name, plain(table))
-    if table.stored is None and not values.all():
+    present = table.present()
+    if present is None:
         raise ValueError(
-            f"{name}: it derives from a sparse file, and it is no longer known which of its zeros "
+            f"{name}: it derives from a sparse file, and it is no longer known which entries "
             "were absent; start from sknr.read(file, sparse=True), or pass np.asarray of it to "
             "allow every pair"
         )
-    present = values != 0 if table.stored is None else table.stored | (values != 0)
     if present.all():
         return values
     rows, columns = np.nonzero(present)

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._coupling import Coupling
-from ._inputs import as_vector, real_array
-from ._order import check_order, columns_of, rows_of
-from ._solve import solve, warn_caller
+from ._inputs import as_vector, real_array, warn_caller
+from ._order import check_rows, columns_of, rows_of
+from ._solve import solve
 from ._summary import ConvergenceWarning
 from ._types import Array, Table
 
@@ -121,8 +121,8 @@ def sinkhorn(
     if unknown := tuning.keys() - TUNING:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     source = weights("a", a)
-    check_order("a and the rows of M", rows_of(a), rows_of(M))
-    check_order("b and the columns of M", rows_of(b), columns_of(M))
+    check_rows("a and the rows of M", rows_of(a), rows_of(M), None)
+    check_rows("b and the columns of M", rows_of(b), columns_of(M), None)
 
     def couple(target: Array | None, log_v: ArrayLike | None) -> Coupling:
         target = with_total_of(source, target, warn)

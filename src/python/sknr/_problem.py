@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import _core
+from ._index import index_columns, without
 from ._inputs import as_columns, as_vector, frozen, is_anndata, part_of
 from ._order import Axis, check_order, check_ranks_agree, check_rows, columns_of, rows_of
 from ._pattern import as_cost
@@ -94,6 +95,7 @@ def between_points(x: Any, y: Any, embedding: str | None, comm: Comm | None) -> 
         side = cloud(name, value, embedded_part(name, value, embedding))
         return replace(side, points=frozen(as_columns(name, side.points).copy()))
 
+    x, y = without(x, index_columns(x, comm)), without(y, index_columns(y, comm))
     with together(comm):
         source, target = copied("x", x), copied("y", y)
         check_order("the columns of x and y", source.columns, target.columns)

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import as_columns, as_items, holds_text, is_categorical, is_pandas, is_sparse
+from ._inputs import (
+    as_columns,
+    as_items,
+    counts_as_number,
+    holds_text,
+    is_categorical,
+    is_pandas,
+    is_sparse,
+)
 from ._ranks import from_each, together
 from ._types import Array, Comm
 
@@ -24,11 +32,34 @@ class Sets:
         return result[:, 0] if self.is_vector else result
 
 
+def holds_numbers(name: str, values: Any) -> bool:
+    """Numbers among text are more likely damaged masses than labels. Categories are no numbers."""
+    if is_categorical(values):
+        return False
+    if is_sparse(values):
+        return True
+    items = as_items(name, values)
+    if items.dtype.kind != "O":
+        return not np.isnan(items).all()
+    return any(map(counts_as_number, items.flat))
+
+
+def as_masses(name: str, values: Any) -> Array:
+    try:
+        return as_columns(name, values)
+    except ValueError as error:
+        if not holds_text(as_items(name, values)):
+            raise
+        raise ValueError(
+            f"{error}; text with numbers in it is taken for labels only as a pandas.Categorical"
+        ) from None
+
+
 def distinct_labels(name: str, values: Any) -> list[Any] | None:
-    """This rank's, in the order of their columns; None if the values are numbers."""
+    """This rank's, in the order of their columns; None if it has no text."""
     if is_categorical(values):
         return list(values.dtype.categories)
-    items = np.empty(0) if is_sparse(values) else as_items(name, values)
+    items = as_items(name, values)
     if items.ndim == 0 or not holds_text(items):
         return None
     if items.ndim != 1:
@@ -45,11 +76,14 @@ def as_sets(name: str, values: Any, comm: Comm | None) -> Sets:
     with together(comm):
         is_one_column = is_pandas(values) and values.shape[1:] == (1,)
         column = values.iloc[:, 0] if is_one_column else values
-        own = distinct_labels(name, column)
+        has_numbers = holds_numbers(name, column)
+    are_numbers = any(from_each(comm, has_numbers))
+    with together(comm):
+        own = None if are_numbers else distinct_labels(name, column)
     found = [labels for labels in from_each(comm, own) if labels is not None]
     with together(comm):
         if not found:
-            return Sets(as_columns(name, values), False, np.ndim(values) == 1)
+            return Sets(as_masses(name, values), False, np.ndim(values) == 1)
         agree = all(labels == found[0] for labels in found)
         labels = found[0] if agree else in_order(set(chain.from_iterable(found)))
         if not labels:

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import warnings
 from os import PathLike
 from typing import Any, Unpack
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._coupling import DEFAULT_MODES, Coupling, Spectrum, attach
-from ._inputs import as_vector
+from ._inputs import as_vector, warn_caller
 from ._options import describe_options, keywords
 from ._origin import Solved, Unpickled
 from ._problem import gather_problem
@@ -45,14 +44,6 @@ def checkpoint_seconds(out: StrPath | None, resume: bool, interval: float | None
     if not interval >= 0:
         raise ValueError(f"checkpoint_interval: expected 0 or more seconds, not {interval}")
     return interval
-
-
-def warn_caller(text: str, category: type[Warning]) -> None:
-    """The warning points at the first caller outside this package."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(text, category, stacklevel=level)
 
 
 def warn_unless_converged(coupling: Coupling, what: str = "") -> None:

@@ -148,7 +148,7 @@ def timecourse(
 
     Args:
         table: A row for each cell: an array, a frame or an AnnData object. A frame's columns of
-            labels, times or growth rates are no coordinates.
+            ids, labels, times or growth rates are no coordinates.
         time: Each cell's time, such as 7.5 or "E7.5", or the name of that column of the frame or
             of obs.
         times: Uses only the cells of these times. The others get NaN in trajectories and fates.

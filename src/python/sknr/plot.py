@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._coupling import Coupling, Spectrum, load
+from ._index import index_columns, without
 from ._inputs import as_columns
 from ._order import check_order, rows_of
 from ._problem import Side, cloud
@@ -63,7 +64,7 @@ def _drawn_at(name: str, points: Any, coupling: Coupling, of_sources: bool) -> A
     if rows_of(points).names:
         with suppress(ValueError):  # A result without its inputs has no labels.
             side = coupling._side(of_sources)
-    given = cloud(name, points, side.part)
+    given = cloud(name, without(points, index_columns(points, None)), side.part)
     array, count = as_columns(name, given.points), len(coupling.f if of_sources else coupling.g)
     if len(array) != count:
         raise ValueError(f"{name}: {len(array)} rows for {count} points")
