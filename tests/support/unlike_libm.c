@@ -25,18 +25,18 @@ static double nudged(double value) {
   return value;
 }
 
+/* NOLINTBEGIN(bugprone-macro-parentheses) */
 #define NUDGE(name, parameters, arguments)                        \
   __attribute__((visibility("default"))) double name parameters { \
     static double(*real) parameters;                              \
     if (real == NULL) *(void**)&real = dlsym(RTLD_NEXT, #name);   \
     return nudged(real arguments);                                \
   }
+/* NOLINTEND(bugprone-macro-parentheses) */
 
-/* NOLINTBEGIN(bugprone-macro-parentheses) */
 NUDGE(exp, (double x), (x))
 NUDGE(expm1, (double x), (x))
 NUDGE(log, (double x), (x))
 NUDGE(log1p, (double x), (x))
 NUDGE(log10, (double x), (x))
 NUDGE(pow, (double x, double y), (x, y))
-/* NOLINTEND(bugprone-macro-parentheses) */
