@@ -60,3 +60,9 @@ if(SKNR_HDF5_FOUND)
 else()
   message(STATUS "HDF5 was not found, so .h5 and .h5ad files cannot be read or written")
 endif()
+
+# Instrumented, g++'s own <regex> sets off this warning.
+if(SKNR_SANITIZE AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+  set_property(SOURCE formats/foreign.cpp table/names.cpp APPEND PROPERTY
+    COMPILE_OPTIONS -Wno-maybe-uninitialized)
+endif()

@@ -235,23 +235,24 @@ TEST(Values, BracketTheOptimumBeforeConvergence) {
 }
 
 TEST(Coupling, RecoversFromOneFailureOfItsCostsCallback) {
+  const Range rows = own(6);
   bool fails = false;
   const auto zeros = [&](Range /*rows*/, Range /*columns*/, std::span<double> costs) {
     if (std::exchange(fails, false)) throw Error("the disk is away");
     std::ranges::fill(costs, 0);
   };
-  const Cost cost = Cost::from_callback(MPI_COMM_WORLD, own(6).size(), own(4).size(), zeros);
+  const Cost cost = Cost::from_callback(MPI_COMM_WORLD, rows.size(), own(4).size(), zeros);
   const Coupling coupling = Solver(MPI_COMM_WORLD).solve({.cost = cost, .epsilon = 1});
   const std::vector<std::function<Vector()>> calls{
-      [&] { return coupling.plan(own(6)).values; },
-      [&] { return coupling.sparse_plan(own(6), 0).values; },
-      [&] { return coupling.largest_entries(own(6), 4).values; }};
+      [&] { return coupling.plan(rows).values; },
+      [&] { return coupling.sparse_plan(rows, 0).values; },
+      [&] { return coupling.largest_entries(rows, 4).values; }};
   for (const auto& entries : calls) {
-    fails = own(6).contains(5);  // On one rank alone.
+    fails = rows.contains(5);  // On one rank alone.
     if (fails) {
       EXPECT_THAT(entries, testing::ThrowsMessage<Error>(HasSubstr("the disk is away")));
     }
-    const Vector uniform(4 * own(6).size(), 1.0 / 24);
+    const Vector uniform(4 * rows.size(), 1.0 / 24);
     EXPECT_THAT(entries(), testing::Pointwise(testing::DoubleNear(close), uniform));
   }
 }

@@ -17,6 +17,7 @@ def endless(**arguments):
     return sknr.solve(x, y, **options, **arguments)
 
 def interrupt_after(seconds):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     threading.Timer(seconds, os.kill, (os.getpid(), signal.SIGINT)).start()
 """
 
