@@ -23,7 +23,7 @@ endfunction()
 
 # The library is compiled once. The command, the Python module and the tests link the static
 # sknr_core, which keeps its internals in reach; applications link the shared sknr::sknr.
-set(core_folders parallel simd geometry cost kernel spectrum solver coupling settings capi)
+set(core_folders support parallel simd geometry cost kernel solver coupling problems settings capi)
 list(TRANSFORM core_folders REPLACE ".+" "src/\\0/*.cpp" OUTPUT_VARIABLE core_patterns)
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS ${core_patterns})
 add_library(sknr_core STATIC ${core_sources})

@@ -5,8 +5,8 @@ if(NOT TARGET GTest::gmock)
 endif()
 include(MpiTests)
 
-file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
-add_library(sknr_test_main STATIC ${support_sources})
+file(GLOB harness_sources CONFIGURE_DEPENDS harness/*.cpp)
+add_library(sknr_test_main STATIC ${harness_sources})
 target_include_directories(sknr_test_main PUBLIC .)
 target_link_libraries(sknr_test_main PUBLIC sknr_core GTest::gtest GTest::gmock)
 
@@ -21,7 +21,7 @@ sknr_add_mpi_test(rough_clouds RANKS 5 8 COMMAND $<TARGET_FILE:solver_test> --gt
 
 # Ranks whose arithmetic differs must still take the same branches, or these hang.
 if(NOT SKNR_SANITIZE)
-  add_library(unlike_libm MODULE support/unlike_libm.c)
+  add_library(unlike_libm MODULE harness/unlike_libm.c)
   target_link_libraries(unlike_libm PRIVATE ${CMAKE_DL_LIBS})
   set(unlike env LD_PRELOAD=$<TARGET_FILE:unlike_libm>)
   sknr_add_mpi_test(unlike_solver RANKS 2 COMMAND ${unlike} $<TARGET_FILE:solver_test>

@@ -3,7 +3,7 @@
 #include <new>
 #include <vector>
 
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::capi {
 namespace {

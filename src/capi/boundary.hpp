@@ -5,7 +5,7 @@
 #include <string>
 
 #include "parallel/communicator.hpp"
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::capi {
 

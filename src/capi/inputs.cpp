@@ -1,6 +1,6 @@
 // The application's Mats, Vecs and functions. They are only kept here; SKNRSolve reads them.
 #include "capi/state.hpp"
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 using sknr::Cost;
 using sknr::Handle;

@@ -2,7 +2,7 @@
 #include <petsc/private/petscimpl.h>
 
 #include "capi/state.hpp"
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 struct _p_SKNR {
   PETSCHEADER(int);

@@ -1,8 +1,8 @@
 // The settings. Every setter goes through the table's text, so that all fronts share its rules.
 
 #include "capi/state.hpp"
-#include "parallel/message.hpp"
 #include "settings/text.hpp"
+#include "support/message.hpp"
 
 using sknr::message;
 using sknr::Metric;

@@ -1,7 +1,7 @@
 #include <vector>
 
 #include "capi/state.hpp"
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::capi {
 namespace {

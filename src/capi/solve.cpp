@@ -1,5 +1,5 @@
 #include "capi/state.hpp"
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::capi {
 namespace {

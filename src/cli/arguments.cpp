@@ -6,9 +6,9 @@
 #include <iostream>
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
-#include "parallel/petsc.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::cli {
 namespace {

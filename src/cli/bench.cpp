@@ -10,12 +10,12 @@
 #include "cli/watch.hpp"
 #include "io/atomic_file.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/stopwatch.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -12,10 +12,10 @@
 #include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
+#include "support/message.hpp"
 #include "timecourse/annotations.hpp"
 #include "timecourse/ids.hpp"
 

@@ -6,9 +6,9 @@
 #include "cli/generated.hpp"
 #include "cli/progress.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "sknr/solver.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -9,10 +9,10 @@
 #include "cli/progress.hpp"
 #include "io/atomic_file.hpp"
 #include "io/write.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/load.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -4,9 +4,9 @@
 #include <utility>
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "settings/text.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <numbers>
 
-#include "parallel/hash.hpp"
 #include "settings/text.hpp"
+#include "support/hash.hpp"
 
 namespace sknr::cli {
 

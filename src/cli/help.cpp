@@ -3,8 +3,8 @@
 #include <sstream>
 #include <string>
 
-#include "parallel/versions.hpp"
 #include "sknr/runtime.hpp"
+#include "support/versions.hpp"
 
 namespace sknr::cli {
 namespace {

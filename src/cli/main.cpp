@@ -10,10 +10,10 @@
 #include "cli/process.hpp"
 #include "io/text.hpp"
 #include "parallel/launch.hpp"
-#include "parallel/message.hpp"
 #include "parallel/rendezvous.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

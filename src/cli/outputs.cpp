@@ -5,11 +5,11 @@
 #include "cli/flags.hpp"
 #include "io/plan.hpp"
 #include "io/write.hpp"
-#include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -8,8 +8,8 @@
 
 #include "cli/help.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

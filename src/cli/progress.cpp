@@ -5,8 +5,8 @@
 #include <utility>
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 

@@ -8,11 +8,11 @@
 #include "cli/outputs.hpp"
 #include "cli/progress.hpp"
 #include "cli/watch.hpp"
-#include "parallel/message.hpp"
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/stopwatch.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

@@ -8,9 +8,9 @@
 #include "cli/process.hpp"
 #include "cli/progress.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "settings/text.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 #include "timecourse/course_folder.hpp"
 #include "timecourse/lineage.hpp"
 

@@ -4,9 +4,9 @@
 
 #include "cli/process.hpp"
 #include "cli/progress.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
 #include "store/stopwatch.hpp"
+#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {

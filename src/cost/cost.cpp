@@ -4,8 +4,8 @@
 
 #include "cost/matrix_cost.hpp"
 #include "cost/point_cost.hpp"
-#include "parallel/message.hpp"
-#include "parallel/petsc.hpp"
+#include "support/message.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

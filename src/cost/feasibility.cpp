@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "cost/scan.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 

@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "cost/cost_data.hpp"
-#include "parallel/meter.hpp"
 #include "sknr/problem.hpp"
+#include "support/meter.hpp"
 
 namespace sknr {
 

@@ -5,8 +5,8 @@
 #include <limits>
 #include <utility>
 
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

@@ -7,8 +7,8 @@
 
 #include "cost/box_screen.hpp"
 #include "geometry/cluster_tree.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

@@ -4,8 +4,8 @@
 #include <limits>
 
 #include "cost/cost_data.hpp"
-#include "parallel/memory.hpp"
-#include "parallel/meter.hpp"
+#include "support/memory.hpp"
+#include "support/meter.hpp"
 
 namespace sknr {
 

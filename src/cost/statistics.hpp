@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "cost/cost_data.hpp"
-#include "parallel/meter.hpp"
+#include "support/meter.hpp"
 
 namespace sknr {
 

@@ -8,8 +8,8 @@
 #include <cstdlib>
 
 #include "coupling/vectors.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "cost/cost_data.hpp"
-#include "parallel/memory.hpp"
+#include "support/memory.hpp"
 
 namespace sknr {
 

@@ -2,7 +2,7 @@
 
 #include <utility>
 
-#include "solver/setup.hpp"
+#include "solver/input/setup.hpp"
 #include "solver/solution.hpp"
 
 namespace sknr {

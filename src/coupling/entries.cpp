@@ -6,9 +6,9 @@
 #include "coupling/plan_rows.hpp"
 #include "coupling/vectors.hpp"
 #include "kernel/panels.hpp"
-#include "parallel/message.hpp"
 #include "sknr/coupling.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

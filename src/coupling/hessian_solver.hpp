@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "solver/linearisation.hpp"
-#include "solver/newton_system.hpp"
+#include "solver/method/newton_system.hpp"
 
 namespace sknr {
 

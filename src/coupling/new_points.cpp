@@ -7,8 +7,8 @@
 #include "cost/point_cost.hpp"
 #include "coupling/plan_rows.hpp"
 #include "sknr/coupling.hpp"
-#include "solver/near_product.hpp"
-#include "solver/setup.hpp"
+#include "solver/dual/near_product.hpp"
+#include "solver/input/setup.hpp"
 
 namespace sknr {
 namespace {

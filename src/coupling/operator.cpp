@@ -1,8 +1,8 @@
 // The plan as a PETSc shell matrix.
 #include <memory>
 
-#include "parallel/petsc.hpp"
 #include "sknr/coupling.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

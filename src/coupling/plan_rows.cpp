@@ -5,8 +5,8 @@
 #include <vector>
 
 #include "kernel/transform.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 

@@ -20,7 +20,7 @@
 #include "coupling/point_gradient.hpp"
 #include "kernel/panels.hpp"
 #include "sknr/gradient.hpp"
-#include "solver/setup.hpp"
+#include "solver/input/setup.hpp"
 
 namespace sknr {
 namespace {

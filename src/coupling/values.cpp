@@ -7,8 +7,8 @@
 #include "coupling/plan_rows.hpp"
 #include "kernel/panels.hpp"
 #include "sknr/coupling.hpp"
-#include "solver/near_product.hpp"
-#include "solver/semi_dual.hpp"
+#include "solver/dual/near_product.hpp"
+#include "solver/dual/semi_dual.hpp"
 
 namespace sknr {
 namespace {

@@ -4,9 +4,9 @@
 #include <cmath>
 
 #include "kernel/panels.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
-#include "solver/setup.hpp"
+#include "solver/input/setup.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

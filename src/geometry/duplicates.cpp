@@ -5,7 +5,7 @@
 #include <numeric>
 #include <utility>
 
-#include "parallel/hash.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {

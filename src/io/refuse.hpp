@@ -1,7 +1,7 @@
 #pragma once
 
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::io {
 

@@ -8,7 +8,7 @@
 #include <cstring>
 #include <iomanip>
 
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::io {
 namespace {

@@ -4,8 +4,8 @@
 #include <utility>
 
 #include "kernel/kernel.hpp"
-#include "parallel/hash.hpp"
-#include "parallel/petsc.hpp"
+#include "support/hash.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

@@ -7,8 +7,8 @@
 
 #include "cost/cost_data.hpp"
 #include "kernel/weights.hpp"
-#include "parallel/memory.hpp"
 #include "sknr/options.hpp"
+#include "support/memory.hpp"
 
 namespace sknr {
 

@@ -10,8 +10,8 @@
 #include "kernel/panels.hpp"
 #include "kernel/thresholds.hpp"
 #include "parallel/column_layout.hpp"
-#include "parallel/meter.hpp"
 #include "sknr/options.hpp"
+#include "support/meter.hpp"
 
 namespace sknr {
 

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "kernel/gibbs.hpp"
-#include "parallel/memory.hpp"
+#include "support/memory.hpp"
 
 namespace sknr {
 

@@ -5,7 +5,7 @@
 
 #include "cost/cost_data.hpp"
 #include "kernel/weights.hpp"
-#include "parallel/meter.hpp"
+#include "support/meter.hpp"
 
 namespace sknr {
 

@@ -4,7 +4,7 @@
 #include <numeric>
 #include <utility>
 
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 

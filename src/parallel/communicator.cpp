@@ -5,8 +5,8 @@
 #include <limits>
 #include <new>
 
-#include "parallel/message.hpp"
-#include "parallel/petsc.hpp"
+#include "support/message.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 

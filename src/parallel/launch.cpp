@@ -7,7 +7,7 @@
 #include <cstdlib>
 #include <string_view>
 
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

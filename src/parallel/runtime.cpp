@@ -5,7 +5,7 @@
 
 #include <cstdlib>
 
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

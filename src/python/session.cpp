@@ -7,8 +7,8 @@
 #include <thread>
 
 #include "parallel/launch.hpp"
-#include "parallel/petsc.hpp"
 #include "sknr/runtime.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::python {
 namespace {

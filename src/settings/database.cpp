@@ -2,8 +2,8 @@
 
 #include <array>
 
-#include "parallel/message.hpp"
-#include "parallel/petsc.hpp"
+#include "support/message.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

@@ -3,8 +3,8 @@
 #include <iomanip>
 #include <memory>
 
-#include "parallel/message.hpp"
-#include "parallel/petsc.hpp"
+#include "support/message.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {

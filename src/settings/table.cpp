@@ -3,10 +3,10 @@
 #include <type_traits>
 #include <vector>
 
-#include "parallel/message.hpp"
 #include "settings/text.hpp"
 #include "sknr/error.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

@@ -6,9 +6,9 @@
 #include <cmath>
 #include <optional>
 
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {

@@ -1,6 +1,6 @@
 #include "solver/linearisation.hpp"
 
-#include "solver/setup.hpp"
+#include "solver/input/setup.hpp"
 
 namespace sknr {
 

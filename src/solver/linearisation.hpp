@@ -1,6 +1,6 @@
 #pragma once
 
-#include "solver/semi_dual.hpp"
+#include "solver/dual/semi_dual.hpp"
 #include "solver/solution.hpp"
 
 namespace sknr {

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "sknr/summary.hpp"
-#include "solver/level.hpp"
+#include "solver/dual/level.hpp"
 
 namespace sknr {
 

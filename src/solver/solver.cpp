@@ -4,10 +4,10 @@
 #include <cmath>
 #include <utility>
 
-#include "parallel/message.hpp"
-#include "solver/agreement.hpp"
-#include "solver/descent.hpp"
+#include "solver/continuation/continuation.hpp"
+#include "solver/input/agreement.hpp"
 #include "solver/linearisation.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 

@@ -10,11 +10,11 @@
 #include <bit>
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/descriptor.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

@@ -13,8 +13,8 @@
 #include <utility>
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

@@ -5,9 +5,9 @@
 #include <iomanip>
 #include <numeric>
 
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
-#include "parallel/hash.hpp"
+#include "support/hash.hpp"
 
 namespace sknr::store {
 namespace {

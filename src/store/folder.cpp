@@ -9,8 +9,8 @@
 
 #include "io/atomic_file.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

@@ -11,13 +11,13 @@
 #include "io/read.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "store/labels.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

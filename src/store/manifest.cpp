@@ -7,8 +7,8 @@
 
 #include "io/matrix_file.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

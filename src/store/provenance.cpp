@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

@@ -6,11 +6,11 @@
 #include "io/read.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
+#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {

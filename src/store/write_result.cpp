@@ -5,12 +5,12 @@
 #include "io/atomic_file.hpp"
 #include "io/output/sparse.hpp"
 #include "io/write.hpp"
-#include "parallel/memory.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
 #include "store/stopwatch.hpp"
+#include "support/memory.hpp"
 
 namespace sknr::store {
 namespace {

@@ -12,9 +12,9 @@
 #include "io/formats/detect.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
+#include "support/message.hpp"
 #include "timecourse/columns.hpp"
 #include "timecourse/ids.hpp"
 

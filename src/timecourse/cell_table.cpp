@@ -9,8 +9,8 @@
 #include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 #include "timecourse/times.hpp"
 
 namespace sknr::timecourse {

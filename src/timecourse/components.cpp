@@ -7,7 +7,7 @@
 #include <numeric>
 #include <random>
 
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::timecourse {
 namespace {

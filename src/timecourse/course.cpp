@@ -10,9 +10,9 @@
 #include <optional>
 #include <utility>
 
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
-#include "solver/level.hpp"
+#include "solver/dual/level.hpp"
+#include "support/message.hpp"
 #include "timecourse/components.hpp"
 
 namespace sknr::timecourse {

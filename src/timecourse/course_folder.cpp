@@ -13,11 +13,11 @@
 #include "io/read.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
-#include "parallel/message.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "store/fingerprint.hpp"
 #include "store/result.hpp"
+#include "support/message.hpp"
 
 namespace sknr::timecourse {
 namespace {

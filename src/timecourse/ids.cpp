@@ -1,8 +1,8 @@
 #include "timecourse/ids.hpp"
 
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::timecourse {
 

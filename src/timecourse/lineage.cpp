@@ -5,8 +5,8 @@
 #include <numeric>
 
 #include "parallel/communicator.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::timecourse {
 namespace {

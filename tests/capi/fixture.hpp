@@ -8,8 +8,8 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
-#include "parallel/petsc.hpp"
 #include "sknr/sknr.h"
+#include "support/petsc.hpp"
 
 namespace sknr {
 

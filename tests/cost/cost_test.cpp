@@ -7,9 +7,9 @@
 
 #include "cost/cost_data.hpp"
 #include "cost/statistics.hpp"
-#include "parallel/memory.hpp"
+#include "harness/dense.hpp"
 #include "sknr/error.hpp"
-#include "support/dense.hpp"
+#include "support/memory.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr {
 namespace {

@@ -8,7 +8,7 @@
 #include <numeric>
 
 #include "coupling/dense.hpp"
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "cost/point_cloud.hpp"
 #include "geometry/cluster_tree.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::dense {
 namespace {

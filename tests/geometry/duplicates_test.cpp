@@ -4,7 +4,7 @@
 
 #include <cmath>
 
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -18,10 +18,10 @@
 #include "io/read.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
-#include "parallel/memory.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
+#include "support/memory.hpp"
+#include "support/message.hpp"
 
 namespace sknr::io {
 namespace {

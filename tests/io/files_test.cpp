@@ -9,8 +9,8 @@
 #include "io/plan.hpp"
 #include "io/read.hpp"
 #include "io/write.hpp"
-#include "parallel/petsc.hpp"
 #include "scratch.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::io {
 namespace {

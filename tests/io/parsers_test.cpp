@@ -7,7 +7,7 @@
 #include "fuzz/exercise.hpp"
 #include "io/formats/raw.hpp"
 #include "io/table/number.hpp"
-#include "parallel/message.hpp"
+#include "support/message.hpp"
 
 namespace sknr::io {
 namespace {

@@ -5,9 +5,9 @@
 #include <cmath>
 #include <numeric>
 
+#include "harness/dense.hpp"
 #include "kernel/transform.hpp"
 #include "sknr/error.hpp"
-#include "support/dense.hpp"
 
 namespace sknr::dense {
 namespace {

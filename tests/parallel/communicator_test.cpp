@@ -2,9 +2,9 @@
 
 #include <gmock/gmock.h>
 
+#include "harness/dense.hpp"
 #include "parallel/column_layout.hpp"
 #include "sknr/error.hpp"
-#include "support/dense.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -10,7 +10,7 @@
 #include <string>
 
 #include "parallel/communicator.hpp"
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr {
 

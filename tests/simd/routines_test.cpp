@@ -14,7 +14,7 @@
 #endif
 
 #include "cost/point_cloud.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::simd {
 namespace {

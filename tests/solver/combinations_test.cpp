@@ -8,8 +8,8 @@
 #include <map>
 #include <numeric>
 
-#include "parallel/message.hpp"
 #include "solver/random_case.hpp"
+#include "support/message.hpp"
 
 namespace sknr::dense {
 namespace {

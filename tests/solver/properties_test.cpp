@@ -6,7 +6,7 @@
 #include <numeric>
 #include <random>
 
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::dense {
 namespace {

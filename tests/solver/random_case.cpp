@@ -5,8 +5,8 @@
 #include <numeric>
 #include <utility>
 
-#include "parallel/message.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 
 namespace sknr::dense {
 namespace {

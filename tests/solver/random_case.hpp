@@ -7,8 +7,8 @@
 #include <random>
 #include <string>
 
-#include "solver/descent.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
+#include "solver/continuation/continuation.hpp"
 
 namespace sknr::dense {
 

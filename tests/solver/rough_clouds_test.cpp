@@ -3,8 +3,8 @@
 
 #include <cmath>
 
-#include "solver/descent.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
+#include "solver/continuation/continuation.hpp"
 
 namespace sknr::dense {
 namespace {

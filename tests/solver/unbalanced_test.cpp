@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -4,8 +4,8 @@
 #include "io/output/shared_file.hpp"
 #include "io/read.hpp"
 #include "io/text.hpp"
-#include "parallel/message.hpp"
 #include "sknr/error.hpp"
+#include "support/message.hpp"
 
 namespace sknr::io {
 namespace {

@@ -11,7 +11,7 @@
 #include "io/read.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "parallel/petsc.hpp"
+#include "support/petsc.hpp"
 
 namespace sknr::io {
 namespace {

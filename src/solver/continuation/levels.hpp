@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "cost/delegates.hpp"
-#include "solver/semi_dual.hpp"
+#include "solver/dual/semi_dual.hpp"
 
 namespace sknr {
 

@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "parallel/hash.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {

@@ -3,7 +3,7 @@
 #include <bit>
 #include <utility>
 
-#include "parallel/hash.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "kernel/thresholds.hpp"
-#include "parallel/dense_cholesky.hpp"
 #include "solver/precondition/graph.hpp"
+#include "support/dense_cholesky.hpp"
 
 namespace sknr {
 

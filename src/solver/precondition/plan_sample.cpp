@@ -14,7 +14,7 @@
 #include <cmath>
 #include <utility>
 
-#include "parallel/hash.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {

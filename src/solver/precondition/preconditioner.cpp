@@ -10,8 +10,8 @@
 #include <algorithm>
 #include <utility>
 
-#include "parallel/hash.hpp"
 #include "solver/precondition/plan_sample.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {

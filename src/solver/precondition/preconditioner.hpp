@@ -3,9 +3,9 @@
 #include <span>
 #include <vector>
 
-#include "solver/hessian.hpp"
+#include "solver/dual/hessian.hpp"
+#include "solver/precondition/imbalance.hpp"
 #include "solver/precondition/multigrid.hpp"
-#include "solver/precondition/strain.hpp"
 
 namespace sknr {
 

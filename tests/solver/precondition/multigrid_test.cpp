@@ -5,9 +5,9 @@
 
 #include <cmath>
 
-#include "parallel/hash.hpp"
-#include "solver/precondition/strain.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
+#include "solver/precondition/imbalance.hpp"
+#include "support/hash.hpp"
 
 namespace sknr::dense {
 namespace {

@@ -4,9 +4,9 @@
 
 #include <cmath>
 
-#include "solver/semi_dual.hpp"
-#include "solver/setup.hpp"
-#include "support/dense.hpp"
+#include "harness/dense.hpp"
+#include "solver/dual/semi_dual.hpp"
+#include "solver/input/setup.hpp"
 
 namespace sknr::dense {
 namespace {

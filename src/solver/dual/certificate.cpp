@@ -1,0 +1,92 @@
+#include "solver/dual/certificate.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <utility>
+
+#include "kernel/panels.hpp"
+#include "solver/dual/semi_dual.hpp"
+
+namespace sknr {
+namespace {
+
+/// Adds `shift`, and returns the weighted sum of the rounding errors.
+double shift_values(std::span<double> values, double shift, std::span<const double> weights) {
+  double rounding = 0;
+  for (std::size_t k = 0; k < values.size(); ++k) {
+    const double moved = values[k] + shift;
+    rounding += weights[k] * std::abs(moved - values[k] - shift);
+    values[k] = moved;
+  }
+  return rounding;
+}
+
+/// Moves to ⟨a, f⟩ = ⟨b, g⟩, and returns a bound on what rounding adds to the error.
+double fix_gauge(const Level& level, double epsilon, std::span<double> f, std::span<double> g) {
+  const Range rows = level.cost->comm().share(std::ssize(f));
+  const double shift = gauge_shift(level, rows, slice(f, rows), g);
+  const double rounding = shift_values(f, shift, level.source_weights.values()) +
+                          shift_values(g, -shift, level.target_weights.values());
+  return std::min(2 * rounding / (epsilon * level.source_weights.total()), 4.0);
+}
+
+}  // namespace
+
+Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
+                    Range rows, double tolerance, Meter& meter) {
+  const auto timer = meter.pass(Phase::build);
+  const CostData& cost = *level.cost;
+  // Values such as the transport cost deserve more digits than a loose tolerance asks for.
+  const double skipped = std::clamp(1e-3 * tolerance, 1e-18, 1e-9);
+  const std::unique_ptr<Gibbs> kernel =
+      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped});
+  Gibbs& gibbs = *kernel;
+
+  // Masses are over the total that the columns want.
+  enum Scalar { row_error, row_mass, transport_cost, scalar_count };
+  AlignedVector sums(gibbs.weights().size() + scalar_count);
+  const std::span<double> scalars = std::span(sums).last(scalar_count);
+  std::vector<double> f;
+  const auto add_panel = [&](const Panel& rows_here) {
+    const GibbsPanel& panel = gibbs.evaluate(rows_here);
+    PerRow row_weights{};
+    for (Index i = 0; i < rows_here.count; ++i) {
+      const double potential =
+          f.emplace_back(response(level.rho.source, epsilon) * gibbs.softmin(i));
+      const double log_a = level.source_weights.logs()[rows_here.rows[i]] - gibbs.log_total();
+      const double wanted = std::exp(std::min(log_a - potential / level.rho.source, 100.0));
+      const double mass = std::exp(std::min(log_a + gibbs.log_row_factor(i, potential), 100.0));
+      if (mass > 0) row_weights[i] = mass / panel.totals.sum[i];
+      scalars[row_error] += std::abs(mass - wanted);
+      scalars[row_mass] += wanted;
+      scalars[transport_cost] += row_weights[i] * panel.totals.cost[i];
+    }
+    TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(row_weights, sums.data());
+  };
+  const Communicator& comm = cost.comm();
+  comm.together([&] { for_each_panel(rows, add_panel); });
+  cost.raise_failure();
+  comm.sum_each(sums);
+
+  Certificate result{comm.concatenate(f), std::move(target_potential)};
+  // Dropped entries, and rounding in costs and exponents, each move both marginals by `skipped`.
+  double error = scalars[row_error] + 4 * skipped;
+  for (Index j = 0; j < cost.columns(); ++j) {
+    const double marginal = gibbs.weights()[j] * sums[j];
+    error += std::abs(result.gradient.emplace_back(gibbs.wanted()[j] - marginal));
+    if (std::max(gibbs.wanted()[j], marginal) < 1e-20) result.weightless.push_back(j);
+  }
+  comm.broadcast(result.weightless);
+  const double total = comm.agreed(std::exp(gibbs.log_total()));
+  result.error = comm.agreed(error) / std::max(scalars[row_mass], 1e-100);
+  result.transport_cost = total * scalars[transport_cost];
+  result.objective =
+      dual_value(level, epsilon, rows, f, result.target_potential, total * scalars[row_mass]);
+  if (level.rho.balanced()) {
+    result.error += fix_gauge(level, epsilon, result.source_potential, result.target_potential);
+  }
+  return result;
+}
+
+}  // namespace sknr

@@ -1,0 +1,303 @@
+#include "solver/dual/semi_dual.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+namespace sknr {
+namespace {
+
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
+/// exp(u) and its square must stay in range.
+constexpr double largest_move = 150;
+
+/// (exp(rate × x) - 1) / rate, which is x at rate 0.
+double growth(double rate, double x) { return rate == 0 ? x : std::expm1(rate * x) / rate; }
+
+double mean_size(std::span<const double> weights, std::span<const double> values) {
+  return std::transform_reduce(
+      weights.begin(), weights.end(), values.begin(), 0.0, std::plus(),
+      [](double weight, double value) { return weight * std::abs(value); });
+}
+
+}  // namespace
+
+double dual_value(const Level& level, double epsilon, Range rows, std::span<const double> f,
+                  std::span<const double> g, double mass) {
+  const Communicator& comm = level.cost->comm();
+  const Weights& a = level.source_weights;
+  const Weights& b = level.target_weights;
+  const Range columns = comm.share(std::ssize(g));
+  return comm.sum(a.dual_term(rows, f, level.rho.source) +
+                  b.dual_term(columns, slice(g, columns), level.rho.target)) -
+         epsilon * (mass - a.total() * b.total());
+}
+
+double gauge_shift(const Level& level, Range rows, std::span<const double> f,
+                   std::span<const double> g) {
+  const Communicator& comm = level.cost->comm();
+  const Range columns = comm.share(std::ssize(g));
+  const double gap = level.target_weights.dual_term(columns, slice(g, columns), infinity) -
+                     level.source_weights.dual_term(rows, f, infinity);
+  return comm.sum(gap) / (2 * level.source_weights.total());
+}
+
+SemiDual::SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& ballot)
+    : level_(level),
+      epsilon_(epsilon),
+      kappa_(epsilon / (level.rho.source + epsilon)),
+      sigma_(epsilon / level.rho.target),
+      kernel_(kernel),
+      ballot_(ballot) {}
+
+Iterate SemiDual::anchor(std::vector<double> g, const Accuracy& accuracy) {
+  rebuild(std::move(g), accuracy);
+  return evaluate(std::vector<double>(layout().held().size()));
+}
+
+void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
+  g_ = std::move(g);
+  {
+    const auto timer = kernel_.meter().time(Phase::build);
+    kernel_.build(level_.gibbs(epsilon_, g_, accuracy));
+  }
+  f_.assign(kernel_.softmins().begin(), kernel_.softmins().end());
+  for (double& value : f_) value *= tau();
+  defect_.assign(layout().held().size(), 0);
+  total_defect_ = 0;
+
+  // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
+  // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
+  const double log_row_mass = kernel_.comm().agreed(set_row_marginal());
+  const double log_wanted = kernel_.comm().agreed(kernel_.gibbs().log_total());
+  const bool balanced = level_.rho.balanced();
+  const double mismatch =
+      std::abs(log_wanted - log_row_mass) > 1e-14 ? log_wanted - log_row_mass : 0;
+  const double shift = balanced ? -gauge_shift(level_, kernel_.rows(), f_, g_)
+                                : epsilon_ * mismatch / (sigma_ + kappa_);
+  for (double& value : g_) value += shift;
+  for (double& value : f_) value -= tau() * shift;
+  mass_ = balanced ? level_.source_weights.total()
+                   : kernel_.comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
+  objective_ = dual_value(level_, epsilon_, kernel_.rows(), f_, g_, mass_);
+
+  const Range own = layout().owned();
+  const std::span<const double> wanted = kernel_.gibbs().wanted();
+  const double size = mean_size(row_marginal_, f_) + mean_size(slice(wanted, own), slice(g_, own));
+  resolution_ = 0x1p-53 * (16 + kernel_.comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
+}
+
+/// Sets r = a exp(-f / ρ₁) over its total, and returns the total's log.
+double SemiDual::set_row_marginal() {
+  const Weights& a = level_.source_weights;
+  const Range rows = kernel_.rows();
+  row_marginal_.resize(rows.size());
+  if (kappa_ == 0) {
+    for (Index i = 0; i < rows.size(); ++i)
+      row_marginal_[i] = a.values()[rows.begin + i] / a.total();
+    return std::log(a.total());
+  }
+  double largest = -infinity;
+  for (Index i = 0; i < rows.size(); ++i) {
+    row_marginal_[i] = a.logs()[rows.begin + i] - f_[i] / level_.rho.source;
+    largest = std::max(largest, row_marginal_[i]);
+  }
+  largest = kernel_.comm().max(largest);
+  for (double& value : row_marginal_) value = std::exp(value - largest);
+  const double total = kernel_.comm().sum(accurate_sum(row_marginal_));
+  for (double& value : row_marginal_) value /= total;
+  return largest + std::log(total);
+}
+
+Starved SemiDual::starved(const Iterate& x) const {
+  const double visible = std::max(1e-8, std::exp(-kernel_.gibbs().accuracy().cutoff));
+  Starved own;
+  for (Index j = layout().owned().begin; j < layout().owned().end; ++j) {
+    const Index held = j - layout().held().begin;
+    const double wanted = x.wanted[held];
+    if (wanted > Gibbs::lightest && x.plan.column_marginal[held] < visible * wanted) {
+      own.columns.push_back(j);
+      own.error += 2 * wanted / x.mass;
+    }
+  }
+  return {kernel_.comm().concatenate(own.columns), kernel_.comm().sum(own.error)};
+}
+
+std::vector<double> SemiDual::fed_potential(const Iterate& x) const {
+  std::vector<double> g = target_potential(x.u);
+  const std::vector<Index> columns = starved(x).columns;
+  if (columns.empty()) return g;
+  const std::vector<double> fed =
+      level_.best_response(epsilon_, source_potential(x), columns, kernel_.meter());
+  for (std::size_t k = 0; k < columns.size(); ++k) g[columns[k]] = fed[k];
+  return g;
+}
+
+Iterate SemiDual::evaluate(std::vector<double> u) {
+  enum Scalar { value, row_mass, wanted_mass, checkpoints, stops, failures, scalar_count };
+  std::array<double, scalar_count> sums{};
+  sums[checkpoints] = ballot_.own == Request::checkpoint ? 1 : 0;
+  sums[stops] = ballot_.own == Request::stop ? 1 : 0;
+  sums[failures] = level_.cost->failed() ? 1 : 0;
+
+  const Range held = layout().held();
+  const Range owned = layout().owned();
+  const std::span<const double> weights = slice(kernel_.gibbs().weights(), held);
+  const std::span<const double> anchored = slice(kernel_.gibbs().wanted(), held);
+  Iterate x{std::move(u),
+            {{weights.begin(), weights.end()}, {}, row_marginal_, {}},
+            {anchored.begin(), anchored.end()}};
+  Plan& plan = x.plan;
+  for (Index j = 0; j < held.size(); ++j) {
+    x.u[j] = std::clamp(x.u[j], -largest_move, largest_move);
+    plan.scaling[j] *= std::exp(x.u[j]);
+    if (sigma_ > 0) x.wanted[j] *= std::exp(std::min(-sigma_ * x.u[j], largest_move));
+    if (!owned.contains(held.begin + j)) continue;
+    sums[value] += sigma_ == 0
+                       ? anchored[j] * x.u[j]
+                       : anchored[j] * growth(-sigma_, std::max(x.u[j], -largest_move / sigma_));
+    sums[wanted_mass] += x.wanted[j] - anchored[j];
+  }
+
+  plan.row_sums.resize(row_marginal_.size());
+  plan.column_marginal.resize(held.size());
+  const auto normalise_rows = [&](Index row, std::span<double> row_sums) {
+    for (double& sum : row_sums) {
+      plan.row_sums[row] = sum;
+      if (sum > 0) {
+        const double rise =
+            row_marginal_[row] * growth(kappa_, std::log(sum / kernel_.row_sums()[row]));
+        sums[value] -= rise;
+        sums[row_mass] += kappa_ * rise;
+        if (kappa_ > 0) plan.row_marginal[row] *= std::pow(sum / kernel_.row_sums()[row], kappa_);
+        sum = plan.row_marginal[row] / sum;
+      }
+      ++row;
+    }
+  };
+  kernel_.sweep(plan.scaling, normalise_rows, plan.column_marginal, sums);
+  std::ranges::transform(plan.column_marginal, plan.scaling, plan.column_marginal.begin(),
+                         std::multiplies());
+
+  if (sums[failures] > 0) level_.cost->raise_failure();
+  if (sums[checkpoints] > 0) ballot_.agreed = std::max(ballot_.agreed, Request::checkpoint);
+  if (sums[stops] > 0) ballot_.agreed = Request::stop;
+  ballot_.own = Request::proceed;
+  x.value = sums[value];
+  x.mass = std::max(1 + sums[row_mass], 1e-12);
+  if (!level_.rho.balanced()) translate(x, std::max(1 + sums[wanted_mass], 1e-12));
+  measure(x);
+  return x;
+}
+
+/// Adds to u the constant that maximises Q, which is the one that makes the two masses equal.
+void SemiDual::translate(Iterate& x, double wanted_mass) const {
+  const double ratio = std::max(wanted_mass - total_defect_, wanted_mass / 2) / x.mass;
+  if (std::abs(ratio - 1) < 1e-14) return;
+  const double shift = std::clamp(std::log(ratio) / (sigma_ + kappa_), -largest_move / (1 + sigma_),
+                                  largest_move / (1 + sigma_));
+  const auto scale = [](std::vector<double>& values, double factor) {
+    for (double& value : values) value *= factor;
+  };
+  x.value += wanted_mass * growth(-sigma_, shift) - x.mass * growth(kappa_, shift);
+  x.mass *= std::exp(kappa_ * shift);
+  for (double& value : x.u) value += shift;
+  scale(x.wanted, std::exp(-sigma_ * shift));
+  scale(x.plan.scaling, std::exp(shift));
+  scale(x.plan.row_sums, std::exp(shift));
+  scale(x.plan.row_marginal, std::exp(kappa_ * shift));
+  scale(x.plan.column_marginal, std::exp(kappa_ * shift));
+}
+
+void SemiDual::measure(Iterate& x) const {
+  x.gradient.resize(x.u.size());
+  for (std::size_t j = 0; j < x.u.size(); ++j) {
+    x.gradient[j] = x.wanted[j] - defect_[j] - x.plan.column_marginal[j];
+  }
+  double error = 0;
+  // The mass and the value ride along, so that ranks on unlike processors agree on them.
+  std::array<double, 4> largest{-infinity, -infinity, x.mass, x.value};
+  auto& [up, down, mass, value] = largest;
+  const Index first = layout().owned().begin - layout().held().begin;
+  for (Index j = first; j < first + layout().owned().size(); ++j) {
+    error += std::abs(x.gradient[j]);
+    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < 1e-16) continue;
+    up = std::max(up, x.u[j]);
+    down = std::max(down, -x.u[j]);
+  }
+  kernel_.comm().max_each(largest);
+  x.mass = mass;
+  x.value = value;
+  x.error = kernel_.comm().sum(error) / mass;
+  x.drift = std::max({up + down, up, down});
+}
+
+std::vector<double> SemiDual::sinkhorn_direction(const Iterate& x) const {
+  std::vector<double> direction(x.u.size());
+  for (std::size_t j = 0; j < direction.size(); ++j) {
+    const double has = x.plan.column_marginal[j];
+    const double wants = x.wanted[j] > 2 * defect_[j] ? x.wanted[j] - defect_[j] : x.wanted[j] / 2;
+    if (has > 0)
+      direction[j] = std::log(std::max(wants, 1e-10 * Gibbs::lightest) / has) / (1 + sigma_);
+    // A column too light to count must not set off rebuilds.
+    if (std::max(has, wants) < Gibbs::lightest) direction[j] = 0;
+  }
+  return direction;
+}
+
+Iterate SemiDual::move(const Iterate& x, std::span<const double> direction, double length) {
+  std::vector<double> u = x.u;
+  for (std::size_t j = 0; j < u.size(); ++j) u[j] += length * direction[j];
+  return evaluate(std::move(u));
+}
+
+double SemiDual::gain(const Iterate& from, const Iterate& to) const {
+  std::vector<double> step(from.u.size());
+  std::ranges::transform(to.u, from.u, step.begin(), std::minus());
+  const double direct = to.value - from.value - layout().dot(defect_, step);
+  if (std::abs(direct) > 1e-12 * (1 + to.drift)) return direct;
+  // The trapezoid rule on the slopes, which is exact for a quadratic and has no cancellation.
+  return (layout().dot(from.gradient, step) + layout().dot(to.gradient, step)) / 2;
+}
+
+std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const {
+  std::vector<double> values(x.u.size());
+  for (std::size_t j = 0; j < values.size(); ++j) {
+    values[j] = (1 + damping.uniform) * x.plan.column_marginal[j] + sigma_ * x.wanted[j] +
+                damping.local * std::abs(x.gradient[j]);
+  }
+  return values;
+}
+
+void SemiDual::correct(Iterate& x, std::span<const double> exact) {
+  const std::span<const double> held = slice(exact, layout().held());
+  for (std::size_t j = 0; j < held.size(); ++j) defect_[j] += x.gradient[j] - x.mass * held[j];
+  total_defect_ = kernel_.comm().sum(accurate_sum(layout().own(defect_)));
+  measure(x);
+}
+
+std::vector<double> SemiDual::target_potential(std::span<const double> u) const {
+  const std::span<const double> own = layout().own(u);
+  std::vector<double> g(own.size());
+  std::ranges::transform(slice(g_, layout().owned()), own, g.begin(),
+                         [&](double anchor, double move) { return anchor + epsilon_ * move; });
+  return kernel_.comm().concatenate(g);
+}
+
+std::vector<double> SemiDual::source_potential(const Iterate& x) const {
+  std::vector<double> f = f_;
+  for (std::size_t i = 0; i < f.size(); ++i) {
+    const double sum = x.plan.row_sums[i];
+    if (sum > 0) f[i] -= tau() * epsilon_ * std::log(sum / kernel_.row_sums()[i]);
+  }
+  return kernel_.comm().concatenate(f);
+}
+
+double SemiDual::objective(const Iterate& x) const {
+  return objective_ + epsilon_ * mass_ * x.value;
+}
+
+}  // namespace sknr

@@ -1,0 +1,126 @@
+// The semi-dual Q(g) = max_f of the dual, near an anchor g⁰ at which the kernel was built. With
+// u = (g - g⁰) / ε, σ = ε / ρ₂, τ = ρ₁ / (ρ₁ + ε), and masses scaled to a total of 1 at the anchor,
+//
+//   gradient   t - c, where t = b exp(-g / ρ₂) is the marginal wanted and c = Pᵀ1
+//   Hessian    -H,    where H = diag(c + σ t) - τ Pᵀ diag(1/r) P and r = P1.
+//
+// The balanced problem is the case σ = 0, τ = 1.
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "kernel/plan.hpp"
+#include "sknr/solver.hpp"
+#include "solver/dual/level.hpp"
+
+namespace sknr {
+
+/// The semi-dual at one point. Vectors over columns are those that the kernel's layout holds.
+struct Iterate {
+  std::vector<double> u{};
+  Plan plan{};
+  std::vector<double> wanted{};    ///< t
+  std::vector<double> gradient{};  ///< t - c, corrected for what the kernel leaves out.
+  double value = 0;                ///< (Q(g) - Q(g⁰)) / ε, without that correction.
+  double mass = 1;
+  double error = 0;  ///< The gradient's L1 norm over the mass.
+  double drift = 0;  ///< The range of u.
+};
+
+/// The columns that get too little mass to show in the kernel, and the error that they cause.
+struct Starved {
+  std::vector<Index> columns{};
+  double error = 0;
+};
+
+/// Adds uniform × c + local × |gradient| to H's diagonal. By the maximum principle, the second term
+/// keeps every entry of the Newton step below 1 / local, and it hardly slows the columns that are
+/// nearly right.
+struct Damping {
+  Damping(double of_mass, double of_gradient = 0) : uniform(of_mass), local(of_gradient) {}
+
+  double uniform;
+  double local;
+};
+
+/// Carries monitors' requests on the reduction that each evaluation makes anyway.
+struct Ballot {
+  Request own = Request::proceed;
+  Request agreed = Request::proceed;
+};
+
+/// Everything but the accessors is collective.
+class SemiDual {
+ public:
+  SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& ballot);
+
+  /// Builds the kernel at the whole potential g, and returns the iterate there.
+  [[nodiscard]] Iterate anchor(std::vector<double> g, const Accuracy& accuracy);
+
+  [[nodiscard]] Starved starved(const Iterate& x) const;
+  /// The whole g, after the starved columns have taken a Sinkhorn step in the log domain.
+  [[nodiscard]] std::vector<double> fed_potential(const Iterate& x) const;
+
+  /// One pass and one reduction. Unbalanced, it also moves u by the best constant.
+  [[nodiscard]] Iterate evaluate(std::vector<double> u);
+
+  /// The change of u that gives each column the mass that it wants.
+  [[nodiscard]] std::vector<double> sinkhorn_direction(const Iterate& x) const;
+  /// evaluate(x.u + length × direction)
+  [[nodiscard]] Iterate move(const Iterate& x, std::span<const double> direction,
+                             double length = 1);
+  /// The rise of Q / ε, accurate even where the two values agree to rounding.
+  [[nodiscard]] double gain(const Iterate& from, const Iterate& to) const;
+
+  /// diag(c + σ t + damping), the part of the damped H that needs no pass.
+  [[nodiscard]] std::vector<double> diagonal(const Iterate& x, Damping damping) const;
+
+  /// Adds a linear term, so that the gradient at x is the `exact` one (whole, over the mass). That
+  /// makes up for floats and for dropped entries, nearby too.
+  void correct(Iterate& x, std::span<const double> exact);
+
+  [[nodiscard]] std::vector<double> target_potential(std::span<const double> u) const;  ///< Whole.
+  [[nodiscard]] std::vector<double> source_potential(const Iterate& x) const;           ///< Whole.
+  [[nodiscard]] double objective(const Iterate& x) const;
+  /// The error that rounding the potentials to doubles may cause.
+  [[nodiscard]] double resolution() const { return resolution_; }
+
+  [[nodiscard]] const Level& level() const { return level_; }
+  [[nodiscard]] Kernel& kernel() const { return kernel_; }
+  [[nodiscard]] const ColumnLayout& layout() const { return kernel_.layout(); }
+  [[nodiscard]] double epsilon() const { return epsilon_; }
+  [[nodiscard]] double tau() const { return response(level_.rho.source, epsilon_); }
+
+ private:
+  void rebuild(std::vector<double> g, const Accuracy& accuracy);
+  double set_row_marginal();
+  void translate(Iterate& x, double wanted_mass) const;
+  void measure(Iterate& x) const;
+
+  const Level& level_;
+  double epsilon_;
+  double kappa_;  ///< 1 - τ
+  double sigma_;
+  Kernel& kernel_;
+  Ballot& ballot_;
+
+  std::vector<double> g_;             ///< g⁰, whole.
+  std::vector<double> f_;             ///< f(g⁰), on the kernel's rows.
+  std::vector<double> row_marginal_;  ///< r there.
+  std::vector<double> defect_;        ///< The true c less the kernel's.
+  double total_defect_ = 0;
+  double mass_ = 1;
+  double objective_ = 0;
+  double resolution_ = 0;
+};
+
+/// The dual at potentials whose plan has the given mass; f covers `rows`, and g is whole.
+double dual_value(const Level& level, double epsilon, Range rows, std::span<const double> f,
+                  std::span<const double> g, double mass);
+
+/// The s for which f + s and g - s have ⟨a, f⟩ = ⟨b, g⟩.
+double gauge_shift(const Level& level, Range rows, std::span<const double> f,
+                   std::span<const double> g);
+
+}  // namespace sknr

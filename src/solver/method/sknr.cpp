@@ -1,0 +1,47 @@
+// Algorithm 1 of Chhaibi, Gratton and Vaiter, "Faster Computation of Entropic Optimal Transport via
+// Stable Low Frequency Modes" (2025). Sinkhorn shrinks the error along mode k by ρ_k² an iteration.
+// A Newton step on the first ℓ modes removes theirs, which leaves the rate ρ_{ℓ+1}².
+//
+// The paper iterates on f. Here it is g, so that f is local to a rank; the spectrum is the same.
+#include "solver/method/sknr.hpp"
+
+namespace sknr {
+
+Iterate SkNr::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) {
+  // Sinkhorn-Knopp: g from f, then f from g, and the marginals of their plan.
+  Iterate swept = dual.move(x, dual.sinkhorn_direction(x));
+  if (swept.error <= goal) return swept;
+
+  // Newton-Raphson on the low-frequency modes V: g += ε V (VᵀHV)⁻¹ Vᵀ(b - c).
+  const ModeSpace* modes = subspace(dual, swept, stage);
+  if (modes == nullptr) return swept;
+  Iterate trial = dual.move(swept, modes->newton_direction(swept.gradient));
+
+  // It is accepted only if the semi-dual rises.
+  if (dual.gain(swept, trial) > 0) {
+    ++stage.newton_accepted;
+    return trial;
+  }
+  ++stage.newton_rejected;
+  return swept;
+}
+
+const ModeSpace* SkNr::subspace(SemiDual& dual, const Iterate& x, Stage& stage) {
+  source_.provide(dual, x, stage);
+  if (source_.modes.size() == 0) return nullptr;
+
+  // VᵀHV costs several passes. It is formed again while the plan still changes much, and after 1,
+  // 3, 7, … rejected steps.
+  const bool moved = factored_error_ > 1e-3 && x.error < factored_error_ / 10;
+  if (!space_ || moved || stage.newton_rejected > 2 * factored_rejections_) {
+    space_.emplace(source_.modes, dual);
+    space_->prepare(Hessian(dual, x, 1e-12));
+    factored_error_ = x.error;
+    factored_rejections_ = stage.newton_rejected;
+  }
+  return &*space_;
+}
+
+void SkNr::restart(SemiDual& /*dual*/, const Stage& /*stage*/) { space_.reset(); }
+
+}  // namespace sknr

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <vector>
+
+#include "solver/dual/hessian.hpp"
+#include "solver/spectrum/modes.hpp"
+#include "support/dense_cholesky.hpp"
+
+namespace sknr {
+
+/// The span V of the low-frequency modes, and of the constant if the problem is unbalanced. Ranks
+/// reduce VᵀHV to rank 0, which factors it, solves, and broadcasts the result.
+class ModeSpace {
+ public:
+  ModeSpace(const Modes& modes, const SemiDual& dual);
+
+  /// Forms and factors VᵀHV: a pass for every eight modes.
+  void prepare(const Hessian& hessian);
+  /// V (VᵀHV)⁻¹ Vᵀ gradient; zero if VᵀHV could not be factored.
+  [[nodiscard]] std::vector<double> newton_direction(std::span<const double> gradient) const;
+
+ private:
+  const SemiDual& dual_;
+  std::vector<std::vector<double>> basis_;
+  DenseCholesky hessian_;
+};
+
+}  // namespace sknr

@@ -1,0 +1,235 @@
+// Krylov-Schur grows one Krylov space, which holds one copy of each eigenvalue. So the search runs
+// again from a new vector, with what it has found projected out, until nothing larger turns up.
+#include "solver/spectrum/modes.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+
+#include "support/hash.hpp"
+#include "support/petsc.hpp"
+
+namespace sknr {
+namespace {
+
+/// A number in [-1, 1) that depends only on its arguments.
+double scatter(Index column, Index seed) {
+  auto bits = static_cast<std::uint64_t>(column + (seed << 32) + 1) * golden_ratio;
+  bits = (bits ^ bits >> 31) * 0xbf58476d1ce4e5b9;
+  bits = (bits ^ bits >> 29) * 0x94d049bb133111eb;
+  return static_cast<double>(bits >> 11) * 0x1p-52 - 1;
+}
+
+struct Eigenpair {
+  double value = 0;
+  std::vector<double> vector;
+};
+
+/// The operator on the complement of the eigenvectors found so far, the first of which is √c. It is
+/// shifted by 1 there, so that SLEPc tells a true eigenvalue of 0 from the deflated ones.
+class DeflatedOperator {
+ public:
+  DeflatedOperator(Kernel& kernel, const Plan& plan) : kernel_(kernel), plan_(plan) {
+    for (const double mass : kernel.layout().own(plan.column_marginal)) {
+      roots_.push_back(std::sqrt(mass));
+    }
+    add({1, roots_});
+    const PetscInt local = petsc_int(std::ssize(roots_));
+    check(MatCreateShell(kernel.comm().get(), local, local, PETSC_DETERMINE, PETSC_DETERMINE, this,
+                         matrix_.put()));
+    check(compat::set_shell_operation(matrix_, MATOP_MULT, multiply));
+    check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
+  }
+
+  [[nodiscard]] Mat matrix() const { return matrix_; }
+  [[nodiscard]] const std::vector<double>& roots() const { return roots_; }
+  [[nodiscard]] std::span<Eigenpair> found() { return std::span(found_).subspan(1); }
+
+  /// Columns without mass lie outside the operator's range.
+  [[nodiscard]] Index unexplored() const {
+    return kernel_.comm().sum(std::ssize(roots_) - std::ranges::count(roots_, 0.0)) -
+           std::ssize(found_);
+  }
+
+  void add(Eigenpair pair) {
+    project(pair.vector);
+    const double norm = std::sqrt(kernel_.comm().sum(dot(pair.vector, pair.vector)));
+    for (double& value : pair.vector) value /= norm;
+    found_.push_back(std::move(pair));
+    std::ranges::stable_sort(found(), std::greater(), &Eigenpair::value);
+  }
+
+  /// A random function times √c, so that dividing by √c again magnifies no error.
+  [[nodiscard]] std::vector<double> start(Index seed) const {
+    std::vector<double> x = roots_;
+    Index column = kernel_.layout().owned().begin;
+    for (double& value : x) value *= scatter(column++, seed);
+    project(x);
+    return x;
+  }
+
+  void rethrow() const {
+    if (failure_) std::rethrow_exception(failure_);
+  }
+
+ private:
+  static double dot(std::span<const double> x, std::span<const double> y) {
+    return std::transform_reduce(x.begin(), x.end(), y.begin(), 0.0);
+  }
+
+  void project(std::vector<double>& x) const {
+    std::vector<double> along;
+    for (const Eigenpair& pair : found_) along.push_back(dot(pair.vector, x));
+    kernel_.comm().sum_each(along);
+    for (std::size_t k = 0; k < along.size(); ++k) {
+      for (std::size_t j = 0; j < x.size(); ++j) x[j] -= along[k] * found_[k].vector[j];
+    }
+  }
+
+  [[nodiscard]] std::vector<double> apply(std::vector<double> x) const {
+    const auto over_root = [](double value, double root) { return root > 0 ? value / root : 0; };
+    project(x);
+    std::ranges::transform(x, roots_, x.begin(), over_root);
+    const std::vector<double> walked = plan_.round_trip(kernel_, kernel_.layout().hold(x));
+    const std::span<const double> own = kernel_.layout().own(walked);
+    for (std::size_t j = 0; j < x.size(); ++j)
+      x[j] = over_root(own[j], roots_[j]) + roots_[j] * x[j];
+    project(x);
+    return x;
+  }
+
+  static PetscErrorCode multiply(Mat matrix, Vec in, Vec out) {
+    DeflatedOperator* self = nullptr;
+    PetscCall(MatShellGetContext(matrix, &self));
+    try {
+      write_vector(self->apply(read_vector(in)), out);
+    } catch (...) {
+      self->failure_ = std::current_exception();
+      return PETSC_ERR_LIB;
+    }
+    return PETSC_SUCCESS;
+  }
+
+  Kernel& kernel_;
+  const Plan& plan_;
+  std::vector<double> roots_;
+  std::vector<Eigenpair> found_;
+  Handle<Mat> matrix_;
+  std::exception_ptr failure_;
+};
+
+/// Lends an EPS to one search, and gives it back with the user's settings as they were.
+class Search {
+ public:
+  Search(EPS eps, double tolerance) : eps_(eps) {
+    check(EPSSetFromOptions(eps));
+    check(EPSGetTolerances(eps, &user_tolerance_, &user_restarts_));
+    check(EPSGetDimensions(eps, nullptr, &user_basis_, &user_projected_));
+    tolerance_ = user_tolerance_ > 0 ? user_tolerance_ : tolerance;
+  }
+  Search(const Search&) = delete;
+  Search& operator=(const Search&) = delete;
+  ~Search() {
+    static_cast<void>(EPSReset(eps_));
+    static_cast<void>(EPSSetTolerances(eps_, user_tolerance_, user_restarts_));
+    static_cast<void>(EPSSetDimensions(eps_, 1, user_basis_, user_projected_));
+  }
+
+  [[nodiscard]] double tolerance() const { return tolerance_; }
+
+  /// The largest `count` eigenpairs that one Krylov space holds.
+  std::vector<Eigenpair> run(DeflatedOperator& deflated, Index count, Index seed) const {
+    Handle<Vec> vector;
+    PetscInt size = 0;
+    check(MatCreateVecs(deflated.matrix(), vector.put(), nullptr));
+    check(VecGetSize(vector, &size));
+    write_vector(deflated.start(seed), vector);
+    Vec start = vector;
+    const Index basis = user_basis_ > count ? user_basis_ : std::max(2 * count, count + 24);
+    check(EPSReset(eps_));
+    check(EPSSetOperators(eps_, deflated.matrix(), nullptr));
+    check(
+        EPSSetDimensions(eps_, petsc_int(count), std::min(petsc_int(basis), size), compat::choose));
+    check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : 2000));
+    check(EPSSetInitialSpace(eps_, 1, &start));
+    const PetscErrorCode code = EPSSolve(eps_);
+    deflated.rethrow();
+    check(code);
+
+    PetscInt converged = 0;
+    check(EPSGetConverged(eps_, &converged));
+    std::vector<Eigenpair> pairs;
+    for (PetscInt k = 0; k < converged && k < count; ++k) {
+      PetscScalar shifted = 0;
+      check(EPSGetEigenpair(eps_, k, &shifted, nullptr, vector, nullptr));
+      if (shifted > 0.5) pairs.push_back({std::clamp(shifted - 1, 0.0, 1.0), read_vector(vector)});
+    }
+    return pairs;
+  }
+
+ private:
+  EPS eps_;
+  double tolerance_ = 0;
+  PetscReal user_tolerance_ = 0;
+  PetscInt user_restarts_ = 0;
+  PetscInt user_basis_ = 0;
+  PetscInt user_projected_ = 0;
+};
+
+/// V = diag(c)^-½ U, with the sign that agrees with a fixed vector.
+Modes as_modes(DeflatedOperator& deflated, Index count, const Communicator& comm) {
+  Modes modes;
+  const std::vector<double>& roots = deflated.roots();
+  const Index first = comm.locate(std::ssize(roots)).begin;
+  for (auto& [value, vector] :
+       deflated.found().first(std::min(count, std::ssize(deflated.found())))) {
+    double lean = 0;
+    for (Index j = 0; j < std::ssize(roots); ++j) lean += vector[j] * scatter(first + j, 0);
+    const double sign = comm.sum(lean) < 0 ? -1 : 1;
+    for (Index j = 0; j < std::ssize(roots); ++j) vector[j] *= roots[j] > 0 ? sign / roots[j] : 0;
+    modes.rates.push_back(value);
+    modes.vectors.push_back(std::move(vector));
+  }
+  return modes;
+}
+
+}  // namespace
+
+EPS Eigensolver::eps() {
+  if (eps_.get() == nullptr) {
+    check(EPSCreate(comm_.get(), eps_.put()));
+    check(EPSSetOptionsPrefix(eps_, prefix_.c_str()));
+    check(EPSSetProblemType(eps_, EPS_HEP));
+    check(EPSSetWhichEigenpairs(eps_, EPS_LARGEST_REAL));
+    check(EPSSetConvergenceTest(eps_, EPS_CONV_ABS));
+  }
+  return eps_;
+}
+
+void Eigensolver::set_options_prefix(const std::string& prefix) {
+  prefix_ = prefix + "sknr_";
+  if (eps_.get() != nullptr) check(EPSSetOptionsPrefix(eps_, prefix_.c_str()));
+}
+
+Modes Eigensolver::find(Kernel& kernel, const Plan& plan, Index count, double tolerance) {
+  const auto timer = kernel.meter().time(Phase::eigensolve);
+  DeflatedOperator deflated(kernel, plan);
+  count = std::min({count, deflated.unexplored(), kernel.gibbs().cost().rows() - 1});
+  if (count <= 0) return {};
+
+  const Search search(eps(), tolerance);
+  Index wanted = count;
+  for (Index round = 0; deflated.unexplored() > 0; ++round) {
+    const std::span<const Eigenpair> known = deflated.found();
+    const double bar = std::ssize(known) < count ? -1 : known[count - 1].value + search.tolerance();
+    std::vector<Eigenpair> pairs =
+        search.run(deflated, std::min(wanted, deflated.unexplored()), round);
+    std::erase_if(pairs, [&](const Eigenpair& pair) { return pair.value <= bar; });
+    if (pairs.empty()) break;
+    wanted = round == 0 ? 1 : std::min(count, 2 * std::ssize(pairs));
+    for (Eigenpair& pair : pairs) deflated.add(std::move(pair));
+  }
+  return as_modes(deflated, count, comm_);
+}
+
+}  // namespace sknr

@@ -1,0 +1,136 @@
+#include "support/memory.hpp"
+
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <fstream>
+#include <limits>
+#include <optional>
+#include <string>
+
+namespace sknr {
+namespace {
+
+constexpr Index kibibyte = 1024;
+constexpr Index mebibyte = kibibyte * kibibyte;
+
+/// The number after `key` in a file of the kernel's, or its first number if the key is empty.
+std::optional<Index> read_number(const std::filesystem::path& path, const std::string& key = {}) {
+  std::ifstream file(path);
+  for (std::string word; !key.empty() && file >> word && word != key;) {
+  }
+  Index value = 0;
+  return file >> value ? std::optional(value) : std::nullopt;
+}
+
+/// The names of a control group's files, and of the rows of its memory.stat that cannot be given
+/// up.
+struct GroupFiles {
+  std::array<const char*, 2> limits;
+  std::array<const char*, 2> held;
+};
+
+/// Beyond memory.high, the kernel all but stops a process that has nothing to give up. Files on a
+/// tmpfs are `shmem`, and stay, unlike the rest of the page cache.
+constexpr GroupFiles version_2{{"memory.max", "memory.high"}, {"anon", "shmem"}};
+constexpr GroupFiles version_1{{"memory.limit_in_bytes", "memory.memsw.limit_in_bytes"},
+                               {"total_rss", "total_shmem"}};
+
+/// What is left under the limits of a control group and of its ancestors.
+Index room_in_group(const std::filesystem::path& mount, std::filesystem::path group,
+                    const GroupFiles& files) {
+  Index room = std::numeric_limits<Index>::max();
+  for (;; group = group.parent_path()) {
+    const std::filesystem::path folder = mount / group.relative_path();
+    for (const char* name : files.limits) {
+      std::optional<Index> left = read_number(folder / name);
+      if (!left) continue;
+      for (const char* row : files.held)
+        *left -= read_number(folder / "memory.stat", row).value_or(0);
+      room = std::min(room, *left);
+    }
+    if (!group.has_relative_path()) return room;
+  }
+}
+
+}  // namespace
+
+Index free_on_node(const std::filesystem::path& root) {
+  const auto available = read_number(root / "proc/meminfo", "MemAvailable:");
+  Index room = available ? *available * kibibyte : sysconf(_SC_PHYS_PAGES) * getpagesize() / 2;
+  std::ifstream groups(root / "proc/self/cgroup");
+  for (std::string line; std::getline(groups, line);) {
+    const std::string group = line.substr(line.find(':', line.find(':') + 1) + 1);
+    if (line.starts_with("0::")) {
+      room = std::min(room, room_in_group(root / "sys/fs/cgroup", group, version_2));
+    } else if (line.find(":memory:") != std::string::npos) {
+      room = std::min(room, room_in_group(root / "sys/fs/cgroup/memory", group, version_1));
+    }
+  }
+  return std::max<Index>(room, 0);
+}
+
+Index resident_bytes() {
+  const auto resident = read_number("/proc/self/status", "VmRSS:");
+  return resident ? *resident * kibibyte : peak_resident_bytes();
+}
+
+Index peak_resident_bytes() {
+  // getrusage also counts what the parent held before exec, so it is the second choice.
+  if (const auto peak = read_number("/proc/self/status", "VmHWM:")) return *peak * kibibyte;
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return usage.ru_maxrss * kibibyte;
+}
+
+void Arena::Unmap::operator()(std::byte* pages) const { munmap(pages, bytes); }
+
+std::byte* Arena::allocate(Index bytes) {
+  constexpr Index line = 64;
+  bytes = (bytes + line - 1) / line * line;
+  const auto fits = [&](std::size_t chunk, Index offset) {
+    return chunk < chunks_.size() && offset + bytes <= chunks_[chunk].get_deleter().bytes;
+  };
+  if (!fits(current_, offset_)) {
+    std::size_t next = current_ + 1;
+    while (next < chunks_.size() && !fits(next, 0)) ++next;
+    if (next >= chunks_.size() && !grow(bytes)) return nullptr;
+    current_ = std::min(next, chunks_.size() - 1);
+    offset_ = 0;
+  }
+  used_ += bytes;
+  offset_ += bytes;
+  return chunks_[current_].get() + offset_ - bytes;
+}
+
+void Arena::clear() {
+  used_ = 0;
+  current_ = 0;
+  offset_ = 0;
+}
+
+bool Arena::grow(Index bytes) {
+  // Chunks double, so a small problem takes little, and a large one wastes little at the seams.
+  // Their pages count as free until they are filled, so they stay small beside the reserve.
+  constexpr Index largest_chunk = 64 * mebibyte;
+  const Index size = std::min(std::max(4 * bytes, std::clamp(mapped_, mebibyte, largest_chunk)),
+                              budget_.bytes - mapped_);
+  if (size < bytes) return false;
+  if (budget_.reserve && size >= largest_chunk && free_on_node() - size < *budget_.reserve) {
+    budget_.bytes = mapped_;
+    return false;
+  }
+  void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (pages == MAP_FAILED) return false;
+#ifdef MADV_HUGEPAGE
+  madvise(pages, size, MADV_HUGEPAGE);
+#endif
+  chunks_.emplace_back(static_cast<std::byte*>(pages), Unmap{size});
+  mapped_ += size;
+  return true;
+}
+
+}  // namespace sknr
