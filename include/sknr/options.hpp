@@ -8,7 +8,7 @@
 namespace sknr {
 
 enum class Method {
-  automatic,  ///< Damped Newton-Krylov down a ladder of epsilons.
+  automatic,  ///< Damped Newton-Krylov on a falling series of epsilons.
   sknr,       ///< Algorithm 1 of the paper.
   sk,         ///< Plain Sinkhorn-Knopp.
 };

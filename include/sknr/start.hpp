@@ -9,7 +9,7 @@ namespace sknr {
 /// Where a solve begins: an earlier answer, a checkpoint or a guess.
 struct Start {
   /// The epsilon that the potential belongs to, in the cost's own units. If it is larger than the
-  /// problem's, the ladder goes on from there; 0 means the problem's own.
+  /// problem's, epsilon falls from there; 0 means the problem's own.
   double epsilon = 0;
 
   /// This rank's part of g. The solver derives f from it.

@@ -4,31 +4,15 @@
 #include <bit>
 #include <cmath>
 #include <limits>
+#include <utility>
+
+#include "support/dense_algebra.hpp"
 
 namespace sknr {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
 using Vector = std::array<double, BoxScreen::max_dimension + 1>;
-
-/// Solves normal equations whose last unknown is the intercept, with a ridge for flat clusters.
-/// Row k holds the matrix's row, and right[k] its right side.
-Vector solve_normal_equations(std::array<Vector, BoxScreen::max_dimension + 1>& matrix,
-                              Vector right, Index size) {
-  for (Index k = 0; k < size; ++k) matrix[k][k] = matrix[k][k] * (1 + 1e-9) + 1e-290;
-  for (Index k = 0; k < size; ++k) {
-    for (Index row = 0; row < size; ++row) {
-      if (row == k) continue;
-      const double factor = matrix[row][k] / matrix[k][k];
-      for (Index column = k; column < size; ++column) {
-        matrix[row][column] -= factor * matrix[k][column];
-      }
-      right[row] -= factor * right[k];
-    }
-  }
-  for (Index k = 0; k < size; ++k) right[k] /= matrix[k][k];
-  return right;
-}
 
 }  // namespace
 
@@ -53,16 +37,9 @@ BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, simd:
   }
 }
 
-/// A point from the middle, unless one nearby has much more weight.
 void BoxScreen::choose_witness(Index node) {
   const Range points = nodes_[node].points;
-  const auto weight = [&](Index j) {
-    return reach_.scores[j] > -infinity ? reach_.scores[j] - reach_.potential[j] : -infinity;
-  };
-  Index chosen = points.begin + points.size() / 2;
-  for (Index j = points.begin; j < points.end; j += 1 + points.size() / 8) {
-    if (weight(j) > weight(chosen) + reach_.window / 8) chosen = j;
-  }
+  const Index chosen = points.begin + points.size() / 2;
   nodes_[node].witness_score = reach_.scores[chosen];
   for (Index axis = 0; axis < targets_.dimension(); ++axis) {
     part(node, witness)[axis] = targets_.coordinate(chosen, axis);
@@ -73,8 +50,7 @@ void BoxScreen::choose_witness(Index node) {
 void BoxScreen::fit_slope(Index node) {
   const Range points = nodes_[node].points;
   const Index dimension = targets_.dimension();
-  std::array<Vector, max_dimension + 1> matrix;  // NOLINT(*-member-init): only a corner is used.
-  for (Index k = 0; k <= dimension; ++k) std::fill_n(matrix[k].begin(), dimension + 1, 0);
+  Rows matrix = Rows::zeros(dimension + 1, dimension + 1);  // The last unknown is the intercept.
   Vector right{};
   Vector y{};
   y[dimension] = 1;
@@ -86,12 +62,17 @@ void BoxScreen::fit_slope(Index node) {
     for (Index k = 0; k < dimension; ++k) y[k] = targets_.coordinate(j, k) - part(node, witness)[k];
     for (Index k = 0; k <= dimension; ++k) {
       right[k] += y[k] * (reach_.potential[j] - origin);
-      for (Index l = 0; l <= dimension; ++l) matrix[k][l] += y[k] * y[l];
+      for (Index l = 0; l <= dimension; ++l) matrix.row(k)[l] += y[k] * y[l];
     }
   }
-  const Vector fit = solve_normal_equations(matrix, right, dimension + 1);
-  for (Index k = 0; k < dimension; ++k)
-    part(node, slope)[k] = std::abs(fit[k]) < 1e150 ? fit[k] : 0;
+  // A ridge, for flat clusters.
+  for (Index k = 0; k <= dimension; ++k) matrix.row(k)[k] = matrix.row(k)[k] * (1 + 1e-9) + 1e-290;
+  DenseCholesky normal_equations;
+  normal_equations.factor(std::move(matrix));
+  normal_equations.solve(right);
+  for (Index k = 0; k < dimension; ++k) {
+    part(node, slope)[k] = std::abs(right[k]) < 1e150 ? right[k] : 0;
+  }
 }
 
 void BoxScreen::bound_leaf(Index node) {

@@ -156,10 +156,6 @@ Index Cost::sources() const { return data().rows(); }
 Index Cost::targets() const { return data().columns(); }
 Range Cost::local_sources() const { return data().sources().local; }
 Range Cost::local_targets() const { return data().targets().local; }
-
-Index Cost::dimension() const {
-  const PointCost* points = data().points();
-  return points == nullptr ? 0 : points->source()->dimension();
-}
+Index Cost::dimension() const { return data().dimension(); }
 
 }  // namespace sknr

@@ -4,6 +4,7 @@
 #include <limits>
 #include <utility>
 
+#include "cost/coarsening.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
 
@@ -75,6 +76,11 @@ CostData::CostData(Communicator comm, Side sources, Side targets)
 
 std::unique_ptr<Screen> CostData::pattern() const {
   return std::make_unique<EveryBlock>(columns());
+}
+
+std::unique_ptr<Coarsening> CostData::coarsening(std::span<const double> a,
+                                                 std::span<const double> /*b*/) const {
+  return coarsen_by_medoids(*this, a);
 }
 
 }  // namespace sknr

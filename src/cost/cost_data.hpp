@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "geometry/duplicates.hpp"
+#include "geometry/merging.hpp"
 #include "parallel/communicator.hpp"
 #include "simd/routines.hpp"
 
@@ -56,7 +56,7 @@ struct Side {
   Index size = 0;
   Range local{};  ///< This rank's part of the input.
   Ordering ordering{};
-  Duplicates duplicates{};  ///< In the solver's order; see PointCost::distinct().
+  Merging duplicates{};  ///< In the solver's order; onto those of CostData::distinct().
 
   /// The side of which this rank has `count` items. Collective.
   static Side from_local(const Communicator& comm, Index count);
@@ -85,9 +85,11 @@ struct Slack {
   bool certain;  ///< Otherwise floats may serve, if their typical error is within it.
 };
 
+class Coarsening;
 class PointCost;
 
 /// A cost as the kernel sees it: tiles on demand, with rows and columns in the solver's order.
+/// What only some kinds of cost can do has a default that needs only fill().
 class CostData {
  public:
   CostData(Communicator comm, Side sources, Side targets);
@@ -101,10 +103,10 @@ class CostData {
   [[nodiscard]] Index rows() const { return sources_.size; }
   [[nodiscard]] Index columns() const { return targets_.size; }
 
-  /// Null unless the cost is from points, which lets any rank compute any row.
-  [[nodiscard]] virtual const PointCost* points() const { return nullptr; }
   /// The rows that this rank works on, unless the kernel has found a better split.
   [[nodiscard]] virtual Range own_rows() const { return sources_.local; }
+  /// Whether any rank can compute any row.
+  [[nodiscard]] virtual bool rows_can_move() const { return false; }
 
   /// Writes the panel's tiles, each entry within `slack` of its value. Padding is never NaN.
   virtual void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const = 0;
@@ -115,6 +117,24 @@ class CostData {
   [[nodiscard]] virtual std::unique_ptr<Screen> screen(const Reach& /*reach*/) const {
     return pattern();
   }
+
+  /// Cᵀ; null if its rows would not be cheap.
+  [[nodiscard]] virtual std::shared_ptr<const CostData> transposed() const { return nullptr; }
+  /// The cost without the copies of its rows and columns; null if none are known.
+  [[nodiscard]] virtual std::shared_ptr<const CostData> distinct() const { return nullptr; }
+  /// It borrows the cost, which must forbid no pair, and the whole weights. Collective.
+  [[nodiscard]] virtual std::unique_ptr<Coarsening> coarsening(std::span<const double> a,
+                                                               std::span<const double> b) const;
+  /// From these rows to the columns of another level of that coarsening; null if it keeps them all.
+  [[nodiscard]] virtual std::shared_ptr<const CostData> with_targets_of(
+      const CostData& /*level*/) const {
+    return nullptr;
+  }
+
+  /// The coordinates that it holds for each row and column.
+  [[nodiscard]] virtual Index dimension() const { return 0; }
+  /// For the results that are about points, such as maps and gradients. The solver never asks.
+  [[nodiscard]] virtual const PointCost* points() const { return nullptr; }
 
   /// Whether fill() has failed on this rank, and the failure is not yet taken. It then wrote zeros.
   [[nodiscard]] virtual bool failed() const { return false; }

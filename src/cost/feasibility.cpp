@@ -28,28 +28,28 @@ Support check_support(const CostData& cost, std::span<const double> source_weigh
   });
   if (!cost.comm().any(forbids)) return {};
 
-  Stranded stranded{cost.comm().concatenate(cut_off)};
+  Isolated isolated{cost.comm().concatenate(cut_off)};
   cost.comm().max_each(reached);
   for (Index j = 0; j < cost.columns(); ++j) {
-    if (target_weights[j] > 0 && reached[j] == 0) stranded.targets.push_back(j);
+    if (target_weights[j] > 0 && reached[j] == 0) isolated.targets.push_back(j);
   }
   const char* const way_out = "; with a finite rho on that side, it would get no mass";
-  if (!stranded.sources.empty() && rho.source == Penalties::hard) {
+  if (!isolated.sources.empty() && rho.source == Penalties::hard) {
     throw InputError(
-        message("row ", stranded.sources.front(),
+        message("row ", isolated.sources.front(),
                 " has mass, but its costs to every target with mass are infinite", way_out),
         Input::cost);
   }
-  if (!stranded.targets.empty() && rho.target == Penalties::hard) {
+  if (!isolated.targets.empty() && rho.target == Penalties::hard) {
     throw InputError(
-        message("column ", stranded.targets.front(),
+        message("column ", isolated.targets.front(),
                 " has mass, but its costs from every source with mass are infinite", way_out),
         Input::cost);
   }
-  if (std::ssize(stranded.targets) + std::ranges::count(target_weights, 0.0) == cost.columns()) {
+  if (std::ssize(isolated.targets) + std::ranges::count(target_weights, 0.0) == cost.columns()) {
     throw InputError("every cost between points with mass is infinite", Input::cost);
   }
-  return {true, std::move(stranded)};
+  return {true, std::move(isolated)};
 }
 
 Shortfall largest_shortfall(const CostData& cost, std::span<const double> source_weights,

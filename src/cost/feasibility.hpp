@@ -11,17 +11,17 @@
 namespace sknr {
 
 /// The points with mass that may reach no other point with mass. The plan gives them none.
-struct Stranded {
+struct Isolated {
   std::vector<Index> sources{};
   std::vector<Index> targets{};
 };
 
 struct Support {
   bool forbids_pairs = false;
-  Stranded stranded{};
+  Isolated isolated{};
 };
 
-/// Throws InputError if a point is stranded on a side without a penalty, or if all are.
+/// Throws InputError if a point is isolated on a side without a penalty, or if all are.
 Support check_support(const CostData& cost, std::span<const double> source_weights,
                       std::span<const double> target_weights, Penalties rho, Meter& meter);
 

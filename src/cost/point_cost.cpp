@@ -6,7 +6,9 @@
 #include <utility>
 
 #include "cost/box_screen.hpp"
+#include "cost/coarsening.hpp"
 #include "geometry/cluster_tree.hpp"
+#include "geometry/duplicates.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
 
@@ -74,9 +76,9 @@ void move_to_origin(Rows& source, Rows& target) {
 }
 
 /// Every other panel runs backwards, and so begins on the targets that are still in cache.
-class ToAndFro : public Screen {
+class Serpentine : public Screen {
  public:
-  explicit ToAndFro(std::unique_ptr<Screen> forwards) : forwards_(std::move(forwards)) {}
+  explicit Serpentine(std::unique_ptr<Screen> forwards) : forwards_(std::move(forwards)) {}
 
   void select(const Panel& panel, std::vector<Block>& blocks) override {
     forwards_->select(panel, blocks);
@@ -97,7 +99,7 @@ struct SortedClouds {
 SortedClouds sort_side(const Communicator& comm, const Rows& points, Side& side) {
   side.ordering = Ordering(cluster_order(comm, points));
   const auto all = std::make_shared<const PointCloud>(points, side.ordering);
-  const Duplicates duplicates = find_duplicates(comm, points);
+  const Merging duplicates = find_duplicates(comm, points);
   if (!duplicates.any()) return {all, all};
 
   Rows distinct{0, points.columns};
@@ -111,7 +113,7 @@ SortedClouds sort_side(const Communicator& comm, const Rows& points, Side& side)
   for (Index p = 0; p < points.rows; ++p) {
     images[p] = ordering.position(duplicates.image(side.ordering.input_index(p)));
   }
-  side.duplicates = Duplicates(std::move(images));
+  side.duplicates = Merging(std::move(images));
   return {all, std::make_shared<const PointCloud>(distinct, ordering)};
 }
 
@@ -195,8 +197,13 @@ void PointCost::fill(const Panel& panel, Blocks blocks, Slack slack, double* til
 }
 
 std::unique_ptr<Screen> PointCost::screen(const Reach& reach) const {
-  if (!BoxScreen::pays(*target_)) return std::make_unique<ToAndFro>(pattern());
+  if (!BoxScreen::pays(*target_)) return std::make_unique<Serpentine>(pattern());
   return std::make_unique<BoxScreen>(*source_, *target_, distance(), reach);
+}
+
+std::unique_ptr<Coarsening> PointCost::coarsening(std::span<const double> a,
+                                                  std::span<const double> b) const {
+  return coarsen_by_centroids(*this, a, b);
 }
 
 simd::Distance PointCost::distance() const {

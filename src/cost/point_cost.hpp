@@ -22,10 +22,6 @@ class PointCost : public CostData {
   /// The same metric between other clouds, such as these two swapped, or coarser ones.
   [[nodiscard]] std::shared_ptr<const PointCost> between(Cloud source, Cloud target) const;
 
-  /// The cost between the distinct points of each side, onto which the sides' `duplicates` map.
-  /// Null if no point has a copy.
-  [[nodiscard]] const std::shared_ptr<const PointCost>& distinct() const { return distinct_; }
-
   /// What distances are taken between: the input moved, or for the cosine scaled to norm 1/√2.
   [[nodiscard]] const Cloud& source() const { return source_; }
   [[nodiscard]] const Cloud& target() const { return target_; }
@@ -35,10 +31,22 @@ class PointCost : public CostData {
   [[nodiscard]] const Rows& source_input() const { return source_input_; }
   [[nodiscard]] const Rows& target_input() const { return target_input_; }
 
-  [[nodiscard]] const PointCost* points() const override { return this; }
   [[nodiscard]] Range own_rows() const override;
+  [[nodiscard]] bool rows_can_move() const override { return true; }
   void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const override;
   [[nodiscard]] std::unique_ptr<Screen> screen(const Reach& reach) const override;
+  [[nodiscard]] std::shared_ptr<const CostData> transposed() const override {
+    return between(target_, source_);
+  }
+  [[nodiscard]] std::shared_ptr<const CostData> distinct() const override { return distinct_; }
+  [[nodiscard]] std::unique_ptr<Coarsening> coarsening(std::span<const double> a,
+                                                       std::span<const double> b) const override;
+  [[nodiscard]] std::shared_ptr<const CostData> with_targets_of(
+      const CostData& level) const override {
+    return between(source_, level.points()->target_);
+  }
+  [[nodiscard]] Index dimension() const override { return source_->dimension(); }
+  [[nodiscard]] const PointCost* points() const override { return this; }
 
  private:
   [[nodiscard]] simd::Distance distance() const;

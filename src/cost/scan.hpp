@@ -9,15 +9,21 @@
 
 namespace sknr {
 
-/// One pass that calls visit(row, columns, costs) with the allowed pairs of each of this rank's
-/// rows whose index is stride / 2 more than a multiple of `stride`. Collective.
-template <class Visit>
-void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
-  const auto timer = meter.pass(Phase::build);
+/// This rank's rows whose index is stride / 2 more than a multiple of `stride`.
+inline std::vector<Index> sampled_rows(const CostData& cost, Index stride) {
   std::vector<Index> rows;
   for (Index row = stride / 2; row < cost.own_rows().end; row += stride) {
     if (row >= cost.own_rows().begin) rows.push_back(row);
   }
+  return rows;
+}
+
+/// One pass that calls visit(row, columns, costs) with the allowed pairs of each of those rows.
+/// Collective.
+template <class Visit>
+void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
+  const auto timer = meter.pass(Phase::build);
+  const std::vector<Index> rows = sampled_rows(cost, stride);
   const std::unique_ptr<Screen> pattern = cost.pattern();
   std::vector<Block> blocks;
   AlignedVector tiles;

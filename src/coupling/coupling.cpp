@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "solver/input/setup.hpp"
-#include "solver/solution.hpp"
+#include "solver/result/solution.hpp"
 
 namespace sknr {
 

@@ -5,7 +5,6 @@
 
 #include "coupling/plan_rows.hpp"
 #include "coupling/vectors.hpp"
-#include "kernel/panels.hpp"
 #include "sknr/coupling.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"

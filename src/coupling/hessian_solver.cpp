@@ -18,8 +18,7 @@ std::vector<double> HessianSolver::solve(std::span<const double> right_side, dou
   if (!system_) system_.emplace(hessian_);
   const ColumnLayout& layout = at_.dual.layout();
   const std::span<const double> held = slice(right_side, layout.held());
-  const NewtonSystem::Result result =
-      system_->solve(hessian_, {held.begin(), held.end()}, reduction, iterations_left_);
+  const NewtonSystem::Result result = system_->solve(hessian_, held, reduction, iterations_left_);
   iterations_left_ -= result.iterations;
   return layout.whole(result.solution);
 }

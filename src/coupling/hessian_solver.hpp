@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
-#include "solver/linearisation.hpp"
 #include "solver/method/newton_system.hpp"
+#include "solver/result/linearisation.hpp"
 
 namespace sknr {
 

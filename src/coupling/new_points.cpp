@@ -35,8 +35,8 @@ std::shared_ptr<const Solution> with_sources(const Solution& solution, RowsView 
 }
 
 /// The best potential for the sources of `cost`, given this rank's part of the targets' values.
-std::vector<double> best_response(const CostData& cost, const Solution::Local& other,
-                                  double epsilon, double rho) {
+std::vector<double> c_transform(const CostData& cost, const Solution::Local& other, double epsilon,
+                                double rho) {
   const auto whole = [&](std::span<const double> part) {
     return gather_side(cost.comm(), cost.targets(), part, "other side's values", Input::other);
   };
@@ -45,7 +45,7 @@ std::vector<double> best_response(const CostData& cost, const Solution::Local& o
                     .target_weights = Weights(whole(other.weights))};
   const std::vector<double> g = whole(other.potential);
   const std::vector<double> exact = near_product_softmins(level, epsilon, g);
-  Gibbs gibbs(cost, epsilon, g, level.target_weights, {.slack = 1e-13});
+  Gibbs gibbs(level.gibbs(epsilon, g, {.slack = 1e-13}));
   std::vector<double> own;
   for_each_panel(cost.own_rows(), [&](const Panel& panel) {
     gibbs.evaluate(panel);
@@ -67,7 +67,7 @@ std::vector<double> Coupling::source_potential_at(RowsView points) const {
   const PointCost& known = require_points(cost(), purpose);
   const Cost extended =
       Cost::from_points(cost().comm(), points, known.target_input(), known.metric());
-  return best_response(extended.data(), solution_->target, epsilon(), rho().source);
+  return c_transform(extended.data(), solution_->target, epsilon(), rho().source);
 }
 
 std::vector<double> Coupling::target_potential_at(RowsView points) const {
@@ -78,7 +78,7 @@ std::vector<double> Coupling::target_potential_at(RowsView points) const {
   const PointCost& data = *extended.data().points();
   const PointCost transposed(data.comm(), data.targets(), data.sources(), data.target(),
                              data.source(), data.metric());
-  return best_response(transposed, solution_->source, epsilon(), rho().target);
+  return c_transform(transposed, solution_->source, epsilon(), rho().target);
 }
 
 }  // namespace sknr

@@ -5,8 +5,7 @@
 #include <span>
 
 #include "kernel/gibbs.hpp"
-#include "kernel/panels.hpp"
-#include "solver/solution.hpp"
+#include "solver/result/solution.hpp"
 
 namespace sknr {
 
@@ -21,8 +20,7 @@ class PlanRows {
 
   PlanRows(const Solution& solution, const Accuracy& accuracy)
       : solution_(solution),
-        gibbs_(*solution.level.cost, solution.epsilon, solution.target_potential,
-               solution.level.target_weights, accuracy, solution.level.rho.target) {}
+        gibbs_(solution.level.gibbs(solution.epsilon, solution.target_potential, accuracy)) {}
   /// Entries below exp(-cutoff) of both their row's and their column's mass are left out.
   explicit PlanRows(const Solution& solution, double cutoff = 40)
       : PlanRows(solution, Accuracy{.cutoff = cutoff, .slack = 1e-13}) {}

@@ -11,14 +11,13 @@
 // and likewise for b. The column sums of ε G, plus σ c β, are the system's residual.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "coupling/cotangent.hpp"
 #include "coupling/hessian_solver.hpp"
 #include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
-#include "kernel/panels.hpp"
+#include "kernel/tile_panel.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/input/setup.hpp"
 
@@ -113,16 +112,6 @@ struct Sums {
 constexpr Accuracy rough{.cutoff = 14, .slack = 1e-8, .precise = false};
 constexpr double rough_reduction = 1e-5;
 
-double l1_norm(std::span<const double> x) {
-  double sum = 0;
-  for (const double value : x) sum += std::abs(value);
-  return sum;
-}
-
-double dot(std::span<const double> x, std::span<const double> y) {
-  return std::transform_reduce(x.begin(), x.end(), y.begin(), 0.0);
-}
-
 }  // namespace
 
 struct PlanVjp::State {
@@ -163,9 +152,8 @@ struct PlanVjp::State {
   /// Iterative refinement: solves for a change of β on a kernel of that accuracy, and measures the
   /// residual on the cost. Returns whether it met the goal. If so, or if the kernel is in doubles,
   /// the points' gradient is that of β.
-  bool refine(const Options& options, Accuracy accuracy, double goal, Index& iterations,
+  bool refine(const Options& options, const Accuracy& accuracy, double goal, Index& iterations,
               Sums& sums) {
-    accuracy.storage = options.storage;
     const Index allowed = accuracy.precise ? iterations : std::min<Index>(iterations / 2, 200);
     HessianSolver hessian(solution, options, accuracy, allowed);
     const double reach = accuracy.precise ? 0 : rough_reduction;

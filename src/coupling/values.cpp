@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "coupling/plan_rows.hpp"
-#include "kernel/panels.hpp"
+#include "kernel/tile_panel.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/dual/semi_dual.hpp"

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "kernel/panels.hpp"
+#include "kernel/tile_panel.hpp"
 #include "sknr/error.hpp"
 #include "solver/input/setup.hpp"
 #include "support/message.hpp"

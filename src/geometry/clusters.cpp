@@ -3,6 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <numeric>
+#include <utility>
+
+#include "support/spans.hpp"
 
 namespace sknr {
 namespace {
@@ -34,10 +38,10 @@ std::vector<double> Groups::totals(std::span<const double> weights) const {
   return sums;
 }
 
-std::vector<double> Groups::expanded(std::span<const double> values) const {
-  std::vector<double> all(starts.back());
-  for (Index k = 0; k < size(); ++k) std::ranges::fill(slice(all, (*this)[k]), values[k]);
-  return all;
+Merging Groups::merging() const {
+  std::vector<Index> images(starts.back());
+  for (Index k = 0; k < size(); ++k) std::ranges::fill(slice(images, (*this)[k]), k);
+  return Merging(std::move(images));
 }
 
 Clustering::Clustering(simd::PackedPoints points, std::span<const double> weights)
@@ -49,7 +53,6 @@ Clustering::Clustering(simd::PackedPoints points, std::span<const double> weight
   measure_nodes();
 }
 
-/// Cutting by width is between cutting by extent and k-means.
 void Clustering::measure_nodes() {
   struct Node {
     double mass = 0;
@@ -118,10 +121,13 @@ Groups Clustering::refined(const Groups& clusters, std::span<const double> share
 
 Rows Clustering::centres(const Groups& clusters) const {
   Rows points = Rows::zeros(clusters.size(), points_.dimension);
+  const std::vector<double> totals = clusters.totals(weights_);
   for (Index k = 0; k < points.rows; ++k) {
-    for (Index axis = 0; axis < points.columns; ++axis) {
-      points.row(k)[axis] =
-          clusters.mean(k, weights_, [&](Index p) { return coordinate(p, axis); });
+    for (Index p = clusters[k].begin; p < clusters[k].end; ++p) {
+      const double share = totals[k] > 0 ? weights_[p] / totals[k] : 1.0 / clusters[k].size();
+      for (Index axis = 0; axis < points.columns; ++axis) {
+        points.row(k)[axis] += share * coordinate(p, axis);
+      }
     }
   }
   return points;

@@ -1,11 +1,10 @@
 // Clusters of nearby points, each of which a coarse level replaces by one point.
 #pragma once
 
-#include <numeric>
 #include <span>
 #include <vector>
 
-#include "parallel/communicator.hpp"
+#include "geometry/merging.hpp"
 #include "simd/routines.hpp"
 
 namespace sknr {
@@ -18,20 +17,8 @@ struct Groups {
   [[nodiscard]] Range operator[](Index k) const { return {starts[k], starts[k + 1]}; }
 
   [[nodiscard]] std::vector<double> totals(std::span<const double> weights) const;
-  /// Gives each item the value of its group.
-  [[nodiscard]] std::vector<double> expanded(std::span<const double> values) const;
-
-  /// The weighted mean of value(item) over group k; the plain mean if it has no weight.
-  template <class Value>
-  [[nodiscard]] double mean(Index k, std::span<const double> weights, Value value) const {
-    const std::span<const double> masses = slice(weights, (*this)[k]);
-    const double total = std::reduce(masses.begin(), masses.end());
-    double sum = 0;
-    for (Index item = starts[k]; item < starts[k + 1]; ++item) {
-      sum += (total > 0 ? weights[item] / total : 1.0 / masses.size()) * value(item);
-    }
-    return sum;
-  }
+  /// From the items onto the groups.
+  [[nodiscard]] Merging merging() const;
 };
 
 /// Chooses nodes of the tree of cluster_order() that together cover its points.
@@ -63,9 +50,10 @@ class Clustering {
   // Each node splits at a position of its own, so entry p describes the node that splits before
   // point p. None is less than that of any node below.
   std::vector<double> masses_;
-  std::vector<double> widths_;  ///< variance × √(number of points)
-  std::vector<double>
-      extents_;  ///< Roughly the squared distance of the farthest point from the mean.
+  /// variance × √(number of points): between the variance, and k-means's variance × number.
+  std::vector<double> widths_;
+  /// Roughly the squared distance of the farthest point from the mean.
+  std::vector<double> extents_;
 };
 
 }  // namespace sknr

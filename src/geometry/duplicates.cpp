@@ -51,37 +51,7 @@ std::vector<Copy> copies_among(std::span<const Hashed> candidates, RowsView poin
 
 }  // namespace
 
-Duplicates::Duplicates(std::vector<Index> images)
-    : images_(std::move(images)), distinct_(std::ranges::max(images_) + 1) {}
-
-std::vector<double> Duplicates::sums(std::span<const double> values) const {
-  if (!any()) return {values.begin(), values.end()};
-  std::vector<long double> totals(distinct_);  // A million copies must not cost six digits.
-  for (std::size_t i = 0; i < values.size(); ++i) totals[images_[i]] += values[i];
-  return {totals.begin(), totals.end()};
-}
-
-std::vector<double> Duplicates::means(std::span<const double> values,
-                                      std::span<const double> weights) const {
-  if (!any()) return {values.begin(), values.end()};
-  const std::vector<double> masses = sums(weights);
-  const std::vector<double> counts = sums(std::vector<double>(values.size(), 1));
-  std::vector<double> terms(values.size());
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    const Index k = images_[i];
-    terms[i] = values[i] * (masses[k] > 0 ? weights[i] / masses[k] : 1 / counts[k]);
-  }
-  return sums(terms);
-}
-
-std::vector<double> Duplicates::expanded(std::vector<double> values) const {
-  if (!any()) return values;
-  std::vector<double> all(images_.size());
-  std::ranges::transform(images_, all.begin(), [&](Index k) { return values[k]; });
-  return all;
-}
-
-Duplicates find_duplicates(const Communicator& comm, RowsView points) {
+Merging find_duplicates(const Communicator& comm, RowsView points) {
   // Equal points have equal hashes, and so meet on one rank.
   std::vector<std::vector<Hashed>> outgoing(comm.size());
   const Range share = comm.share(points.rows);
@@ -98,7 +68,7 @@ Duplicates find_duplicates(const Communicator& comm, RowsView points) {
   Index distinct = 0;
   for (Index i = 0; i < points.rows; ++i)
     images[i] = images[i] == i ? distinct++ : images[images[i]];
-  return Duplicates(std::move(images));
+  return Merging(std::move(images));
 }
 
 }  // namespace sknr

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace sknr {
 namespace {
@@ -10,32 +11,21 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 
 }  // namespace
 
-Gibbs::Gibbs(const CostData& cost, double epsilon, std::span<const double> target_potential,
-             const Weights& target_weights, const Accuracy& accuracy, double rho)
-    : cost_(cost),
-      epsilon_(epsilon),
-      accuracy_(accuracy),
-      log_total_(std::log(target_weights.total())),
-      wanted_(cost.columns()),
-      weights_(simd::padded(cost.columns()), lightest),
+Gibbs::Gibbs(const GibbsSpec& spec)
+    : cost_(spec.cost),
+      epsilon_(spec.epsilon),
+      accuracy_(spec.accuracy),
+      weights_(simd::padded(cost_.columns()), lightest),
       potential_(weights_.size(), -infinity),
       scores_(weights_.size(), -infinity) {
-  const std::span<const double> log_b = target_weights.logs();
-  const auto log_wanted = [&](Index j) { return log_b[j] - target_potential[j] / rho; };
-  double total = target_weights.total();
-  if (std::isinf(rho)) {
-    std::ranges::copy(target_weights.values(), wanted_.begin());
-  } else {
-    double largest = -infinity;
-    for (Index j = 0; j < cost.columns(); ++j) largest = std::max(largest, log_wanted(j));
-    for (Index j = 0; j < cost.columns(); ++j) wanted_[j] = std::exp(log_wanted(j) - largest);
-    total = accurate_sum(wanted_);
-    log_total_ = largest + std::log(total);
-  }
+  const auto& [cost, epsilon, target_potential, b, accuracy, rho] = spec;
+  const std::span<const double> log_b = b.logs();
+  Shares wanted = b.wanted(target_potential, rho);
+  wanted_ = std::move(wanted.values);
+  log_total_ = wanted.log_total;
 
   const double log_lightest = log_total_ + std::log(lightest);
   for (Index j = 0; j < cost.columns(); ++j) {
-    wanted_[j] /= total;
     weights_[j] = std::max(wanted_[j], lightest);
     const double g = target_potential[j];
     const double lift = epsilon * std::min(g / rho, log_b[j] - log_lightest);
@@ -47,8 +37,7 @@ Gibbs::Gibbs(const CostData& cost, double epsilon, std::span<const double> targe
     }
     scores_[j] = std::min(g + epsilon * (log_b[j] - log_total_), potential_[j]);
   }
-  screen_ = accuracy.dense() ? cost.pattern()
-                             : cost.screen({potential_, scores_, accuracy.cutoff * epsilon});
+  screen_ = cost.screen({potential_, scores_, accuracy.cutoff * epsilon});
 }
 
 const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
@@ -68,7 +57,7 @@ const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
       accuracy_.precise && 0x1p-52 * std::max(-lowest, highest) > accuracy_.slack * epsilon_;
   const Index kept =
       routines.exponentiate({potential_.data(), weights_.data(), panel_.peak, epsilon_,
-                             accuracy_.cutoff, accuracy_.precise, accuracy_.dense(), compensated},
+                             accuracy_.cutoff, accuracy_.precise, compensated},
                             tiles_.data(), blocks_, panel_.totals);
   panel_.tiles = tiles_.data();
   panel_.blocks = Blocks(blocks_).first(kept);
@@ -83,6 +72,12 @@ double Gibbs::softmin(Index row) const {
 
 double Gibbs::log_row_factor(Index row, double f) const {
   return (f + panel_.peak[row]) / epsilon_ + std::log(panel_.totals.sum[row]) + log_total_;
+}
+
+std::unique_ptr<Gibbs> make_gibbs(const GibbsSpec& spec) {
+  std::unique_ptr<Gibbs> gibbs;
+  spec.cost.comm().together([&] { gibbs = std::make_unique<Gibbs>(spec); });
+  return gibbs;
 }
 
 }  // namespace sknr

@@ -7,7 +7,6 @@
 
 #include "cost/cost_data.hpp"
 #include "kernel/weights.hpp"
-#include "sknr/options.hpp"
 #include "support/memory.hpp"
 
 namespace sknr {
@@ -20,10 +19,23 @@ struct Accuracy {
   double slack = 0;
   /// Doubles, and not floats.
   bool precise = true;
-  /// `dense` keeps the tiles that are empty too, and `sparse` has a Kernel store only entries.
-  Storage storage = Storage::automatic;
 
-  [[nodiscard]] bool dense() const { return storage == Storage::dense; }
+  static constexpr double widest_cutoff = 60;  ///< That floats can hold; they end at exp(-87).
+};
+
+/// The Gibbs kernel at one potential g.
+struct GibbsSpec {
+  const CostData& cost;
+  double epsilon;
+  std::span<const double> target_potential;  ///< g, whole.
+  const Weights& target_weights;             ///< b
+  Accuracy accuracy{};
+  double rho = std::numeric_limits<double>::infinity();  ///< The penalty on the target marginal.
+};
+
+struct Entry {
+  Index column = 0;
+  double value = 0;
 };
 
 /// A panel of the Gibbs kernel. Row i of the plan is proportional to weights[j] e[i, j].
@@ -35,18 +47,19 @@ struct GibbsPanel {
   simd::RowTotals totals{};
 };
 
-/// Computes e[i, j] ∝ (b[j] / weights[j]) exp((g[j] - C[i, j]) / ε), a panel at a time. Scaled so
-/// that the largest of weights[j] e[i, j] is 1, e is about the plan's density against its
-/// marginals: it neither overflows a float, nor vanishes in a light row or column.
+/// Computes, a panel at a time,
+///
+///   e[i, j] = s[i] (b[j] / weights[j]) exp((g[j] - C[i, j]) / ε),
+///
+/// with the s[i] that makes max_j weights[j] e[i, j] = 1. Then e[i, j] / Σ_k weights[k] e[i, k] is
+/// about the density P[i, j] / (r[i] c[j]), so e neither overflows a float, nor vanishes in a light
+/// row or column.
 class Gibbs {
  public:
-  /// Lighter columns count as this heavy in weights().
+  /// A column with less than this part of the mass counts as empty, and weights() has this.
   static constexpr double lightest = 1e-25;
 
-  /// `rho` is the penalty on the target marginal.
-  Gibbs(const CostData& cost, double epsilon, std::span<const double> target_potential,
-        const Weights& target_weights, const Accuracy& accuracy,
-        double rho = std::numeric_limits<double>::infinity());
+  explicit Gibbs(const GibbsSpec& spec);
   Gibbs(const Gibbs&) = delete;
   Gibbs& operator=(const Gibbs&) = delete;
 
@@ -82,5 +95,8 @@ class Gibbs {
   AlignedVector tiles_;
   GibbsPanel panel_;
 };
+
+/// Throws on every rank if any runs out of memory. Collective.
+std::unique_ptr<Gibbs> make_gibbs(const GibbsSpec& spec);
 
 }  // namespace sknr

@@ -4,18 +4,17 @@
 
 namespace sknr {
 
-std::vector<double> Plan::round_trip(Kernel& kernel, std::span<const double> x) const {
+std::vector<double> Plan::gram_times(Kernel& kernel, std::span<const double> x) const {
   std::vector<double> y(x.size());
   std::ranges::transform(x, scaling, y.begin(), std::multiplies());
-  kernel.sweep(
-      y,
-      [&](Index row, std::span<double> sums) {
-        for (double& sum : sums) {
-          const double inverse = row_sums[row] > 0 ? 1 / row_sums[row] : 0;
-          sum = sum * inverse * (row_marginal[row++] * inverse);
-        }
-      },
-      y);
+  kernel.sweep(y,
+               [&](Index row, std::span<double> sums) {
+                 for (double& sum : sums) {
+                   const double inverse = row_sums[row] > 0 ? 1 / row_sums[row] : 0;
+                   sum = sum * inverse * (row_marginal[row++] * inverse);
+                 }
+               },
+               y, {});
   std::ranges::transform(y, scaling, y.begin(), std::multiplies());
   return y;
 }

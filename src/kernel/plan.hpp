@@ -15,7 +15,7 @@ struct Plan {
   std::vector<double> column_marginal{};  ///< c = Pᵀ1
 
   /// Pᵀ diag(1/r) P x: a walk from the targets to the sources and back. One pass.
-  [[nodiscard]] std::vector<double> round_trip(Kernel& kernel, std::span<const double> x) const;
+  [[nodiscard]] std::vector<double> gram_times(Kernel& kernel, std::span<const double> x) const;
 
   /// diag(1/r) P x for each x, given by its owned part: each row's mean of it, in a column of the
   /// result. One pass for every eight vectors, which is what stays in cache.

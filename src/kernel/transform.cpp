@@ -4,21 +4,21 @@
 #include <cmath>
 #include <limits>
 
-#include "cost/point_cost.hpp"
 #include "kernel/gibbs.hpp"
 
 namespace sknr {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
+/// Terms below exp(-cutoff) of the largest are left out.
+constexpr double cutoff = 30;
 
-/// Columns of a cost between points are rows of its transpose, which can be screened.
-std::vector<double> by_transpose(const PointCost& cost, double epsilon, std::span<const double> f,
+/// The columns are rows of `cost`, the transpose, so they can be screened and vectorised.
+std::vector<double> by_transpose(const CostData& cost, double epsilon, std::span<const double> f,
                                  const Weights& a, std::span<const Index> columns) {
   std::vector<double> mine;
   cost.comm().together([&] {
-    const auto transposed = cost.between(cost.target(), cost.source());
-    Gibbs gibbs(*transposed, epsilon, f, a, {.cutoff = 30, .slack = 1e-12});
+    Gibbs gibbs({cost, epsilon, f, a, {.cutoff = cutoff, .slack = 1e-12}});
     for_each_panel(slice(columns, cost.comm().share(std::ssize(columns))), [&](const Panel& panel) {
       gibbs.evaluate(panel);
       for (Index i = 0; i < panel.count; ++i) mine.push_back(gibbs.softmin(i));
@@ -36,7 +36,7 @@ struct RunningSum {
     if (term > peak) {
       sum = 1 + sum * std::exp((peak - term) / epsilon);
       peak = term;
-    } else if (peak - term < 40 * epsilon) {
+    } else if (peak - term < cutoff * epsilon) {
       sum += std::exp((term - peak) / epsilon);
     }
   }
@@ -92,9 +92,9 @@ std::vector<double> column_softmin(const CostData& cost, double epsilon,
                                    const Weights& source_weights, std::span<const Index> columns,
                                    Meter& meter) {
   const auto timer = meter.pass(Phase::build);
-  return cost.points() != nullptr
-             ? by_transpose(*cost.points(), epsilon, source_potential, source_weights, columns)
-             : by_rows(cost, epsilon, source_potential, source_weights, columns);
+  const std::shared_ptr<const CostData> transposed = cost.transposed();
+  return transposed ? by_transpose(*transposed, epsilon, source_potential, source_weights, columns)
+                    : by_rows(cost, epsilon, source_potential, source_weights, columns);
 }
 
 }  // namespace sknr

@@ -4,18 +4,9 @@
 #include <cmath>
 #include <utility>
 
-namespace sknr {
+#include "support/spans.hpp"
 
-double accurate_sum(std::span<const double> terms) {
-  double sum = 0;
-  double lost = 0;  // Kahan's compensation.
-  for (const double term : terms) {
-    const double next = sum + (term - lost);
-    lost = (next - sum) - (term - lost);
-    sum = next;
-  }
-  return sum;
-}
+namespace sknr {
 
 Weights::Weights(std::vector<double> values)
     : values_(std::move(values)), logs_(values_.size()), total_(accurate_sum(values_)) {
@@ -32,12 +23,18 @@ Weights Weights::without(std::span<const Index> positions) const {
   return Weights(std::move(rest));
 }
 
-double Weights::log_wanted(std::span<const double> potential, double rho) const {
-  std::vector<double> terms(logs_.size());
-  for (std::size_t k = 0; k < terms.size(); ++k) terms[k] = logs_[k] - potential[k] / rho;
-  const double largest = std::ranges::max(terms);
-  for (double& term : terms) term = std::exp(term - largest);
-  return largest + std::log(accurate_sum(terms));
+Shares Weights::wanted(std::span<const double> potential, double rho) const {
+  std::vector<double> terms = values_;
+  double total = total_;
+  double largest = 0;
+  if (!std::isinf(rho)) {
+    for (std::size_t k = 0; k < terms.size(); ++k) terms[k] = logs_[k] - potential[k] / rho;
+    largest = std::ranges::max(terms);
+    for (double& term : terms) term = std::exp(term - largest);
+    total = accurate_sum(terms);
+  }
+  for (double& term : terms) term /= total;
+  return {std::move(terms), largest + std::log(total)};
 }
 
 double Weights::dual_term(Range range, std::span<const double> potential, double rho) const {

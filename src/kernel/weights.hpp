@@ -7,6 +7,12 @@
 
 namespace sknr {
 
+/// Masses over their total, which may be beyond the range of doubles.
+struct Shares {
+  std::vector<double> values;
+  double log_total = 0;
+};
+
 /// All the weights of one side, in the solver's order.
 class Weights {
  public:
@@ -22,8 +28,8 @@ class Weights {
   /// The same, but zero at the listed positions.
   [[nodiscard]] Weights without(std::span<const Index> positions) const;
 
-  /// log Σ w exp(-potential / ρ), the mass that a whole potential asks for.
-  [[nodiscard]] double log_wanted(std::span<const double> potential, double rho) const;
+  /// w exp(-potential / ρ): the marginal that a whole potential asks for, which is w if ρ = ∞.
+  [[nodiscard]] Shares wanted(std::span<const double> potential, double rho) const;
 
   /// A range's part of the dual: Σ w ρ (1 - exp(-potential / ρ)), or Σ w potential if ρ = ∞.
   [[nodiscard]] double dual_term(Range range, std::span<const double> potential, double rho) const;
@@ -33,8 +39,5 @@ class Weights {
   std::vector<double> logs_;
   double total_ = 0;
 };
-
-/// A sum whose rounding error does not grow with the number of terms.
-double accurate_sum(std::span<const double> terms);
 
 }  // namespace sknr

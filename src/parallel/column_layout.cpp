@@ -1,7 +1,6 @@
 #include "parallel/column_layout.hpp"
 
 #include <algorithm>
-#include <numeric>
 #include <utility>
 
 #include "support/petsc.hpp"
@@ -73,8 +72,7 @@ void ColumnLayout::collect(std::span<double> buffer, std::span<double> values,
 }
 
 double ColumnLayout::dot(std::span<const double> x, std::span<const double> y) const {
-  const std::span<const double> mine = own(x);
-  return comm_.sum(std::transform_reduce(mine.begin(), mine.end(), own(y).begin(), 0.0));
+  return comm_.sum(sknr::dot(own(x), own(y)));
 }
 
 std::span<const double> ColumnLayout::own(std::span<const double> values) const {

@@ -9,7 +9,7 @@
 #include <type_traits>
 #include <vector>
 
-#include "sknr/rows.hpp"
+#include "support/spans.hpp"
 
 namespace sknr {
 
@@ -146,11 +146,5 @@ class Communicator {
 
   std::shared_ptr<Shared> shared_;
 };
-
-/// The part of a contiguous container that `range` names.
-template <class Container>
-auto slice(Container&& items, Range range) {
-  return std::span(items).subspan(range.begin, range.size());
-}
 
 }  // namespace sknr

@@ -50,8 +50,12 @@ double value_of(const Divergence& terms) {
 /// The monitor sees it as the given stage of the cross term's solve.
 Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points,
                     std::span<const double> weights, Index stage, bool stopped) {
-  Options options = solver.options();
-  if (stopped) options.max_iterations = 0;
+  const Options& all = solver.options();
+  const Options options{.tolerance = all.tolerance,
+                        .max_iterations = stopped ? 0 : all.max_iterations,
+                        .method = all.method,
+                        .storage = all.storage,
+                        .memory = all.memory};
   const auto monitor = [&](Progress progress) {
     progress.stage = stage;
     return solver.monitor() ? solver.monitor()(progress) : Request::proceed;

@@ -5,7 +5,7 @@
 #include "io/read.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
-#include "solver/solution.hpp"
+#include "solver/result/solution.hpp"
 #include "store/checkpoint.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"

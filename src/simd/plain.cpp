@@ -61,7 +61,7 @@ Index exponentiate(const Exponent& exponent, double* tiles, std::span<Block> blo
   totals = {};
   Index kept = 0;
   for (Index k = 0; k < std::ssize(blocks); ++k) {
-    bool keep = exponent.keep_empty;
+    bool keep = false;
     for_each_entry(blocks.subspan(k, 1), [&](Index position, Index row, Index column) {
       const double cost = tiles[k * tile_entries + position];
       const double potential = exponent.potential[column];

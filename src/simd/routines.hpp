@@ -61,7 +61,6 @@ struct Exponent {
   double epsilon = 1;
   double cutoff = 0;    ///< At most 700.
   bool precise = true;  ///< To the last digits of a double, and not only of a float.
-  bool keep_empty = false;
   /// If precise, also recovers what potential[j] - C[i, j] loses to rounding. That shows where the
   /// terms are many thousands of epsilons.
   bool compensated = false;

@@ -246,7 +246,7 @@ Index exponentiate_to(const Exponent& exponent, double* tiles, std::span<Block> 
   for (Index k = 0; k < std::ssize(blocks); ++k) {
     const double* tile = tiles + k * tile_entries;
     const Index column = blocks[k] * tile_width;
-    if (!exponent.keep_empty && !reaches(tile, exponent.potential + column, peak, lowest)) continue;
+    if (!reaches(tile, exponent.potential + column, peak, lowest)) continue;
     double* out = tiles + kept * tile_entries;
     blocks[kept++] = blocks[k];
     for (Index c = 0; c < tile_width; c += lanes) {

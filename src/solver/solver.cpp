@@ -4,9 +4,11 @@
 #include <cmath>
 #include <utility>
 
+#include "sknr/error.hpp"
 #include "solver/continuation/continuation.hpp"
 #include "solver/input/agreement.hpp"
-#include "solver/linearisation.hpp"
+#include "solver/input/start.hpp"
+#include "solver/result/linearisation.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -25,7 +27,7 @@ struct Solver::State {
     if (!comm.same(start != nullptr ? "warm" : "cold")) {
       throw InputError("only some of the ranks were given a start", Input::start);
     }
-    Coupling coupling(Descent(problem, settings, eigensolver).run(start));
+    Coupling coupling(solve_by_continuation(problem, settings, eigensolver, start));
     if (settings.observer.finish) settings.observer.finish(coupling.summary());
     return coupling;
   }
@@ -72,17 +74,20 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   if (comm.any(count < 0)) throw InputError("the number of modes must not be negative");
   count = std::min({comm.max(count), cost.rows() - 1, cost.columns() - 1});
   Linearisation at(coupling.solution(), options(), count);
-  const Modes modes = state_->eigensolver.find(at.kernel, at.x.plan, count, 1e-10);
+  constexpr double residual = 1e-10;
+  const Modes modes = state_->eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
   const std::span<const double> masses = at.dual.layout().own(at.x.plan.column_marginal);
   const Index with_mass = comm.sum(std::ssize(masses) - std::ranges::count(masses, 0.0));
   if (modes.size() < std::min(count, with_mass - 1)) {
     throw Error(message("the eigensolver found only ", modes.size(), " of ", count,
-                        " modes; raise -sknr_eps_max_it, -sknr_eps_ncv or -sknr_eps_tol"));
+                        " modes; raise its iteration limit, basis size or tolerance (SLEPc's "
+                        "eps_max_it, eps_ncv and eps_tol, with the prefix ",
+                        options_prefix(), "sknr_)"));
   }
 
   // A source mode is each row's mean of the target mode, over ρ. Its norm gives ρ without the loss
   // of digits in the root of a small eigenvalue.
-  const Rows means = at.x.plan.row_means(at.kernel, modes.vectors);
+  const Rows means = at.x.plan.row_means(at.dual.kernel(), modes.vectors);
   const Side& sources = cost.sources();
   Spectrum spectrum{
       {}, Rows::zeros(sources.local.size(), modes.size()), modes_to_input(cost, modes)};

@@ -89,8 +89,7 @@ Index peak_resident_bytes() {
 void Arena::Unmap::operator()(std::byte* pages) const { munmap(pages, bytes); }
 
 std::byte* Arena::allocate(Index bytes) {
-  constexpr Index line = 64;
-  bytes = (bytes + line - 1) / line * line;
+  bytes = whole_lines(bytes);
   const auto fits = [&](std::size_t chunk, Index offset) {
     return chunk < chunks_.size() && offset + bytes <= chunks_[chunk].get_deleter().bytes;
   };

@@ -51,6 +51,9 @@ class Arena {
  public:
   explicit Arena(MemoryBudget budget) : budget_(budget) {}
 
+  /// Rounds up to whole cache lines.
+  static constexpr Index whole_lines(Index bytes) { return (bytes + 63) / 64 * 64; }
+
   /// Room that starts on a cache line; null if it is beyond the budget.
   [[nodiscard]] std::byte* allocate(Index bytes);
   void clear();

@@ -1,11 +1,10 @@
-#include "kernel/kernel.hpp"
-
 #include <gmock/gmock.h>
 
 #include <cmath>
 #include <numeric>
 
 #include "harness/dense.hpp"
+#include "kernel/factory.hpp"
 #include "kernel/transform.hpp"
 #include "sknr/error.hpp"
 
@@ -26,14 +25,15 @@ class KernelTest : public testing::Test {
   }
 
   /// Builds a kernel, and compares the column sums of its normalised rows with their definition.
-  Census expect_sweep(Kernel& kernel, double epsilon, const Accuracy& accuracy, double tolerance) {
-    kernel.build(std::make_unique<Gibbs>(cost_.data(), epsilon, g_, b_, accuracy));
+  KernelStats expect_sweep(KernelFactory& kernels, double epsilon, const Accuracy& accuracy,
+                           double tolerance) {
+    Kernel& kernel = kernels.build({cost_.data(), epsilon, g_, b_, accuracy});
     const ColumnLayout& layout = kernel.layout();
     Vector held(layout.held().size());
     const auto normalise = [](Index /*first*/, std::span<double> sums) {
       for (double& sum : sums) sum = 1 / (sum * n);
     };
-    kernel.sweep(slice(b_.values(), layout.held()), normalise, held);
+    kernel.sweep(slice(b_.values(), layout.held()), normalise, held, {});
     Vector masses = layout.whole(held);
     std::ranges::transform(masses, b_.values(), masses.begin(), std::multiplies());
 
@@ -47,7 +47,7 @@ class KernelTest : public testing::Test {
       for (Index j = 0; j < m; ++j) expected[j] += row[j] / (sum * n);
     }
     EXPECT_LT(l1_distance(masses, expected), tolerance);
-    return kernel.census();
+    return kernel.stats();
   }
 
   const Rows x_ = normal_points(n, 2, 1);
@@ -60,35 +60,63 @@ class KernelTest : public testing::Test {
 };
 
 TEST_F(KernelTest, DoublesAreExactAtEveryDensity) {
-  Kernel kernel(plenty, meter_);
-  EXPECT_EQ(expect_sweep(kernel, 1, {}, 1e-13).storage, Storage::dense);
-  EXPECT_EQ(expect_sweep(kernel, 1e-2, {}, 1e-13).storage, Storage::sparse);
-  EXPECT_LT(expect_sweep(kernel, 1e-4, {}, 1e-12).entries, 20 * n);
+  KernelFactory kernels(plenty, meter_);
+  EXPECT_EQ(expect_sweep(kernels, 1, {}, 1e-13).storage, Storage::dense);
+  EXPECT_EQ(expect_sweep(kernels, 1e-2, {}, 1e-13).storage, Storage::sparse);
+  EXPECT_LT(expect_sweep(kernels, 1e-4, {}, 1e-12).entries, 20 * n);
 }
 
 TEST_F(KernelTest, FloatsAndACutoffErrAsPromised) {
-  Kernel kernel(plenty, meter_);
+  KernelFactory kernels(plenty, meter_);
   for (const double epsilon : {1.0, 1e-2, 1e-4}) {
-    expect_sweep(kernel, epsilon, {.cutoff = 12, .precise = false}, 2 * std::exp(-12));
+    expect_sweep(kernels, epsilon, {.cutoff = 12, .precise = false}, 2 * std::exp(-12));
   }
 }
 
 TEST_F(KernelTest, WhatDoesNotFitIsComputedOnline) {
   constexpr Index budget = 200000;
-  Kernel kernel(budget, meter_);
-  EXPECT_EQ(expect_sweep(kernel, 1, {}, 1e-13).storage, Storage::online);
-  EXPECT_GT(kernel.bytes(), budget / 2);
-  EXPECT_LE(kernel.bytes(), budget);
+  KernelFactory kernels(budget, meter_);
+  EXPECT_EQ(expect_sweep(kernels, 1, {}, 1e-13).storage, Storage::online);
+  EXPECT_GT(kernels.bytes(), budget / 2);
+  EXPECT_LE(kernels.bytes(), budget);
 }
 
 TEST_F(KernelTest, SparseStorageListsEntriesEvenWhenAllAreKept) {
-  Kernel kernel(plenty, meter_);
-  EXPECT_EQ(expect_sweep(kernel, 100, {}, 1e-13).storage, Storage::dense);
-  EXPECT_EQ(expect_sweep(kernel, 100, {.storage = Storage::sparse}, 1e-13).storage,
-            Storage::sparse);
-  kernel.for_each_stored([]<class Stored>(Index, Index, const Stored&) {
-    EXPECT_TRUE((std::is_same_v<Stored, EntryPanel<double>>));
-  });
+  KernelFactory kernels(plenty, meter_, Storage::sparse);
+  EXPECT_EQ(expect_sweep(kernels, 100, {}, 1e-13).storage, Storage::sparse);
+  EXPECT_GE(world().sum(kernels.bytes()), n * m * Index{sizeof(double) + sizeof(std::int32_t)});
+}
+
+TEST_F(KernelTest, DenseStorageHoldsEveryEntryEvenWhenFewCount) {
+  KernelFactory kernels(plenty, meter_, Storage::dense);
+  EXPECT_EQ(expect_sweep(kernels, 1e-3, {.cutoff = 5}, 1e-12).storage, Storage::dense);
+  EXPECT_GE(world().sum(kernels.bytes()), n * m * Index{sizeof(double)});
+}
+
+/// A new form belongs in this list.
+TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
+  for (const Storage storage : {Storage::automatic, Storage::dense, Storage::sparse}) {
+    for (const Index budget : {plenty, Index{0}}) {
+      KernelFactory kernels(budget, meter_, storage);
+      Kernel& kernel = kernels.build({cost_.data(), 0.05, g_, b_});
+      const std::span<const double> weights = kernel.gibbs().weights();
+      const std::span<const double> held = slice(weights, kernel.layout().held());
+      const Rows products = kernel.multiply(std::array{Vector(held.begin(), held.end())});
+      EXPECT_LT(l1_distance(products.values, kernel.row_sums()), 1e-10);
+
+      const Vector ones(weights.size(), 1);
+      const simd::Selection all{ones.data(), 1e100, 0, ones.data(), 0, ones.data()};
+      Vector sums;
+      kernel.for_each_row([&](const Kernel::RowSelector& select) {
+        std::vector<Entry> entries;
+        select(all, entries);
+        double& sum = sums.emplace_back(0);
+        for (const auto [j, value] : entries) sum += value * weights[j];
+      });
+      ASSERT_EQ(std::ssize(sums), kernel.rows().size());
+      EXPECT_LT(l1_distance(sums, kernel.row_sums()), 1e-10);
+    }
+  }
 }
 
 TEST_F(KernelTest, AnAllocationThatFailsOnOneRankIsThrownOnAll) {
@@ -102,26 +130,28 @@ TEST_F(KernelTest, AnAllocationThatFailsOnOneRankIsThrownOnAll) {
     }
   };
   const Failing cost(world(), {n, world().share(n)}, {m, world().share(m)});
-  Kernel kernel(plenty, meter_);
-  EXPECT_THAT([&] { kernel.build(std::make_unique<Gibbs>(cost, 1, g_, b_, Accuracy{})); },
-              testing::ThrowsMessage<Error>(testing::HasSubstr("ran out of memory")));
+  KernelFactory kernels(plenty, meter_);
+  EXPECT_THAT(
+      [&] {
+        kernels.build({cost, 1, g_, b_});
+      },
+      testing::ThrowsMessage<Error>(testing::HasSubstr("ran out of memory")));
 }
 
 TEST_F(KernelTest, ASparseOneIsBalancedAndDistributesItsColumns) {
-  Kernel kernel(plenty, meter_, {.distributed_columns = 0});
-  expect_sweep(kernel, 1e-3, {}, 1e-12);
-  EXPECT_LT(expect_sweep(kernel, 1e-3, {}, 1e-12).imbalance, 1.5);
-  EXPECT_EQ(kernel.layout().replicated(), world().size() == 1);
+  KernelFactory kernels(plenty, meter_, Storage::automatic, {.distributed_columns = 0});
+  expect_sweep(kernels, 1e-3, {}, 1e-12);
+  EXPECT_LT(expect_sweep(kernels, 1e-3, {}, 1e-12).imbalance, 1.5);
+  EXPECT_EQ(kernels.current().layout().replicated(), world().size() == 1);
 }
 
 TEST_F(KernelTest, ASweepIsOnePassAndOneMessage) {
-  Kernel kernel(plenty, meter_);
-  kernel.build(std::make_unique<Gibbs>(cost_.data(), 1, g_, b_, Accuracy{}));
+  KernelFactory kernels(plenty, meter_);
+  Kernel& kernel = kernels.build({cost_.data(), 1, g_, b_});
   const Index passes = meter_.passes();
   const Index messages = kernel.comm().traffic().messages;
   Vector masses(m);
-  kernel.sweep(
-      b_.values(), [](Index, std::span<double>) {}, masses);
+  kernel.sweep(b_.values(), [](Index, std::span<double>) {}, masses, {});
   EXPECT_EQ(meter_.passes(), passes + 1);
   EXPECT_LE(kernel.comm().traffic().messages, messages + 1);
 }

@@ -103,7 +103,8 @@ class Combinations : public testing::Test {
     const Problem problem = of.on(comm);
     const Start part = start ? part_of(*start, comm) : Start();
     Eigensolver eigensolver(comm);
-    Coupling coupling(Descent(problem, settings, eigensolver).run(start ? &part : nullptr));
+    Coupling coupling(
+        solve_by_continuation(problem, settings, eigensolver, start ? &part : nullptr));
     judge(of, settings.options, coupling);
 
     // The paper's methods may need more iterations than a test can wait for.

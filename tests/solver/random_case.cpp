@@ -84,8 +84,8 @@ void RandomProblem::forbid_pairs(Dice& dice) {
   for (Index i = 0; i < costs.rows; ++i) {
     for (Index j = 0; j < costs.columns; ++j) {
       const bool near = rows[i] < columns[j + 1] + 0.05 && columns[j] < rows[i + 1] + 0.05;
-      const bool stranded = strands && (i % 7 == 3 || j % 9 == 4);
-      if (stranded || !(dice.one_in(sparseness) || near)) costs.row(i)[j] = infinity;
+      const bool isolated = strands && (i % 7 == 3 || j % 9 == 4);
+      if (isolated || !(dice.one_in(sparseness) || near)) costs.row(i)[j] = infinity;
     }
   }
 }

@@ -51,7 +51,7 @@ class RoughCloud : public testing::Test {
     const SolverSettings settings{.options = {.tolerance = 1e-6},
                                   .thresholds = {.distributed_columns = 0}};
     Eigensolver eigensolver(comm);
-    return Coupling(Descent(problem, settings, eigensolver).run(nullptr));
+    return Coupling(solve_by_continuation(problem, settings, eigensolver, nullptr));
   }
 
   /// The solve must be right, within the limit, and take the passes that it takes on one rank.

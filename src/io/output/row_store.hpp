@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "io/atomic_file.hpp"
-#include "kernel/panels.hpp"
+#include "kernel/gibbs.hpp"
 
 namespace sknr::io {
 

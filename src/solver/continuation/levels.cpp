@@ -4,77 +4,45 @@
 #include <bit>
 #include <cmath>
 #include <limits>
+#include <numeric>
 #include <utility>
 
-#include "cost/point_cost.hpp"
+#include "solver/continuation/resolution.hpp"
 
 namespace sknr {
 namespace {
 
-/// A cluster is small enough while this many like it fit within the kernel's reach.
-constexpr double least_detail = 10;
-/// Delegates are noisier than centres, and need this many times more.
-constexpr double delegate_noise = 2;
+/// A cluster is split until its parts have this resolution at the next epsilon. More makes levels
+/// larger, and less makes each a worse start for the next.
+constexpr double least_resolution = 10;
 /// A level that saves less than this is not worth the passes that it takes to leave it.
 constexpr double least_saving = 1.5;
 /// Nor is one with fewer than this many times the points of the last.
 constexpr double least_growth = 1.1;
-
-Index largest_stride(Index points, Index fewest) {
-  return static_cast<Index>(std::bit_floor<std::uint64_t>(std::max<Index>(1, points / fewest)));
-}
+/// In d dimensions, the mass in a neighbourhood falls as ε to the power d / 2. Two stages measure
+/// that power, within these bounds.
+constexpr double first_power = 1.5;
+constexpr double least_power = 0.5;
+constexpr double most_power = 3;
 
 /// Splitting a cluster of n points multiplies its rows by n, and its entries by n². The first cost
-/// about twice as much as the second at the detail that levels keep.
+/// about twice as much as the second, so its work grows by (2 n + n²) / 3.
 double saving_of(const Groups& clusters) {
+  if (clusters.size() == 0) return 1;
   double sum = 0;
   for (Index k = 0; k < clusters.size(); ++k) {
-    const auto size = static_cast<double>(clusters[k].size());
-    sum += size * (size + 2) / 3;
+    const auto n = static_cast<double>(clusters[k].size());
+    sum += n * (n + 2) / 3;
   }
   return sum / static_cast<double>(clusters.size());
 }
 
-/// For each point of a level, how many others of its mass fit within the kernel's reach.
-struct Detail {
-  std::vector<double> sources;
-  std::vector<double> targets;
-  double log_reach = 0;
-};
+double saving_of(const Cut& cut) {
+  return std::sqrt(saving_of(cut.sources) * saving_of(cut.targets));
+}
 
-/// Row i reaches the mass m[i] = support[i] × (the mean of c over the row). A column takes the
-/// geometric mean of that over its rows. One pass.
-Detail measure_detail(const SemiDual& dual, const Plan& plan) {
-  constexpr double tiny = Gibbs::lightest;
-  Kernel& kernel = dual.kernel();
-  std::vector<double> sources(plan.row_sums.size(), std::numeric_limits<double>::infinity());
-  std::array<double, 2> totals{};
-  const auto rule = [&](Index row, std::span<double> sums) {
-    for (double& sum : sums) {
-      const Index i = row++;
-      const double mass = plan.row_marginal[i];
-      if (!(sum > 0 && mass > tiny)) {
-        sum = 0;
-        continue;
-      }
-      const double reach = std::max(kernel.row_sums()[i] * sum / plan.row_sums[i], mass);
-      // A row always reaches its own mass, however sharp the kernel is.
-      const double beyond = std::max(reach - mass, reach / 100);
-      sources[i] = beyond / mass;
-      totals = {totals[0] + mass * std::log(reach), totals[1] + mass};
-      sum = mass / plan.row_sums[i] * std::log(beyond);
-    }
-  };
-  std::vector<double> targets(plan.scaling.size());
-  std::ranges::transform(plan.scaling, plan.column_marginal, targets.begin(), std::multiplies());
-  kernel.sweep(targets, rule, targets, totals);
-  for (std::size_t j = 0; j < targets.size(); ++j) {
-    const double mass = plan.column_marginal[j];
-    targets[j] = mass > tiny ? std::exp(targets[j] * plan.scaling[j] / mass) / mass
-                             : std::numeric_limits<double>::infinity();
-  }
-  return {kernel.comm().concatenate(sources),
-          kernel.comm().concatenate(kernel.layout().own(targets)), totals[0] / totals[1]};
+double points_of(const Cut& cut) {
+  return static_cast<double>(cut.sources.size() + cut.targets.size());
 }
 
 }  // namespace
@@ -82,71 +50,55 @@ Detail measure_detail(const SemiDual& dual, const Plan& plan) {
 Levels::Levels(const Level& full, Index fewest)
     : fewest_(fewest), full_(std::make_shared<Level>(full)), current_(full_) {}
 
-double Levels::saving() const {
-  if (is_full()) return 1;
-  const Cut& cut = cuts_.back();
-  return std::sqrt(saving_of(cut.sources) * (cut.targets ? saving_of(*cut.targets) : 1));
-}
+double Levels::saving() const { return is_full() ? 1 : saving_of(cuts_.back().cut); }
 
-void Levels::start_cold() { start(std::numeric_limits<Index>::max()); }
+void Levels::start_cold() {
+  start(std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity());
+}
 
 void Levels::start_warm(double epsilon, std::span<const double> g) {
-  const double detail = full_->detail(full_->support_at(epsilon, g));
-  start(static_cast<Index>(detail / least_detail));
+  // If a row spreads over s columns, a column spreads over s n / m rows.
+  const double columns = estimate_support(*full_, epsilon, g) / least_resolution;
+  const CostData& cost = *full_->cost;
+  start(columns * static_cast<double>(cost.rows()) / static_cast<double>(cost.columns()), columns);
 }
 
-void Levels::start(Index stride) {
-  const CostData& cost = *full_->cost;
-  const auto count = [&](Index points) {
-    return points / std::min(stride, largest_stride(points, fewest_));
+/// Moves to a level whose clusters have at most so many points on average.
+void Levels::start(double rows_each, double columns_each) {
+  const auto clusters = [&](Index points, double each) {
+    const auto most = static_cast<double>(std::bit_floor<std::uint64_t>(points / fewest_));
+    return points / static_cast<Index>(std::max(1.0, std::min(each, most)));
   };
-  const PointCost* points = cost.points();
-  const Index largest = points != nullptr ? std::max(cost.rows(), cost.columns()) : cost.rows();
-  if (stride < 2 || full_->forbids_pairs || count(largest) == largest) return;
-  if (points != nullptr) {
-    sources_.emplace(points->source()->packed(), full_->source_weights.values());
-    targets_.emplace(points->target()->packed(), full_->target_weights.values());
-  } else {
-    profiles_ = std::make_unique<RowProfiles>(cost, full_->source_weights.values());
-  }
-  Cut& cut = cuts_.emplace_back(Cut{source_clustering().widest_first(count(cost.rows())), {}});
-  if (targets_) cut.targets = targets_->widest_first(count(cost.columns()));
+  const CostData& cost = *full_->cost;
+  const Index rows = clusters(cost.rows(), rows_each);
+  const Index columns = clusters(cost.columns(), columns_each);
+  if (full_->forbids_pairs || (rows == cost.rows() && columns == cost.columns())) return;
+  coarsening_ = cost.coarsening(full_->source_weights.values(), full_->target_weights.values());
+  cuts_.push_back({coarsening_->coarsest(rows, columns)});
   enter_last_cut();
 }
 
 void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
   if (is_full()) return;
-  Detail detail = measure_detail(dual, x.plan);
-
-  // The reach falls as a power of epsilon: half the dimension, which the last two stages tell.
+  Resolution now = measure_resolution(dual.kernel(), x.plan);
   const double power =
-      last_ ? (last_->log_reach - detail.log_reach) / std::log(last_->epsilon / dual.epsilon())
-            : 1.5;
-  last_ = {dual.epsilon(), detail.log_reach};
-  const double factor = dual.kernel().comm().agreed(
-      std::pow(epsilon / dual.epsilon(), std::clamp(power, 0.5, 3.0)) / least_detail);
-  for (double& value : detail.targets) value *= factor;
-  for (double& value : detail.sources) value *= factor;
-  if (profiles_) {
-    const std::vector<double> by_row = detail.sources;
-    for (std::size_t i = 0; i < by_row.size(); ++i) {
-      detail.sources[delegates_[i].cluster] = by_row[i] / delegate_noise;
-    }
-  }
+      last_ ? (last_->log_mass - now.log_mass) / std::log(last_->epsilon / dual.epsilon())
+            : first_power;
+  last_ = {dual.epsilon(), now.log_mass};
 
-  Cut& cut = cuts_.back();
-  cut.epsilon = dual.epsilon();
-  Cut finer{source_clustering().refined(cut.sources, detail.sources), {}};
-  if (targets_) finer.targets = targets_->refined(*cut.targets, detail.targets);
-  const auto size = [](const Cut& of) {
-    return static_cast<double>(of.sources.size() + (of.targets ? of.targets->size() : 0));
-  };
-  if (size(finer) < least_growth * size(cut)) return;
-  cuts_.push_back(std::move(finer));
-  saving() < least_saving ? finish() : enter_last_cut();
+  // A part with the share s of its cluster's weight will have the resolution now × shrink / s.
+  const double shrink = dual.layout().comm().agreed(
+      std::pow(epsilon / dual.epsilon(), std::clamp(power, least_power, most_power)));
+  for (double& share : now.sources) share *= shrink / least_resolution;
+  for (double& share : now.targets) share *= shrink / least_resolution;
+  cuts_.back().epsilon = dual.epsilon();
+  Cut finer = coarsening_->refined(cuts_.back().cut, now.sources, now.targets);
+  if (points_of(finer) < least_growth * points_of(cuts_.back().cut)) return;
+  cuts_.push_back({std::move(finer)});
+  enter_last_cut();
 }
 
-void Levels::retreat(double epsilon) {
+void Levels::backtrack(double epsilon) {
   last_.reset();
   // The last cut is the one in use, or the one that gave way to the full level.
   const std::size_t before = cuts_.size();
@@ -154,37 +106,27 @@ void Levels::retreat(double epsilon) {
   if (cuts_.size() < before) enter_last_cut();
 }
 
-void Levels::finish() { current_ = full_; }
-
-const Clustering& Levels::source_clustering() const {
-  return profiles_ ? profiles_->clustering() : *sources_;
+void Levels::enter_last_cut() {
+  if (saving_of(cuts_.back().cut) < least_saving) return move_to_full();
+  CoarseCost coarse = coarsening_->coarse(cuts_.back().cut);
+  current_ = std::make_shared<Level>(
+      Level{.cost = std::move(coarse.cost),
+            .source_weights = Weights(std::move(coarse.source_weights)),
+            .target_weights = Weights(coarse.targets.sums(full_->target_weights.values())),
+            .rho = full_->rho,
+            .merged_targets = std::move(coarse.targets)});
 }
 
-void Levels::enter_last_cut() {
-  const Cut& cut = cuts_.back();
-  Level level = *full_;
-  if (profiles_) {
-    delegates_ = profiles_->delegates(cut.sources);
-    const std::vector<double> totals = cut.sources.totals(profiles_->weights());
-    std::vector<Index> rows;
-    std::vector<double> weights;
-    for (const Delegate delegate : delegates_) {
-      rows.push_back(delegate.row);
-      weights.push_back(totals[delegate.cluster]);
-    }
-    level.cost = some_rows(full_->cost, std::move(rows));
-    level.source_weights = Weights(std::move(weights));
-  } else {
-    const auto cloud = [](const Rows& points) {
-      return std::make_shared<PointCloud>(points, Ordering());
-    };
-    level.cost = full_->cost->points()->between(cloud(sources_->centres(cut.sources)),
-                                                cloud(targets_->centres(*cut.targets)));
-    level.source_weights = Weights(cut.sources.totals(full_->source_weights.values()));
-    level.target_weights = Weights(cut.targets->totals(full_->target_weights.values()));
-    level.merged_targets = cut.targets;
+std::vector<double> prolong(const SemiDual& dual, const Iterate& x, const Level& to) {
+  const Level& from = dual.level();
+  if (&from == &to || (!from.merged_targets.any() && !to.merged_targets.any())) {
+    return dual.target_potential(x.u);
   }
-  current_ = std::make_shared<Level>(std::move(level));
+  const Level between{from.cost->with_targets_of(*to.cost), from.source_weights, {}, from.rho};
+  std::vector<Index> columns(to.cost->columns());
+  std::iota(columns.begin(), columns.end(), 0);
+  return between.c_transform(dual.epsilon(), dual.source_potential(x), columns,
+                             dual.kernel().meter());
 }
 
 }  // namespace sknr

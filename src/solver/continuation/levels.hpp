@@ -1,3 +1,5 @@
+// A kernel at a large ε cannot tell nearby points apart, so early stages solve for clusters of
+// them. A cluster may stay whole while the kernel spreads its mass over many others like it.
 #pragma once
 
 #include <memory>
@@ -5,7 +7,7 @@
 #include <span>
 #include <vector>
 
-#include "cost/delegates.hpp"
+#include "cost/coarsening.hpp"
 #include "solver/dual/semi_dual.hpp"
 
 namespace sknr {
@@ -30,35 +32,32 @@ class Levels {
   /// Moves on to a level for a smaller epsilon, from a solved stage on this one. At most one pass.
   void refine(const SemiDual& dual, const Iterate& x, double epsilon);
   /// Moves back to the level that last served at this epsilon or above.
-  void retreat(double epsilon);
-  void finish();
+  void backtrack(double epsilon);
+  void move_to_full() { current_ = full_; }
 
  private:
-  /// The clusters of a coarse level. A cost without points keeps its targets.
-  struct Cut {
-    Groups sources;
-    std::optional<Groups> targets;
+  void start(double rows_each, double columns_each);
+  void enter_last_cut();
+
+  struct UsedCut {
+    Cut cut;
     double epsilon = 0;  ///< The smallest at which it has served.
   };
-
-  void start(Index stride);
-  void enter_last_cut();
-  [[nodiscard]] const Clustering& source_clustering() const;
+  struct Measurement {
+    double epsilon = 0;
+    double log_mass = 0;  ///< See Resolution.
+  };
 
   Index fewest_;
   std::shared_ptr<const Level> full_;
   std::shared_ptr<const Level> current_;
-  std::optional<Clustering> sources_;
-  std::optional<Clustering> targets_;
-  std::unique_ptr<RowProfiles> profiles_;  ///< Instead of those two, in a cost without points.
-  std::vector<Delegate> delegates_;
-  std::vector<Cut> cuts_;  ///< From the coarsest to the current one.
-
-  struct Measured {
-    double epsilon = 0;
-    double log_reach = 0;  ///< The mean log of the mass within a row's reach.
-  };
-  std::optional<Measured> last_;
+  std::unique_ptr<Coarsening> coarsening_;
+  std::vector<UsedCut> cuts_;  ///< From the coarsest to the current one.
+  std::optional<Measurement> last_;
 };
+
+/// The potential g of an iterate, on another level of the same problem: the soft c-transform of its
+/// f, unless both have the same targets. At most one pass. Collective.
+std::vector<double> prolong(const SemiDual& dual, const Iterate& x, const Level& to);
 
 }  // namespace sknr

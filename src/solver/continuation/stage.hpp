@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <string>
 #include <vector>
 
 #include "solver/continuation/truncation.hpp"
@@ -10,60 +11,41 @@
 
 namespace sknr {
 
+/// One stage to solve.
+struct StageSpec {
+  double epsilon = 0;
+  double tolerance = 0;
+  double final_tolerance = 0;  ///< Of the last stage.
+  bool last = false;
+  bool inexact = false;           ///< Its error need not be checked against the cost itself.
+  bool may_backtrack = false;     ///< It gives up early if it stalls: a larger epsilon will help.
+  bool may_reject_start = false;  ///< It gives up at once if its start, the user's, is far off.
+};
+
 /// How a stage ended.
 struct Outcome {
   Reason reason = Reason::converged;
-  std::string detail{};
+  std::string detail{};  ///< Why it is infeasible.
   Iterate last{};
-  std::optional<Certificate> certificate{};  ///< Of the best iterate, unless the stage is loose.
-  bool bad_start = false;
+  std::optional<Certificate> certificate{};  ///< Of the best iterate, unless the stage is inexact.
+  bool rejected_start = false;
+
+  [[nodiscard]] bool ends_solve() const {
+    return reason == Reason::interrupted || reason == Reason::infeasible;
+  }
 };
 
-/// Iterates at one epsilon: builds the kernel when it needs to, and decides when to stop.
-class StageRun {
- public:
-  /// Called after each iteration; false stops the stage.
-  using Report = std::function<bool(const Iterate&)>;
-
-  StageRun(SemiDual& dual, Iteration& iteration, Trust& trust, const Rung& rung, Stage& stage);
-
-  /// From the whole potential g. Collective.
-  Outcome run(std::vector<double> g, Index max_iterations, const Report& report);
-
- private:
-  [[nodiscard]] const Accuracy& accuracy() const { return dual_.kernel().gibbs().accuracy(); }
-  void anchor(std::vector<double> g);
-  [[nodiscard]] bool outgrown() const;
-  void settle();
-  bool rebuild();
-  [[nodiscard]] double goal() const;
-  void note_progress();
-  [[nodiscard]] bool lingers();
-  [[nodiscard]] std::optional<Reason> check();
-  [[nodiscard]] std::optional<Reason> diagnose();
-  [[nodiscard]] Certificate certificate_at(std::vector<double> g) const;
-  [[nodiscard]] Outcome finish(Reason reason);
-
-  SemiDual& dual_;
-  Iteration& iteration_;
-  Trust& trust_;
-  Rung rung_;
-  Stage& stage_;
-
-  Iterate x_;
-  std::optional<Certificate> certified_;  ///< The best of those checked.
-  double starved_error_ = 0;              ///< What only a new kernel can remove.
-  Index builds_ = 0;
-  int idle_checks_ = 0;
-  int extra_steps_ = 0;
-  std::string detail_;
-
-  double best_error_ = 0;
-  std::optional<std::vector<double>> best_u_;  ///< Or, once the anchor has moved:
-  std::vector<double> best_g_;
-  double milestone_error_ = 0;    ///< The error when it last halved,
-  Index milestone_ = 0;           ///< and the iteration.
-  std::vector<double> probed_g_;  ///< At the last test of feasibility.
+/// What a stage works with.
+struct StageParts {
+  SemiDual& dual;
+  Iteration& iteration;
+  Truncation& truncation;
+  Stage& record;
 };
+
+/// Iterates at one epsilon from the whole potential g: builds the kernel when it needs to, and
+/// decides when to stop. `report` sees each iterate, and returns whether to go on. Collective.
+Outcome run_stage(const StageParts& parts, const StageSpec& spec, std::vector<double> g,
+                  Index max_iterations, const std::function<bool(const Iterate&)>& report);
 
 }  // namespace sknr

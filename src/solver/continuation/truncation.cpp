@@ -10,9 +10,25 @@ namespace {
 constexpr double least_radius = 10;
 constexpr double first_radius = 30;
 constexpr double most_radius = 100;
+
+/// What drifts by its radius stays below exp(-20).
+constexpr Accuracy whole{.cutoff = 40, .slack = 1e-13};
+constexpr double whole_radius = 20;
+
+/// The cutoff that a stage needs is -log(tolerance), within these bounds. Beyond five digits,
+/// correcting the kernel by a check is cheaper than storing more of it.
 constexpr double least_cutoff = 5;
-/// Beyond five digits, correcting the kernel by a check is cheaper than storing more of it.
 constexpr double enough_cutoff = 11;
+/// Errors in the costs, over ε. The first lets products in high dimension use floats.
+constexpr double inexact_slack = 1e-2;
+constexpr double exact_slack = 1e-5;
+
+/// A wider cutoff keeps the weak links of cold plans in sight. It is cheap while the entries are no
+/// more than a few for each row, or a small part of those that a build computes anyway.
+constexpr Index cheap_in_any_case = 100000;
+constexpr Index cheap_per_row = 32;
+constexpr Index computed_per_cheap = 200;
+constexpr double most_widening = 3;
 
 double pairs(const CostData& cost) {
   return static_cast<double>(cost.rows()) * static_cast<double>(cost.columns());
@@ -20,35 +36,32 @@ double pairs(const CostData& cost) {
 
 }  // namespace
 
-Trust::Trust(const Options& options)
-    : precise_(options.method != Method::automatic),
-      storage_(options.storage),
-      radius_(precise_ ? 20 : first_radius) {}
+Truncation::Truncation(bool adaptive)
+    : adaptive_(adaptive), radius_(adaptive ? first_radius : whole_radius) {}
 
-Accuracy Trust::accuracy(const Rung& rung, const CostData& cost) const {
-  constexpr double widest = 60;  // Floats end at exp(-87).
-  const bool dense = storage_ == Storage::dense;
-  if (precise_) return {.cutoff = dense ? widest : 40, .slack = 1e-13, .storage = storage_};
-  const double needed = std::clamp(-std::log(rung.tolerance), least_cutoff, enough_cutoff);
-  const double growth = std::sqrt(pairs(cost) / last_.pairs);
-  const double roomy = last_.cutoff * std::min(2 * std::sqrt(last_.room) / growth, 3.0);
-  return {.cutoff = dense ? widest : std::clamp(roomy, needed, widest),
-          .slack = rung.loose ? 1e-2 : 1e-5,
-          .precise = false,
-          .storage = storage_};
+Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexact) const {
+  if (!adaptive_) return whole;
+  // Entries grow with n m, and about as (cutoff × ε)², where the next ε is often half or less.
+  const double widening = 2 * std::sqrt(room_) / std::sqrt(pairs(cost) / last_pairs_);
+  const double cheap = last_cutoff_ * std::min(widening, most_widening);
+  const double needed = std::clamp(-std::log(tolerance), least_cutoff, enough_cutoff);
+  return {.cutoff = std::clamp(cheap, needed, Accuracy::widest_cutoff),
+          .slack = inexact ? inexact_slack : exact_slack,
+          .precise = false};
 }
 
-void Trust::note_size(const Kernel& kernel) {
-  // Passes over this many entries hardly show beside the builds and the preconditioner.
-  const Census& census = kernel.census();
-  const Index cheap = 100000 + std::max(census.computed / 200, 32 * kernel.gibbs().cost().rows());
-  const double room =
-      static_cast<double>(cheap) / static_cast<double>(std::max<Index>(census.entries, 1));
-  last_ = {kernel.gibbs().accuracy().cutoff, room, pairs(kernel.gibbs().cost())};
+void Truncation::update_cutoff(const Kernel& kernel) {
+  const KernelStats& stats = kernel.stats();
+  const CostData& cost = kernel.gibbs().cost();
+  const Index cheap = cheap_in_any_case +
+                      std::max(stats.computed / computed_per_cheap, cheap_per_row * cost.rows());
+  room_ = static_cast<double>(cheap) / static_cast<double>(std::max<Index>(stats.entries, 1));
+  last_cutoff_ = kernel.gibbs().accuracy().cutoff;
+  last_pairs_ = pairs(cost);
 }
 
-void Trust::note_outcome(double predicted, double actual) {
-  if (precise_) return;  // Its iterates should be those of the whole kernel.
+void Truncation::update_radius(double predicted, double actual) {
+  if (!adaptive_) return;
   radius_ =
       std::clamp(actual < 2 * predicted ? 2 * radius_ : radius_ / 2, least_radius, most_radius);
 }

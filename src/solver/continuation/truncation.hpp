@@ -1,35 +1,33 @@
+// A kernel holds the entries above exp(-cutoff) at the potential that it absorbed. As the potential
+// drifts, dropped entries grow, so the kernel is built again once the drift exceeds a radius.
 #pragma once
 
 #include "kernel/kernel.hpp"
-#include "solver/continuation/epsilon_scaling.hpp"
 
 namespace sknr {
 
-/// How far each kernel reaches, and how long it is trusted. It learns from one stage to the next.
-class Trust {
+/// Chooses each kernel's cutoff and radius. It learns from one kernel to the next.
+class Truncation {
  public:
-  explicit Trust(const Options& options);
+  /// Unless it is `adaptive`, each kernel is as good as the whole one.
+  explicit Truncation(bool adaptive);
 
-  [[nodiscard]] Accuracy accuracy(const Rung& rung, const CostData& cost) const;
-  /// The drift of the potentials at which the kernel is built again.
+  /// For a stage that stops at `tolerance`.
+  [[nodiscard]] Accuracy accuracy(const CostData& cost, double tolerance, bool inexact) const;
+  /// In epsilons.
   [[nodiscard]] double radius() const { return radius_; }
 
-  /// After a build: if the kernel is small, the next may reach further at little cost.
-  void note_size(const Kernel& kernel);
-  /// The old kernel had shown the error `predicted` where the new one shows `actual`.
-  void note_outcome(double predicted, double actual);
+  /// After a build: if the kernel is cheap, the next gets a wider cutoff.
+  void update_cutoff(const Kernel& kernel);
+  /// As in a trust region: the old kernel showed the error `predicted`, and the new one `actual`.
+  void update_radius(double predicted, double actual);
 
  private:
-  bool precise_;
-  Storage storage_;
+  bool adaptive_;
   double radius_;
-
-  struct Size {
-    double cutoff = 0;
-    double room = 0;  ///< How many times more entries would still be cheap.
-    double pairs = 1;
-  };
-  Size last_;  ///< Of the last kernel.
+  double last_cutoff_ = 0;
+  double last_pairs_ = 1;  ///< n m
+  double room_ = 0;        ///< How many times the last kernel's entries would still be cheap.
 };
 
 }  // namespace sknr

@@ -5,11 +5,21 @@
 #include <cmath>
 #include <utility>
 
-#include "kernel/panels.hpp"
+#include "kernel/tile_panel.hpp"
 #include "solver/dual/semi_dual.hpp"
 
 namespace sknr {
 namespace {
+
+/// What the check may leave out, over the tolerance. Less makes it slower, and more the solve.
+constexpr double part_skipped = 1e-3;
+/// Values such as the transport cost deserve more digits than a loose tolerance asks for.
+constexpr double most_skipped = 1e-9;
+constexpr double least_skipped = 1e-18;
+/// Keeps the masses of wild potentials finite.
+constexpr double largest_log_mass = 100;
+/// A column with less of the mass than this is lost in the rounding of the error.
+constexpr double weightless_mass = 1e-20;
 
 /// Adds `shift`, and returns the weighted sum of the rounding errors.
 double shift_values(std::span<double> values, double shift, std::span<const double> weights) {
@@ -37,10 +47,9 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
                     Range rows, double tolerance, Meter& meter) {
   const auto timer = meter.pass(Phase::build);
   const CostData& cost = *level.cost;
-  // Values such as the transport cost deserve more digits than a loose tolerance asks for.
-  const double skipped = std::clamp(1e-3 * tolerance, 1e-18, 1e-9);
-  const std::unique_ptr<Gibbs> kernel =
-      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped});
+  const double skipped = std::clamp(part_skipped * tolerance, least_skipped, most_skipped);
+  const std::unique_ptr<Gibbs> kernel = make_gibbs(
+      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped}));
   Gibbs& gibbs = *kernel;
 
   // Masses are over the total that the columns want.
@@ -55,8 +64,10 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
       const double potential =
           f.emplace_back(response(level.rho.source, epsilon) * gibbs.softmin(i));
       const double log_a = level.source_weights.logs()[rows_here.rows[i]] - gibbs.log_total();
-      const double wanted = std::exp(std::min(log_a - potential / level.rho.source, 100.0));
-      const double mass = std::exp(std::min(log_a + gibbs.log_row_factor(i, potential), 100.0));
+      const double wanted =
+          std::exp(std::min(log_a - potential / level.rho.source, largest_log_mass));
+      const double mass =
+          std::exp(std::min(log_a + gibbs.log_row_factor(i, potential), largest_log_mass));
       if (mass > 0) row_weights[i] = mass / panel.totals.sum[i];
       scalars[row_error] += std::abs(mass - wanted);
       scalars[row_mass] += wanted;
@@ -75,11 +86,11 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
   for (Index j = 0; j < cost.columns(); ++j) {
     const double marginal = gibbs.weights()[j] * sums[j];
     error += std::abs(result.gradient.emplace_back(gibbs.wanted()[j] - marginal));
-    if (std::max(gibbs.wanted()[j], marginal) < 1e-20) result.weightless.push_back(j);
+    if (std::max(gibbs.wanted()[j], marginal) < weightless_mass) result.weightless.push_back(j);
   }
   comm.broadcast(result.weightless);
   const double total = comm.agreed(std::exp(gibbs.log_total()));
-  result.error = comm.agreed(error) / std::max(scalars[row_mass], 1e-100);
+  result.error = comm.agreed(error) / std::max(scalars[row_mass], std::exp(-largest_log_mass));
   result.transport_cost = total * scalars[transport_cost];
   result.objective =
       dual_value(level, epsilon, rows, f, result.target_potential, total * scalars[row_mass]);

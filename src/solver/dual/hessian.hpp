@@ -12,7 +12,7 @@ namespace sknr {
 /// The damped Hessian H = diag(c + σ t + damping) - τ Pᵀ diag(1/r) P at an iterate.
 class Hessian {
  public:
-  /// Adds `more`, if it is given, to the damping of each held column.
+  /// Adds `more`, if it is given, to the diagonal of the held columns.
   Hessian(SemiDual& dual, const Iterate& x, Damping damping, std::span<const double> more = {})
       : dual_(dual), x_(x), diagonal_(dual.diagonal(x, damping)) {
     for (std::size_t j = 0; j < more.size(); ++j) diagonal_[j] += more[j];
@@ -24,7 +24,7 @@ class Hessian {
 
   /// One pass.
   [[nodiscard]] std::vector<double> times(std::span<const double> x) const {
-    std::vector<double> y = x_.plan.round_trip(dual_.kernel(), x);
+    std::vector<double> y = x_.plan.gram_times(dual_.kernel(), x);
     const double tau = dual_.tau();
     for (std::size_t j = 0; j < y.size(); ++j) y[j] = diagonal_[j] * x[j] - tau * y[j];
     return y;

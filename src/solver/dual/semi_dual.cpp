@@ -13,6 +13,14 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// exp(u) and its square must stay in range.
 constexpr double largest_move = 150;
+/// Two masses that differ by less, relatively, are equal. A large ρ / ε would magnify the rest.
+constexpr double mass_rounding = 1e-14;
+/// Of a sum of masses or of a change of Q / ε, where the terms are about 1.
+constexpr double sum_rounding = 1e-12;
+/// A column with less of the mass than this cannot show in the error, however far it drifts.
+constexpr double negligible_mass = 1e-16;
+/// A column that has less than this part of its mass is too far off for a step on the kernel.
+constexpr double least_visible = 1e-8;
 
 /// (exp(rate × x) - 1) / rate, which is x at rate 0.
 double growth(double rate, double x) { return rate == 0 ? x : std::expm1(rate * x) / rate; }
@@ -45,55 +53,50 @@ double gauge_shift(const Level& level, Range rows, std::span<const double> f,
   return comm.sum(gap) / (2 * level.source_weights.total());
 }
 
-SemiDual::SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& ballot)
+SemiDual::SemiDual(const Level& level, double epsilon, KernelFactory& kernels,
+                   MonitorRequests& requests)
     : level_(level),
       epsilon_(epsilon),
       kappa_(epsilon / (level.rho.source + epsilon)),
       sigma_(epsilon / level.rho.target),
-      kernel_(kernel),
-      ballot_(ballot) {}
+      kernels_(kernels),
+      requests_(requests) {}
 
-Iterate SemiDual::anchor(std::vector<double> g, const Accuracy& accuracy) {
-  rebuild(std::move(g), accuracy);
-  return evaluate(std::vector<double>(layout().held().size()));
-}
-
-void SemiDual::rebuild(std::vector<double> g, const Accuracy& accuracy) {
+Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   g_ = std::move(g);
-  {
-    const auto timer = kernel_.meter().time(Phase::build);
-    kernel_.build(level_.gibbs(epsilon_, g_, accuracy));
-  }
-  f_.assign(kernel_.softmins().begin(), kernel_.softmins().end());
+  kernels_.build(level_.gibbs(epsilon_, g_, accuracy));
+  f_.assign(kernel().softmins().begin(), kernel().softmins().end());
   for (double& value : f_) value *= tau();
   defect_.assign(layout().held().size(), 0);
   total_defect_ = 0;
 
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
-  const double log_row_mass = kernel_.comm().agreed(set_row_marginal());
-  const double log_wanted = kernel_.comm().agreed(kernel_.gibbs().log_total());
+  const double log_row_mass = kernel().comm().agreed(set_row_marginal());
+  const double log_wanted = kernel().comm().agreed(kernel().gibbs().log_total());
   const bool balanced = level_.rho.balanced();
   const double mismatch =
-      std::abs(log_wanted - log_row_mass) > 1e-14 ? log_wanted - log_row_mass : 0;
-  const double shift = balanced ? -gauge_shift(level_, kernel_.rows(), f_, g_)
+      std::abs(log_wanted - log_row_mass) > mass_rounding ? log_wanted - log_row_mass : 0;
+  const double shift = balanced ? -gauge_shift(level_, kernel().rows(), f_, g_)
                                 : epsilon_ * mismatch / (sigma_ + kappa_);
   for (double& value : g_) value += shift;
   for (double& value : f_) value -= tau() * shift;
   mass_ = balanced ? level_.source_weights.total()
-                   : kernel_.comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
-  objective_ = dual_value(level_, epsilon_, kernel_.rows(), f_, g_, mass_);
+                   : kernel().comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
+  objective_ = dual_value(level_, epsilon_, kernel().rows(), f_, g_, mass_);
 
   const Range own = layout().owned();
-  const std::span<const double> wanted = kernel_.gibbs().wanted();
+  const std::span<const double> wanted = kernel().gibbs().wanted();
   const double size = mean_size(row_marginal_, f_) + mean_size(slice(wanted, own), slice(g_, own));
-  resolution_ = 0x1p-53 * (16 + kernel_.comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
+  rounding_error_ =
+      0x1p-53 * (16 + kernel().comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
+  return evaluate(std::vector<double>(layout().held().size()));
 }
 
 /// Sets r = a exp(-f / ρ₁) over its total, and returns the total's log.
 double SemiDual::set_row_marginal() {
   const Weights& a = level_.source_weights;
-  const Range rows = kernel_.rows();
+  const Range rows = kernel().rows();
   row_marginal_.resize(rows.size());
   if (kappa_ == 0) {
     for (Index i = 0; i < rows.size(); ++i)
@@ -105,16 +108,16 @@ double SemiDual::set_row_marginal() {
     row_marginal_[i] = a.logs()[rows.begin + i] - f_[i] / level_.rho.source;
     largest = std::max(largest, row_marginal_[i]);
   }
-  largest = kernel_.comm().max(largest);
+  largest = kernel().comm().max(largest);
   for (double& value : row_marginal_) value = std::exp(value - largest);
-  const double total = kernel_.comm().sum(accurate_sum(row_marginal_));
+  const double total = kernel().comm().sum(accurate_sum(row_marginal_));
   for (double& value : row_marginal_) value /= total;
   return largest + std::log(total);
 }
 
-Starved SemiDual::starved(const Iterate& x) const {
-  const double visible = std::max(1e-8, std::exp(-kernel_.gibbs().accuracy().cutoff));
-  Starved own;
+Underflow SemiDual::underflow(const Iterate& x) const {
+  const double visible = std::max(least_visible, std::exp(-kernel().gibbs().accuracy().cutoff));
+  Underflow own;
   for (Index j = layout().owned().begin; j < layout().owned().end; ++j) {
     const Index held = j - layout().held().begin;
     const double wanted = x.wanted[held];
@@ -123,33 +126,36 @@ Starved SemiDual::starved(const Iterate& x) const {
       own.error += 2 * wanted / x.mass;
     }
   }
-  return {kernel_.comm().concatenate(own.columns), kernel_.comm().sum(own.error)};
+  return {kernel().comm().concatenate(own.columns), kernel().comm().sum(own.error)};
 }
 
-std::vector<double> SemiDual::fed_potential(const Iterate& x) const {
+std::vector<double> SemiDual::without_underflow(const Iterate& x) const {
   std::vector<double> g = target_potential(x.u);
-  const std::vector<Index> columns = starved(x).columns;
+  const std::vector<Index> columns = underflow(x).columns;
   if (columns.empty()) return g;
-  const std::vector<double> fed =
-      level_.best_response(epsilon_, source_potential(x), columns, kernel_.meter());
-  for (std::size_t k = 0; k < columns.size(); ++k) g[columns[k]] = fed[k];
+  const std::vector<double> best =
+      level_.c_transform(epsilon_, source_potential(x), columns, kernel().meter());
+  for (std::size_t k = 0; k < columns.size(); ++k) g[columns[k]] = best[k];
   return g;
 }
 
+// With s = K scaling, and ⁰ for the values at g⁰, r = r⁰ (s / s⁰)^κ, t = t⁰ exp(-σ u), and
+//
+//   (Q - Q⁰) / ε = Σ_j t⁰[j] growth(-σ, u[j]) - Σ_i r⁰[i] growth(κ, log(s[i] / s⁰[i])).
 Iterate SemiDual::evaluate(std::vector<double> u) {
   enum Scalar { value, row_mass, wanted_mass, checkpoints, stops, failures, scalar_count };
   std::array<double, scalar_count> sums{};
-  sums[checkpoints] = ballot_.own == Request::checkpoint ? 1 : 0;
-  sums[stops] = ballot_.own == Request::stop ? 1 : 0;
+  sums[checkpoints] = requests_.own == Request::checkpoint ? 1 : 0;
+  sums[stops] = requests_.own == Request::stop ? 1 : 0;
   sums[failures] = level_.cost->failed() ? 1 : 0;
 
   const Range held = layout().held();
   const Range owned = layout().owned();
-  const std::span<const double> weights = slice(kernel_.gibbs().weights(), held);
-  const std::span<const double> anchored = slice(kernel_.gibbs().wanted(), held);
+  const std::span<const double> weights = slice(kernel().gibbs().weights(), held);
+  const std::span<const double> at_start = slice(kernel().gibbs().wanted(), held);
   Iterate x{std::move(u),
             {{weights.begin(), weights.end()}, {}, row_marginal_, {}},
-            {anchored.begin(), anchored.end()}};
+            {at_start.begin(), at_start.end()}};
   Plan& plan = x.plan;
   for (Index j = 0; j < held.size(); ++j) {
     x.u[j] = std::clamp(x.u[j], -largest_move, largest_move);
@@ -157,38 +163,38 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
     if (sigma_ > 0) x.wanted[j] *= std::exp(std::min(-sigma_ * x.u[j], largest_move));
     if (!owned.contains(held.begin + j)) continue;
     sums[value] += sigma_ == 0
-                       ? anchored[j] * x.u[j]
-                       : anchored[j] * growth(-sigma_, std::max(x.u[j], -largest_move / sigma_));
-    sums[wanted_mass] += x.wanted[j] - anchored[j];
+                       ? at_start[j] * x.u[j]
+                       : at_start[j] * growth(-sigma_, std::max(x.u[j], -largest_move / sigma_));
+    sums[wanted_mass] += x.wanted[j] - at_start[j];
   }
 
   plan.row_sums.resize(row_marginal_.size());
   plan.column_marginal.resize(held.size());
+  const std::span<const double> first_sums = kernel().row_sums();
   const auto normalise_rows = [&](Index row, std::span<double> row_sums) {
     for (double& sum : row_sums) {
       plan.row_sums[row] = sum;
       if (sum > 0) {
-        const double rise =
-            row_marginal_[row] * growth(kappa_, std::log(sum / kernel_.row_sums()[row]));
+        const double rise = row_marginal_[row] * growth(kappa_, std::log(sum / first_sums[row]));
         sums[value] -= rise;
         sums[row_mass] += kappa_ * rise;
-        if (kappa_ > 0) plan.row_marginal[row] *= std::pow(sum / kernel_.row_sums()[row], kappa_);
+        if (kappa_ > 0) plan.row_marginal[row] *= std::pow(sum / first_sums[row], kappa_);
         sum = plan.row_marginal[row] / sum;
       }
       ++row;
     }
   };
-  kernel_.sweep(plan.scaling, normalise_rows, plan.column_marginal, sums);
+  kernel().sweep(plan.scaling, normalise_rows, plan.column_marginal, sums);
   std::ranges::transform(plan.column_marginal, plan.scaling, plan.column_marginal.begin(),
                          std::multiplies());
 
   if (sums[failures] > 0) level_.cost->raise_failure();
-  if (sums[checkpoints] > 0) ballot_.agreed = std::max(ballot_.agreed, Request::checkpoint);
-  if (sums[stops] > 0) ballot_.agreed = Request::stop;
-  ballot_.own = Request::proceed;
+  if (sums[checkpoints] > 0) requests_.agreed = std::max(requests_.agreed, Request::checkpoint);
+  if (sums[stops] > 0) requests_.agreed = Request::stop;
+  requests_.own = Request::proceed;
   x.value = sums[value];
-  x.mass = std::max(1 + sums[row_mass], 1e-12);
-  if (!level_.rho.balanced()) translate(x, std::max(1 + sums[wanted_mass], 1e-12));
+  x.mass = std::max(1 + sums[row_mass], sum_rounding);
+  if (!level_.rho.balanced()) translate(x, std::max(1 + sums[wanted_mass], sum_rounding));
   measure(x);
   return x;
 }
@@ -196,7 +202,7 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
 /// Adds to u the constant that maximises Q, which is the one that makes the two masses equal.
 void SemiDual::translate(Iterate& x, double wanted_mass) const {
   const double ratio = std::max(wanted_mass - total_defect_, wanted_mass / 2) / x.mass;
-  if (std::abs(ratio - 1) < 1e-14) return;
+  if (std::abs(ratio - 1) < mass_rounding) return;
   const double shift = std::clamp(std::log(ratio) / (sigma_ + kappa_), -largest_move / (1 + sigma_),
                                   largest_move / (1 + sigma_));
   const auto scale = [](std::vector<double>& values, double factor) {
@@ -224,14 +230,15 @@ void SemiDual::measure(Iterate& x) const {
   const Index first = layout().owned().begin - layout().held().begin;
   for (Index j = first; j < first + layout().owned().size(); ++j) {
     error += std::abs(x.gradient[j]);
-    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < 1e-16) continue;
+    if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < negligible_mass)
+      continue;
     up = std::max(up, x.u[j]);
     down = std::max(down, -x.u[j]);
   }
-  kernel_.comm().max_each(largest);
+  kernel().comm().max_each(largest);
   x.mass = mass;
   x.value = value;
-  x.error = kernel_.comm().sum(error) / mass;
+  x.error = kernel().comm().sum(error) / mass;
   x.drift = std::max({up + down, up, down});
 }
 
@@ -258,7 +265,7 @@ double SemiDual::gain(const Iterate& from, const Iterate& to) const {
   std::vector<double> step(from.u.size());
   std::ranges::transform(to.u, from.u, step.begin(), std::minus());
   const double direct = to.value - from.value - layout().dot(defect_, step);
-  if (std::abs(direct) > 1e-12 * (1 + to.drift)) return direct;
+  if (std::abs(direct) > sum_rounding * (1 + to.drift)) return direct;
   // The trapezoid rule on the slopes, which is exact for a quadratic and has no cancellation.
   return (layout().dot(from.gradient, step) + layout().dot(to.gradient, step)) / 2;
 }
@@ -275,7 +282,7 @@ std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const 
 void SemiDual::correct(Iterate& x, std::span<const double> exact) {
   const std::span<const double> held = slice(exact, layout().held());
   for (std::size_t j = 0; j < held.size(); ++j) defect_[j] += x.gradient[j] - x.mass * held[j];
-  total_defect_ = kernel_.comm().sum(accurate_sum(layout().own(defect_)));
+  total_defect_ = kernel().comm().sum(accurate_sum(layout().own(defect_)));
   measure(x);
 }
 
@@ -283,17 +290,17 @@ std::vector<double> SemiDual::target_potential(std::span<const double> u) const 
   const std::span<const double> own = layout().own(u);
   std::vector<double> g(own.size());
   std::ranges::transform(slice(g_, layout().owned()), own, g.begin(),
-                         [&](double anchor, double move) { return anchor + epsilon_ * move; });
-  return kernel_.comm().concatenate(g);
+                         [&](double start, double move) { return start + epsilon_ * move; });
+  return kernel().comm().concatenate(g);
 }
 
 std::vector<double> SemiDual::source_potential(const Iterate& x) const {
   std::vector<double> f = f_;
   for (std::size_t i = 0; i < f.size(); ++i) {
     const double sum = x.plan.row_sums[i];
-    if (sum > 0) f[i] -= tau() * epsilon_ * std::log(sum / kernel_.row_sums()[i]);
+    if (sum > 0) f[i] -= tau() * epsilon_ * std::log(sum / kernel().row_sums()[i]);
   }
-  return kernel_.comm().concatenate(f);
+  return kernel().comm().concatenate(f);
 }
 
 double SemiDual::objective(const Iterate& x) const {

@@ -1,5 +1,5 @@
-// The semi-dual Q(g) = max_f of the dual, near an anchor g⁰ at which the kernel was built. With
-// u = (g - g⁰) / ε, σ = ε / ρ₂, τ = ρ₁ / (ρ₁ + ε), and masses scaled to a total of 1 at the anchor,
+// The semi-dual Q(g) = max_f of the dual, near the potential g⁰ that the kernel has absorbed. With
+// u = (g - g⁰) / ε, σ = ε / ρ₂, τ = ρ₁ / (ρ₁ + ε), and masses scaled to a total of 1 at g⁰,
 //
 //   gradient   t - c, where t = b exp(-g / ρ₂) is the marginal wanted and c = Pᵀ1
 //   Hessian    -H,    where H = diag(c + σ t) - τ Pᵀ diag(1/r) P and r = P1.
@@ -10,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "kernel/factory.hpp"
 #include "kernel/plan.hpp"
 #include "sknr/solver.hpp"
 #include "solver/dual/level.hpp"
@@ -25,13 +26,13 @@ struct Iterate {
   double value = 0;                ///< (Q(g) - Q(g⁰)) / ε, without that correction.
   double mass = 1;
   double error = 0;  ///< The gradient's L1 norm over the mass.
-  double drift = 0;  ///< The range of u.
+  double drift = 0;  ///< max(u, 0) - min(u, 0) over the columns with mass.
 };
 
-/// The columns that get too little mass to show in the kernel, and the error that they cause.
-struct Starved {
+/// The columns that get so little mass that the kernel has dropped their entries.
+struct Underflow {
   std::vector<Index> columns{};
-  double error = 0;
+  double error = 0;  ///< Their part of the iterate's.
 };
 
 /// Adds uniform × c + local × |gradient| to H's diagonal. By the maximum principle, the second term
@@ -45,7 +46,7 @@ struct Damping {
 };
 
 /// Carries monitors' requests on the reduction that each evaluation makes anyway.
-struct Ballot {
+struct MonitorRequests {
   Request own = Request::proceed;
   Request agreed = Request::proceed;
 };
@@ -53,19 +54,19 @@ struct Ballot {
 /// Everything but the accessors is collective.
 class SemiDual {
  public:
-  SemiDual(const Level& level, double epsilon, Kernel& kernel, Ballot& ballot);
+  SemiDual(const Level& level, double epsilon, KernelFactory& kernels, MonitorRequests& requests);
 
-  /// Builds the kernel at the whole potential g, and returns the iterate there.
-  [[nodiscard]] Iterate anchor(std::vector<double> g, const Accuracy& accuracy);
+  /// Builds the kernel at the whole potential g, which becomes g⁰, and returns the iterate there.
+  [[nodiscard]] Iterate absorb(std::vector<double> g, const Accuracy& accuracy);
 
-  [[nodiscard]] Starved starved(const Iterate& x) const;
-  /// The whole g, after the starved columns have taken a Sinkhorn step in the log domain.
-  [[nodiscard]] std::vector<double> fed_potential(const Iterate& x) const;
+  [[nodiscard]] Underflow underflow(const Iterate& x) const;
+  /// The whole g, after those columns have taken a Sinkhorn step in the log domain.
+  [[nodiscard]] std::vector<double> without_underflow(const Iterate& x) const;
 
   /// One pass and one reduction. Unbalanced, it also moves u by the best constant.
   [[nodiscard]] Iterate evaluate(std::vector<double> u);
 
-  /// The change of u that gives each column the mass that it wants.
+  /// log(t / c) / (1 + σ): the change of u that gives each column the mass that it wants.
   [[nodiscard]] std::vector<double> sinkhorn_direction(const Iterate& x) const;
   /// evaluate(x.u + length × direction)
   [[nodiscard]] Iterate move(const Iterate& x, std::span<const double> direction,
@@ -76,24 +77,24 @@ class SemiDual {
   /// diag(c + σ t + damping), the part of the damped H that needs no pass.
   [[nodiscard]] std::vector<double> diagonal(const Iterate& x, Damping damping) const;
 
-  /// Adds a linear term, so that the gradient at x is the `exact` one (whole, over the mass). That
-  /// makes up for floats and for dropped entries, nearby too.
+  /// Defect correction: adds a linear term, so that the gradient at x is the `exact` one (whole,
+  /// over the mass). That makes up for floats and for dropped entries, nearby too.
   void correct(Iterate& x, std::span<const double> exact);
 
   [[nodiscard]] std::vector<double> target_potential(std::span<const double> u) const;  ///< Whole.
   [[nodiscard]] std::vector<double> source_potential(const Iterate& x) const;           ///< Whole.
   [[nodiscard]] double objective(const Iterate& x) const;
-  /// The error that rounding the potentials to doubles may cause.
-  [[nodiscard]] double resolution() const { return resolution_; }
+  /// The error that rounding to doubles may cause: about 2⁻⁵³ × the mean of |f| + |g|, over ε.
+  [[nodiscard]] double rounding_error() const { return rounding_error_; }
 
   [[nodiscard]] const Level& level() const { return level_; }
-  [[nodiscard]] Kernel& kernel() const { return kernel_; }
-  [[nodiscard]] const ColumnLayout& layout() const { return kernel_.layout(); }
+  [[nodiscard]] Kernel& kernel() const { return kernels_.current(); }
+  [[nodiscard]] const Thresholds& thresholds() const { return kernels_.thresholds(); }
+  [[nodiscard]] const ColumnLayout& layout() const { return kernel().layout(); }
   [[nodiscard]] double epsilon() const { return epsilon_; }
   [[nodiscard]] double tau() const { return response(level_.rho.source, epsilon_); }
 
  private:
-  void rebuild(std::vector<double> g, const Accuracy& accuracy);
   double set_row_marginal();
   void translate(Iterate& x, double wanted_mass) const;
   void measure(Iterate& x) const;
@@ -102,8 +103,8 @@ class SemiDual {
   double epsilon_;
   double kappa_;  ///< 1 - τ
   double sigma_;
-  Kernel& kernel_;
-  Ballot& ballot_;
+  KernelFactory& kernels_;
+  MonitorRequests& requests_;
 
   std::vector<double> g_;             ///< g⁰, whole.
   std::vector<double> f_;             ///< f(g⁰), on the kernel's rows.
@@ -112,7 +113,7 @@ class SemiDual {
   double total_defect_ = 0;
   double mass_ = 1;
   double objective_ = 0;
-  double resolution_ = 0;
+  double rounding_error_ = 0;
 };
 
 /// The dual at potentials whose plan has the given mass; f covers `rows`, and g is whole.

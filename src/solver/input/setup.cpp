@@ -5,15 +5,17 @@
 #include <iomanip>
 
 #include "cost/feasibility.hpp"
-#include "cost/point_cost.hpp"
 #include "cost/statistics.hpp"
-#include "sknr/runtime.hpp"
 #include "solver/input/agreement.hpp"
-#include "support/memory.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
 namespace {
+
+/// Totals that differ by less, relatively, are equal but for rounding to floats.
+constexpr double total_mismatch = 1e-6;
+/// Over the costs' standard deviation.
+constexpr double default_epsilon = 0.05;
 
 /// Empty if no rank gave any.
 std::vector<double> given_weights(const Problem& problem, Input input) {
@@ -58,7 +60,8 @@ void set_weights(const Problem& problem, Level& level) {
   if (problem.rho.balanced()) {
     const double source_total = accurate_sum(a);
     const double target_total = accurate_sum(b);
-    if (std::abs(source_total - target_total) > 1e-6 * std::max(source_total, target_total)) {
+    if (std::abs(source_total - target_total) >
+        total_mismatch * std::max(source_total, target_total)) {
       throw InputError(message(std::setprecision(10), "the source weights sum to ", source_total,
                                " but the target weights to ", target_total,
                                "; use --normalize to make both 1, or --rho to let mass change"),
@@ -95,31 +98,11 @@ void set_scale(const Problem& problem, Setup& setup, Meter& meter) {
   // With equal costs the plan is the same at every epsilon, and any of the costs' size will do.
   const bool equal = moments.deviation <= 0x1p-50 * std::abs(moments.mean);
   const double spread = equal ? std::max(std::abs(moments.mean), 1.0) : moments.deviation;
-  setup.epsilon = problem.epsilon ? *problem.epsilon * setup.unit : 0.05 * spread;
+  setup.epsilon = problem.epsilon ? *problem.epsilon * setup.unit : default_epsilon * spread;
   if (!(setup.epsilon > 1e-290 && setup.epsilon < 1e290)) {
     throw InputError(message("epsilon is ", describe(setup.epsilon),
                              ", outside 1e-290 to 1e290; rescale the cost"));
   }
-}
-
-std::string in_mebibytes(Index bytes) { return message((bytes >> 20) + 1, "M"); }
-
-/// An upper estimate of what a solve holds on one rank beside the kernel's entries.
-Index workspace_bytes(const Level& level, Index modes) {
-  const CostData& cost = *level.cost;
-  const Index n = cost.rows();
-  const Index m = cost.columns();
-  const Index ranks = cost.comm().size();
-  const Index rows = cost.comm().max(cost.own_rows().size());
-  const Index dimension = cost.points() != nullptr ? cost.points()->source()->dimension() : 0;
-  const Index vectors = 8 * (70 * m + 8 * n + (n + m) * (dimension + 1) * 3 / 2);
-  // The sample's graph, in the three copies that distributing it takes, and a rank's ghosts.
-  constexpr Index per_row = 900;
-  constexpr Index per_column = 600;
-  const Index preconditioner = per_row * rows + per_column * m / ranks + 100 * (n + m);
-  const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m / ranks + rows + modes);
-  const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.
-  return vectors + preconditioner + eigensolver + libraries;
 }
 
 }  // namespace
@@ -150,7 +133,7 @@ Setup set_up(const Problem& problem, Meter& meter) {
   Support support = check_support(cost, level.source_weights.values(),
                                   level.target_weights.values(), problem.rho, meter);
   level.forbids_pairs = support.forbids_pairs;
-  level.stranded = std::move(support.stranded);
+  level.isolated = std::move(support.isolated);
   set_scale(problem, setup, meter);
   level.rho = {problem.rho.source * setup.unit, problem.rho.target * setup.unit};
   return setup;
@@ -178,32 +161,6 @@ void check_options(const Options& options, const Setup& setup) {
     }
   });
   require_same_options(comm, options);
-}
-
-MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes) {
-  const CostData& cost = *level.cost;
-  const Index workspace = workspace_bytes(level, std::min(modes, cost.columns()));
-  const Index bytes_each = options.method == Method::automatic ? 4 : 8;
-  const Index dense = simd::padded(cost.comm().max(cost.own_rows().size())) *
-                      (simd::padded(cost.columns()) * (bytes_each + 1) + 16);
-  // Asking the system what is free would take longer than a small solve.
-  const bool small = !options.memory && workspace + 4 * dense < (32 << 20);
-  const Index available = small ? 64 << 20 : available_memory(cost.comm().get(), options.memory);
-  const Index needed = workspace + (options.storage == Storage::dense ? dense : 0);
-  if (needed > available) {
-    const Index resident =
-        options.memory ? *options.memory - available : cost.comm().max(resident_bytes());
-    throw InputError(message("this problem needs ", in_mebibytes(resident + needed),
-                             " of memory on each rank",
-                             options.storage == Storage::dense ? " with dense storage" : "",
-                             ", but may use only ", in_mebibytes(resident + available - 1)));
-  }
-  if (options.storage == Storage::online) return 0;
-  if (options.memory || small || options.storage == Storage::dense) return available - workspace;
-  // Others on the node may have counted on the same free memory. The kernel stops growing when
-  // half is gone of what this plan leaves them: a tenth of it, and these ranks' workspaces.
-  return {available - workspace,
-          cost.comm().ranks_on_this_node() * (available / 9 + workspace) / 2};
 }
 
 }  // namespace sknr

@@ -25,7 +25,4 @@ void check_options(const Options& options, const Setup& setup);
 std::vector<double> gather_side(const Communicator& comm, const Side& side,
                                 std::span<const double> part, const char* name, Input input);
 
-/// The bytes that the kernel may take on this rank once the rest of a solve has its room.
-MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes);
-
 }  // namespace sknr

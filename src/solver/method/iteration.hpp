@@ -1,11 +1,15 @@
 #pragma once
 
+#include <memory>
+
 #include "sknr/summary.hpp"
 #include "solver/dual/semi_dual.hpp"
+#include "solver/spectrum/mode_cache.hpp"
 
 namespace sknr {
 
-/// One of the methods: how an iterate gives the next. It lives for a whole solve.
+/// One of the methods: how an iterate gives the next. It lives for a whole solve, and everything
+/// that takes a SemiDual is collective.
 class Iteration {
  public:
   virtual ~Iteration() = default;
@@ -17,12 +21,21 @@ class Iteration {
   [[nodiscard]] virtual Iterate step(SemiDual& dual, const Iterate& x, double goal,
                                      Stage& stage) = 0;
 
-  /// How far, in epsilons, groups of columns that this kernel hardly links to the rest have moved.
-  /// A link that it dropped may have grown by as much.
-  [[nodiscard]] virtual double blind_distance() const { return 0; }
+  /// Whether a weakly linked group of columns has far to move, however small the error is.
+  [[nodiscard]] virtual bool has_imbalance(SemiDual& /*dual*/, const Iterate& /*x*/) {
+    return false;
+  }
 
-  /// Whether some potentials are still far from rest, however small the error is.
-  [[nodiscard]] virtual bool travelling(SemiDual& /*dual*/, const Iterate& /*x*/) { return false; }
+  /// How far, in epsilons, groups that this kernel all but disconnects have moved since restart().
+  /// The log of an entry that it dropped may have grown by as much.
+  [[nodiscard]] virtual double disconnected_move() const { return 0; }
 };
+
+/// The iteration that the options name. It borrows the modes.
+std::unique_ptr<Iteration> make_iteration(const Options& options, ModeCache& modes);
+
+/// Whether the method may use coarse levels, a kernel in floats and extrapolated starts. The
+/// paper's methods do not, so that their iterates are those of the paper.
+inline bool is_adaptive(Method method) { return method == Method::automatic; }
 
 }  // namespace sknr

@@ -9,13 +9,13 @@
 
 namespace sknr {
 
-/// Solves with the Hessian by preconditioned conjugate gradients. Everything is collective.
+/// Solves with the Hessian by preconditioned conjugate gradients. Vectors are over the held
+/// columns, and everything is collective.
 class NewtonSystem {
  public:
   struct Result {
     std::vector<double> solution;
     Index iterations = 0;
-    double reduction = 1;  ///< Of the residual's L1 norm.
   };
 
   /// Sets up the preconditioner, which later serves for nearby Hessians too. One pass. With modes,
@@ -23,19 +23,16 @@ class NewtonSystem {
   explicit NewtonSystem(const Hessian& hessian, const Modes& modes = {});
 
   /// At an iterate near that Hessian's.
-  [[nodiscard]] Strain strain(const Iterate& x, double negligible) const;
+  [[nodiscard]] Imbalance imbalance(const Iterate& x, double negligible) const {
+    return preconditioner_.imbalance(x, negligible);
+  }
 
   /// Stops when the residual's L1 norm has fallen by the factor `reduction`. A pass an iteration.
-  [[nodiscard]] Result solve(const Hessian& hessian, std::vector<double> right_side,
+  [[nodiscard]] Result solve(const Hessian& hessian, std::span<const double> right_side,
                              double reduction, Index max_iterations);
 
  private:
-  [[nodiscard]] std::vector<double> precondition(const Hessian& hessian,
-                                                 std::span<const double> residual,
-                                                 Index iteration) const;
-
-  Meter& meter_;
-  std::optional<Preconditioner> preconditioner_;
+  Preconditioner preconditioner_;
   std::optional<ModeSpace> modes_;
 };
 

@@ -15,7 +15,9 @@ Iterate SkNr::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) 
   // Newton-Raphson on the low-frequency modes V: g += ε V (VᵀHV)⁻¹ Vᵀ(b - c).
   const ModeSpace* modes = subspace(dual, swept, stage);
   if (modes == nullptr) return swept;
-  Iterate trial = dual.move(swept, modes->newton_direction(swept.gradient));
+  const ColumnLayout& layout = dual.layout();
+  Iterate trial =
+      dual.move(swept, layout.hold(modes->newton_direction(layout.own(swept.gradient))));
 
   // It is accepted only if the semi-dual rises.
   if (dual.gain(swept, trial) > 0) {
@@ -27,21 +29,20 @@ Iterate SkNr::step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) 
 }
 
 const ModeSpace* SkNr::subspace(SemiDual& dual, const Iterate& x, Stage& stage) {
-  source_.provide(dual, x, stage);
-  if (source_.modes.size() == 0) return nullptr;
+  cache_.find_if_missing(dual, x, stage);
+  if (cache_.modes.size() == 0) return nullptr;
 
-  // VᵀHV costs several passes. It is formed again while the plan still changes much, and after 1,
-  // 3, 7, … rejected steps.
-  const bool moved = factored_error_ > 1e-3 && x.error < factored_error_ / 10;
+  // VᵀHV costs several passes. It is formed again each time that the error falls tenfold, until the
+  // plan has all but settled, and after 1, 3, 7, … rejected steps.
+  constexpr double settled_error = 1e-3;
+  constexpr double damping = 1e-12;  // For a plan that falls apart.
+  const bool moved = factored_error_ > settled_error && x.error < factored_error_ / 10;
   if (!space_ || moved || stage.newton_rejected > 2 * factored_rejections_) {
-    space_.emplace(source_.modes, dual);
-    space_->prepare(Hessian(dual, x, 1e-12));
+    space_.emplace(cache_.modes, Hessian(dual, x, damping));
     factored_error_ = x.error;
     factored_rejections_ = stage.newton_rejected;
   }
   return &*space_;
 }
-
-void SkNr::restart(SemiDual& /*dual*/, const Stage& /*stage*/) { space_.reset(); }
 
 }  // namespace sknr

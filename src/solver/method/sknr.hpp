@@ -3,7 +3,6 @@
 #include <optional>
 
 #include "solver/method/iteration.hpp"
-#include "solver/spectrum/mode_cache.hpp"
 #include "solver/spectrum/mode_space.hpp"
 
 namespace sknr {
@@ -11,16 +10,16 @@ namespace sknr {
 /// SK-NR(ℓ), which is Sinkhorn-Knopp when ℓ = 0.
 class SkNr : public Iteration {
  public:
-  explicit SkNr(ModeSource& source) : source_(source) {}
+  explicit SkNr(ModeCache& cache) : cache_(cache) {}
 
-  void restart(SemiDual& dual, const Stage& stage) override;
+  void restart(SemiDual& /*dual*/, const Stage& /*stage*/) override { space_.reset(); }
   [[nodiscard]] Iterate step(SemiDual& dual, const Iterate& x, double goal, Stage& stage) override;
 
  private:
   /// The modes with their Hessian factored near x; null while there are none.
   const ModeSpace* subspace(SemiDual& dual, const Iterate& x, Stage& stage);
 
-  ModeSource& source_;
+  ModeCache& cache_;
   std::optional<ModeSpace> space_;
   double factored_error_ = 0;
   Index factored_rejections_ = 0;

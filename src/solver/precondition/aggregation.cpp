@@ -54,10 +54,12 @@ NodeMap aggregate(const Graph& graph) {
   for (std::int32_t i = 0; i < graph.size(); ++i) {
     if (parents[i] == none) continue;
     const bool mutual = parent_keys[parents[i]] == graph.keys[i];
-    mutual&& graph.keys[i] < graph.keys[parents[i]] ? start_aggregate(i) : waiting.push_back(i);
+    const bool root = mutual && graph.keys[i] < graph.keys[parents[i]];
+    root ? start_aggregate(i) : waiting.push_back(i);
   }
 
-  // Each round, an exchange, takes the aggregates one link further from their roots.
+  // Each round, an exchange, takes the aggregates one link further from their roots. Nodes beyond
+  // the last stay alone.
   constexpr int depth = 4;
   std::vector<Address> found;
   for (int round = 0; round < depth; ++round) {

@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "solver/precondition/aggregation.hpp"
+#include "solver/precondition/conjugate_gradients.hpp"
 
 namespace sknr {
 namespace {
@@ -70,7 +71,7 @@ Multigrid::Multigrid(Graph graph, double budget, const Thresholds& thresholds)
       cycles_per_visit_(2 * work() < budget ? 2 : 1),
       degrees_(degrees_of(graph_)),
       diagonal_(degrees_) {
-  // Solves end at a factored level. Those below it serve to measure the strain.
+  // Solves end at a factored level. Those below it serve to measure imbalances.
   if (nodes_ > 2) coarsen(work_decay * budget / cycles_per_visit_);
 }
 
@@ -158,35 +159,15 @@ std::vector<double> Multigrid::solve(std::vector<double> residual, int most_cycl
     direct_.solve(residual);
     return residual;
   }
-  std::vector<double> x(unknowns_);
-  std::vector<double> direction(unknowns_);
-  std::vector<double> image(unknowns_);  // A × direction
-  double curvature = 1;
+  FlexibleCg cg(graph_.comm(), std::move(residual));
   double energy = 0;
   for (int k = 0; k < most_cycles; ++k) {
-    const std::vector<double> z = cycle(residual);
-    const std::vector<double> az = times(z);
-    std::array<double, 3> dots{};
-    for (Index i = 0; i < unknowns_; ++i) {
-      dots = {dots[0] + z[i] * residual[i], dots[1] + z[i] * az[i], dots[2] + z[i] * image[i]};
-    }
-    graph_.comm().sum_each(dots);
-    const auto [slope, own_curvature, overlap] = dots;
-    const double keep = -overlap / curvature;
-    curvature = own_curvature + keep * overlap;
-    // Unless z adds to the last direction more than rounding does, the solve is over.
-    if (!(own_curvature > 0 && curvature > 1e-10 * own_curvature)) break;
-    const double length = slope / curvature;
-    for (Index i = 0; i < unknowns_; ++i) {
-      direction[i] = z[i] + keep * direction[i];
-      image[i] = az[i] + keep * image[i];
-      x[i] += length * direction[i];
-      residual[i] -= length * image[i];
-    }
-    energy += length * slope;
-    if (length * slope < tolerance * tolerance * energy) break;
+    const std::vector<double> z = cycle(cg.residual());
+    const double gain = cg.step(z, times(z));
+    energy += gain;
+    if (!(gain > tolerance * tolerance * energy)) break;
   }
-  return x;
+  return std::move(cg).solution();
 }
 
 }  // namespace sknr

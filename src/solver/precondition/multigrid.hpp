@@ -5,9 +5,9 @@
 #include <span>
 #include <vector>
 
-#include "kernel/thresholds.hpp"
 #include "solver/precondition/graph.hpp"
-#include "support/dense_cholesky.hpp"
+#include "support/dense_algebra.hpp"
+#include "support/thresholds.hpp"
 
 namespace sknr {
 

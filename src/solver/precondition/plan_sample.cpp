@@ -19,9 +19,11 @@
 namespace sknr {
 namespace {
 
-/// More entries save iterations, and cost time in every cycle.
+/// More entries save iterations, and cost time in every cycle. Without those for each column, the
+/// light columns would have no links.
 constexpr Index per_row = 16;
 constexpr double per_column = 12;
+/// More finds fainter links, at the cost of the heavy ones.
 constexpr double tail = 0.01;
 /// The least θ. Below it, entries are lost in the rounding of their row's sum.
 constexpr double least_threshold = 1e-14;
@@ -63,8 +65,7 @@ class Sampler {
         scaling_(simd::padded(kernel.layout().columns())),
         per_mass_(scaling_.size()),
         offsets_(offsets_for(kernel.gibbs().cost())),
-        noise_(stratified_noise(std::ssize(scaling_) + offsets_)),
-        scratch_(scaling_.size()) {
+        noise_(stratified_noise(std::ssize(scaling_) + offsets_)) {
     std::vector<double> scaling(plan.scaling.size());
     std::vector<double> per_mass(scaling.size());
     for (std::size_t j = 0; j < scaling.size(); ++j) {
@@ -76,9 +77,8 @@ class Sampler {
     kernel.layout().spread(per_mass, per_mass_);
   }
 
-  /// Samples this rank's next row, which is `row` of the panel.
-  template <class Stored>
-  void add_row(const Stored& panel, Index row) {
+  /// Samples this rank's next row.
+  void add_row(const Kernel::RowSelector& select) {
     const Index i = sample_.size();
     const double sum = plan_.row_sums[i];
     const double mass = plan_.row_marginal[i];
@@ -88,7 +88,7 @@ class Sampler {
                            .y = per_mass_.data(),
                            .y_factor = per_column * mass / sum,
                            .noise = &noise_[scramble(~(kernel_.rows().begin + i)) % offsets_]};
-      find_threshold(panel, row, sum, rule);
+      find_threshold(select, sum, rule);
       keep(rule, sum, mass);
     }
     sample_.end_list();
@@ -122,14 +122,13 @@ class Sampler {
 
  private:
   /// Sets the rule's x_factor from θ. What it then selects is among `found_`.
-  template <class Stored>
-  void find_threshold(const Stored& panel, Index row, double sum, simd::Selection& rule) {
+  void find_threshold(const Kernel::RowSelector& select, double sum, simd::Selection& rule) {
     // Neighbouring rows are alike, so a little below the last θ is a good first guess.
     for (double guess = threshold_ / 3;; guess *= std::min(4 * guess, 0.25)) {
       guess = std::max(guess, least_threshold);
       rule.x_factor = 1 / (guess * sum);
       found_.clear();
-      panel.select(row, rule, scratch_.data(), found_);
+      select(rule, found_);
       priorities_.clear();
       for (const auto [j, value] : found_) {
         const double priority = value * scaling_[j] * rule.noise[j] * (1 + tail * rule.noise[j]);
@@ -180,7 +179,6 @@ class Sampler {
   std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
 
   double threshold_ = 0.1;  ///< The last row's θ.
-  std::vector<std::int32_t> scratch_;
   std::vector<Entry> found_;
   std::vector<double> priorities_;
 };
@@ -188,11 +186,8 @@ class Sampler {
 }  // namespace
 
 Lists<Link> sample_plan(Kernel& kernel, const Plan& plan) {
-  const auto timer = kernel.meter().pass(Phase::preconditioner);
   Sampler sampler(kernel, plan);
-  kernel.for_each_stored([&](Index /*first*/, Index count, const auto& panel) {
-    for (Index row = 0; row < count; ++row) sampler.add_row(panel, row);
-  });
+  kernel.for_each_row([&](const Kernel::RowSelector& select) { sampler.add_row(select); });
   return std::move(sampler).finish();
 }
 

@@ -5,7 +5,8 @@
 
 namespace sknr {
 
-/// One pass. Collective.
+/// A few entries of each of this rank's rows of P, reweighted so that their sums are about P's. A
+/// link's node is its column. One pass. Collective.
 Lists<Link> sample_plan(Kernel& kernel, const Plan& plan);
 
 }  // namespace sknr

@@ -85,7 +85,7 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
   const std::span<const double> masses = kernel.layout().own(x.plan.column_marginal);
   for (Index k = 0; k < graph.size(); ++k) {
     const bool column = k < std::ssize(masses);
-    if (graph.links[k].empty()) {
+    if (graph.links[k].empty()) {  // Jacobi's step for a column, and anything regular otherwise.
       graph.excess[k] = column && masses[k] > Gibbs::lightest ? diagonal[k] : 1;
     } else if (column) {
       graph.excess[k] = diagonal[k] - masses[k];
@@ -94,14 +94,18 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
   return graph;
 }
 
+Multigrid set_up_multigrid(const SemiDual& dual, const Iterate& x) {
+  const auto timer = dual.kernel().meter().time(Phase::preconditioner);
+  return {sampled_graph(dual, x), dual.layout().owned().size(), dual.thresholds()};
+}
+
 }  // namespace
 
 Preconditioner::Preconditioner(const SemiDual& dual, const Iterate& x)
-    : dual_(dual),
-      multigrid_(sampled_graph(dual, x), dual.layout().owned().size(), dual.kernel().thresholds()) {
-}
+    : dual_(dual), multigrid_(set_up_multigrid(dual, x)) {}
 
 void Preconditioner::damp(const Hessian& hessian) {
+  const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
   std::vector<double> damping = dual_.diagonal(hessian.iterate(), 0);
   std::ranges::transform(hessian.diagonal(), damping, damping.begin(), std::minus());
   multigrid_.damp(dual_.layout().own(damping));
@@ -111,17 +115,17 @@ std::vector<double> Preconditioner::apply(std::span<const double> residual) cons
   // The sample is itself off by tens of percent, so a closer solve would save no pass.
   constexpr int most_cycles = 4;
   constexpr double cycle_tolerance = 0.1;
-  const ColumnLayout& layout = dual_.layout();
-  const std::span<const double> own = layout.own(residual);
-  return layout.hold(multigrid_.solve({own.begin(), own.end()}, most_cycles, cycle_tolerance));
+  const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
+  return multigrid_.solve({residual.begin(), residual.end()}, most_cycles, cycle_tolerance);
 }
 
-Strain Preconditioner::strain(const Iterate& x, double negligible) const {
+Imbalance Preconditioner::imbalance(const Iterate& x, double negligible) const {
+  const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
   const ColumnLayout& layout = dual_.layout();
-  Strain strain = measure_strain(multigrid_, layout.own(x.gradient),
-                                 layout.own(x.plan.column_marginal), negligible);
-  strain.damping = layout.hold(strain.damping);
-  return strain;
+  Imbalance imbalance = measure_imbalance(multigrid_, layout.own(x.gradient),
+                                          layout.own(x.plan.column_marginal), negligible);
+  imbalance.damping = layout.hold(imbalance.damping);
+  return imbalance;
 }
 
 }  // namespace sknr

@@ -9,8 +9,8 @@
 
 namespace sknr {
 
-/// Solves roughly with the Hessians near an iterate, by multigrid on a sample of its plan. Vectors
-/// are over the held columns. Everything is collective.
+/// Solves roughly with the Hessians near an iterate, by multigrid on a sample of its plan.
+/// Everything is collective.
 class Preconditioner {
  public:
   /// One pass.
@@ -18,10 +18,11 @@ class Preconditioner {
 
   /// Takes on this Hessian's damping. It must come before apply().
   void damp(const Hessian& hessian);
+  /// About H⁻¹ residual, by their owned columns.
   [[nodiscard]] std::vector<double> apply(std::span<const double> residual) const;
 
-  /// At a nearby iterate, with the links as they were sampled.
-  [[nodiscard]] Strain strain(const Iterate& x, double negligible) const;
+  /// At a nearby iterate, with the links as they were sampled. The damping covers the held columns.
+  [[nodiscard]] Imbalance imbalance(const Iterate& x, double negligible) const;
 
  private:
   const SemiDual& dual_;

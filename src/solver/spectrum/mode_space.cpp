@@ -1,57 +1,41 @@
 #include "solver/spectrum/mode_space.hpp"
 
-#include <algorithm>
+#include <utility>
 
 namespace sknr {
 
-ModeSpace::ModeSpace(const Modes& modes, const SemiDual& dual)
-    : dual_(dual), basis_(modes.vectors) {
-  if (!dual.level().rho.balanced()) basis_.emplace_back(dual.layout().owned().size(), 1.0);
-}
+// VᵀHV = Vᵀ D V - τ Mᵀ diag(r) M, where D is H's diagonal part and M = diag(1/r) P V.
+ModeSpace::ModeSpace(const Modes& modes, const Hessian& hessian)
+    : comm_(hessian.dual().layout().comm()), basis_(modes.vectors) {
+  const SemiDual& dual = hessian.dual();
+  const auto timer = dual.kernel().meter().time(Phase::preconditioner);
+  const std::span<const double> diagonal = dual.layout().own(hessian.diagonal());
+  if (!dual.level().rho.balanced()) basis_.emplace_back(diagonal.size(), 1.0);
 
-void ModeSpace::prepare(const Hessian& hessian) {
-  const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
-  const Index size = std::ssize(basis_);
-  const auto add_outer = [&](Rows& matrix, double weight, std::span<const double> v) {
-    for (Index k = 0; k < size; ++k) {
-      const double factor = weight * v[k];
-      for (Index l = k; l < size; ++l) matrix.values[k * size + l] += factor * v[l];
-    }
-  };
-
-  Rows whole = Rows::zeros(size, size);
-  const std::span<const double> weights = dual_.layout().own(hessian.diagonal());
-  std::vector<double> row(size);
-  for (std::size_t j = 0; j < weights.size(); ++j) {
-    for (Index k = 0; k < size; ++k) row[k] = basis_[k][j];
-    add_outer(whole, weights[j], row);
+  Rows v = Rows::zeros(std::ssize(diagonal), std::ssize(basis_));
+  for (Index j = 0; j < v.rows; ++j) {
+    for (Index k = 0; k < v.columns; ++k) v.row(j)[k] = basis_[k][j];
   }
-  const Rows means = hessian.iterate().plan.row_means(dual_.kernel(), basis_);
-  for (Index i = 0; i < means.rows; ++i) {
-    add_outer(whole, -dual_.tau() * hessian.iterate().plan.row_marginal[i], means.row(i));
-  }
-
-  const Communicator& comm = dual_.layout().comm();
-  comm.sum_to_root(whole.values);
-  if (comm.is_root()) hessian_.factor(std::move(whole));
+  const Plan& plan = hessian.iterate().plan;
+  Rows reduced = Rows::zeros(v.columns, v.columns);
+  add_gram(1, std::move(v), diagonal, reduced);
+  add_gram(-dual.tau(), plan.row_means(dual.kernel(), basis_), plan.row_marginal, reduced);
+  comm_.sum_to_root(reduced.values);
+  if (comm_.is_root()) hessian_.factor(std::move(reduced));
 }
 
 std::vector<double> ModeSpace::newton_direction(std::span<const double> gradient) const {
-  const ColumnLayout& layout = dual_.layout();
-  const std::span<const double> own = layout.own(gradient);
   std::vector<double> along;
-  for (const std::vector<double>& mode : basis_) {
-    along.push_back(std::transform_reduce(own.begin(), own.end(), mode.begin(), 0.0));
-  }
-  layout.comm().sum_to_root(along);
-  if (layout.comm().is_root()) hessian_.solve(along);
-  layout.comm().broadcast(along);
+  for (const std::vector<double>& mode : basis_) along.push_back(dot(mode, gradient));
+  comm_.sum_to_root(along);
+  if (comm_.is_root()) hessian_.solve(along);
+  comm_.broadcast(along);
 
-  std::vector<double> result(own.size());
+  std::vector<double> result(gradient.size());
   for (std::size_t k = 0; k < along.size(); ++k) {
     for (std::size_t j = 0; j < result.size(); ++j) result[j] += along[k] * basis_[k][j];
   }
-  return layout.hold(result);
+  return result;
 }
 
 }  // namespace sknr

@@ -4,7 +4,7 @@
 
 #include "solver/dual/hessian.hpp"
 #include "solver/spectrum/modes.hpp"
-#include "support/dense_cholesky.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr {
 
@@ -12,15 +12,14 @@ namespace sknr {
 /// reduce VᵀHV to rank 0, which factors it, solves, and broadcasts the result.
 class ModeSpace {
  public:
-  ModeSpace(const Modes& modes, const SemiDual& dual);
-
   /// Forms and factors VᵀHV: a pass for every eight modes.
-  void prepare(const Hessian& hessian);
-  /// V (VᵀHV)⁻¹ Vᵀ gradient; zero if VᵀHV could not be factored.
+  ModeSpace(const Modes& modes, const Hessian& hessian);
+
+  /// V (VᵀHV)⁻¹ Vᵀ gradient, by their owned columns; zero if VᵀHV could not be factored.
   [[nodiscard]] std::vector<double> newton_direction(std::span<const double> gradient) const;
 
  private:
-  const SemiDual& dual_;
+  Communicator comm_;
   std::vector<std::vector<double>> basis_;
   DenseCholesky hessian_;
 };

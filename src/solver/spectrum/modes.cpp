@@ -12,13 +12,18 @@
 namespace sknr {
 namespace {
 
-/// A number in [-1, 1) that depends only on its arguments.
-double scatter(Index column, Index seed) {
+/// A number in [-1, 1) that depends only on its arguments. It fixes the signs of the modes that
+/// users see, so it never changes.
+double pseudorandom(Index column, Index seed) {
   auto bits = static_cast<std::uint64_t>(column + (seed << 32) + 1) * golden_ratio;
   bits = (bits ^ bits >> 31) * 0xbf58476d1ce4e5b9;
   bits = (bits ^ bits >> 29) * 0x94d049bb133111eb;
   return static_cast<double>(bits >> 11) * 0x1p-52 - 1;
 }
+
+/// Unless the user sets them. Slow modes crowd together, and a small basis needs many restarts.
+constexpr Index least_extra_vectors = 24;
+constexpr PetscInt most_restarts = 2000;
 
 struct Eigenpair {
   double value = 0;
@@ -63,7 +68,7 @@ class DeflatedOperator {
   [[nodiscard]] std::vector<double> start(Index seed) const {
     std::vector<double> x = roots_;
     Index column = kernel_.layout().owned().begin;
-    for (double& value : x) value *= scatter(column++, seed);
+    for (double& value : x) value *= pseudorandom(column++, seed);
     project(x);
     return x;
   }
@@ -73,10 +78,6 @@ class DeflatedOperator {
   }
 
  private:
-  static double dot(std::span<const double> x, std::span<const double> y) {
-    return std::transform_reduce(x.begin(), x.end(), y.begin(), 0.0);
-  }
-
   void project(std::vector<double>& x) const {
     std::vector<double> along;
     for (const Eigenpair& pair : found_) along.push_back(dot(pair.vector, x));
@@ -90,7 +91,7 @@ class DeflatedOperator {
     const auto over_root = [](double value, double root) { return root > 0 ? value / root : 0; };
     project(x);
     std::ranges::transform(x, roots_, x.begin(), over_root);
-    const std::vector<double> walked = plan_.round_trip(kernel_, kernel_.layout().hold(x));
+    const std::vector<double> walked = plan_.gram_times(kernel_, kernel_.layout().hold(x));
     const std::span<const double> own = kernel_.layout().own(walked);
     for (std::size_t j = 0; j < x.size(); ++j)
       x[j] = over_root(own[j], roots_[j]) + roots_[j] * x[j];
@@ -145,12 +146,13 @@ class Search {
     check(VecGetSize(vector, &size));
     write_vector(deflated.start(seed), vector);
     Vec start = vector;
-    const Index basis = user_basis_ > count ? user_basis_ : std::max(2 * count, count + 24);
+    const Index basis =
+        user_basis_ > count ? user_basis_ : std::max(2 * count, count + least_extra_vectors);
     check(EPSReset(eps_));
     check(EPSSetOperators(eps_, deflated.matrix(), nullptr));
     check(
         EPSSetDimensions(eps_, petsc_int(count), std::min(petsc_int(basis), size), compat::choose));
-    check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : 2000));
+    check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : most_restarts));
     check(EPSSetInitialSpace(eps_, 1, &start));
     const PetscErrorCode code = EPSSolve(eps_);
     deflated.rethrow();
@@ -184,7 +186,7 @@ Modes as_modes(DeflatedOperator& deflated, Index count, const Communicator& comm
   for (auto& [value, vector] :
        deflated.found().first(std::min(count, std::ssize(deflated.found())))) {
     double lean = 0;
-    for (Index j = 0; j < std::ssize(roots); ++j) lean += vector[j] * scatter(first + j, 0);
+    for (Index j = 0; j < std::ssize(roots); ++j) lean += vector[j] * pseudorandom(first + j, 0);
     const double sign = comm.sum(lean) < 0 ? -1 : 1;
     for (Index j = 0; j < std::ssize(roots); ++j) vector[j] *= roots[j] > 0 ? sign / roots[j] : 0;
     modes.rates.push_back(value);

@@ -35,7 +35,7 @@ class FlickeringCost : public testing::Test {
     return solver.solve({.cost = cost, .epsilon = epsilon});
   }
 
-  static Index retreats(const Summary& summary) {
+  static Index backtracks(const Summary& summary) {
     Index count = 0;
     for (std::size_t k = 1; k < summary.stages.size(); ++k) {
       count += summary.stages[k].epsilon > summary.stages[k - 1].epsilon ? 1 : 0;
@@ -48,16 +48,16 @@ class FlickeringCost : public testing::Test {
   Index calls_ = 0;
 };
 
-TEST_F(FlickeringCost, AStalledStageRetreatsUpTheLadderAndThenConverges) {
+TEST_F(FlickeringCost, AStalledStageBacktracksToALargerEpsilonAndThenConverges) {
   const Coupling coupling = solve_flickering(1);
-  EXPECT_EQ(retreats(coupling.summary()), 1);
+  EXPECT_EQ(backtracks(coupling.summary()), 1);
   EXPECT_TRUE(coupling.summary().converged()) << coupling.summary().message;
   EXPECT_LE(error_of(coupling, costs_), 1e-9);
 }
 
-TEST_F(FlickeringCost, AfterItsLastRetreatASolveSaysThatItStalled) {
+TEST_F(FlickeringCost, AfterItsLastBacktrackASolveSaysThatItStalled) {
   const Coupling coupling = solve_flickering(100);
-  EXPECT_EQ(retreats(coupling.summary()), 8);
+  EXPECT_EQ(backtracks(coupling.summary()), 8);
   EXPECT_EQ(coupling.summary().reason, Reason::stalled);
   EXPECT_THAT(coupling.summary().message, testing::HasSubstr("stopped falling"));
   EXPECT_LT(error_of(coupling, costs_), 1e-2);

@@ -51,10 +51,10 @@ TEST_P(SemiDualDerivatives, MatchFiniteDifferences) {
   const sknr::Setup setup = set_up(
       {matrix_cost(costs_), my_part(a_), my_part(b_), false, epsilon, Scale::none, GetParam()},
       meter);
-  Kernel kernel(1 << 20, meter);
-  Ballot ballot;
-  SemiDual dual(setup.level, epsilon, kernel, ballot);
-  const Iterate x = dual.anchor(normal_points(13, 1, 5).values, {});
+  KernelFactory kernels(1 << 20, meter);
+  MonitorRequests requests;
+  SemiDual dual(setup.level, epsilon, kernels, requests);
+  const Iterate x = dual.absorb(normal_points(13, 1, 5).values, {});
   const Vector g = dual.target_potential(x.u);
   EXPECT_NEAR(dual.objective(x), value(g, 0), 1e-12);
 

@@ -90,7 +90,7 @@ TEST_F(NewtonKrylov, ACostWithoutGeometry) {
   expect_solved(solve({.cost = matrix_cost(costs), .epsilon = 0.01}), costs);
 }
 
-TEST_F(NewtonKrylov, AColdStartWithoutALadder) {
+TEST_F(NewtonKrylov, AColdStartWithoutEpsilonScaling) {
   passes_at(0.01, {.tolerance = 1e-7, .schedule = Vector{}});
 }
 

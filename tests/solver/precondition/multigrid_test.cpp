@@ -72,33 +72,35 @@ TEST(Multigrid, IsTheSameOperatorOnAnyRanks) {
 }
 
 /// Of the two halves of a chain, which lack opposite masses across one link.
-Strain strain_across(double weight, double lack, double negligible) {
+Imbalance imbalance_across(double weight, double lack, double negligible) {
   Vector weights(nodes, 1);
   weights[columns - 1] = weight;
   Vector gradient(columns, lack / (columns / 2.0));
   for (Index j = 0; j < columns / 2; ++j) gradient[j] = -gradient[j];
-  return measure_strain(chain(world(), weights), my_part(gradient), my_part(Vector(columns, 2)),
-                        negligible);
+  return measure_imbalance(chain(world(), weights), my_part(gradient), my_part(Vector(columns, 2)),
+                           negligible);
 }
 
-TEST(Strain, HoldsAWeaklyLinkedGroupToTheMoveThatItNeeds) {
-  const Strain strain = strain_across(1e-6, 1e-3, 1e-9);
-  EXPECT_NEAR(strain.largest, 1000, 10);
+TEST(Imbalance, HoldsAWeaklyLinkedGroupToTheMoveThatItNeeds) {
+  const Imbalance imbalance = imbalance_across(1e-6, 1e-3, 1e-9);
+  EXPECT_NEAR(imbalance.largest, 1000, 10);
   // At least one half is an aggregate on some level.
-  const Vector damping = world().concatenate(strain.damping);
+  const Vector damping = world().concatenate(imbalance.damping);
   const auto middle = damping.begin() + columns / 2;
   const double half =
       std::max(std::reduce(damping.begin(), middle), std::reduce(middle, damping.end()));
   EXPECT_NEAR(1e-3 / (1e-6 + half), 1 + std::log(1000), 0.1);
 }
 
-TEST(Strain, LeavesWellLinkedGroupsAlone) {
-  const Strain strain = strain_across(1, 1e-3, 1e-9);
-  EXPECT_LT(strain.largest, 0.01);
-  EXPECT_THAT(strain.damping, testing::Each(0));
+TEST(Imbalance, LeavesWellLinkedGroupsAlone) {
+  const Imbalance imbalance = imbalance_across(1, 1e-3, 1e-9);
+  EXPECT_LT(imbalance.largest, 0.01);
+  EXPECT_THAT(imbalance.damping, testing::Each(0));
 }
 
-TEST(Strain, DoesNotReportANegligibleLack) { EXPECT_EQ(strain_across(1e-6, 1e-3, 1).largest, 0); }
+TEST(Imbalance, DoesNotReportANegligibleLack) {
+  EXPECT_EQ(imbalance_across(1e-6, 1e-3, 1).largest, 0);
+}
 
 }  // namespace
 }  // namespace sknr::dense

@@ -31,10 +31,11 @@ Sampled sampled(const Communicator& comm) {
   const Rows costs = two_blocks();
   Meter meter;
   const sknr::Setup setup = set_up({.cost = matrix_cost(costs, comm), .epsilon = 1.0}, meter);
-  Kernel kernel(1 << 24, meter);
-  Ballot ballot;
-  SemiDual dual(setup.level, 1, kernel, ballot);
-  const Lists<Link> links = sample_plan(kernel, dual.anchor(Vector(size), {}).plan);
+  KernelFactory kernels(1 << 24, meter);
+  MonitorRequests requests;
+  SemiDual dual(setup.level, 1, kernels, requests);
+  const Iterate x = dual.absorb(Vector(size), {});
+  const Lists<Link> links = sample_plan(dual.kernel(), x.plan);
   Rows own = Rows::zeros(links.size(), size);
   for (Index i = 0; i < links.size(); ++i) {
     for (const Link link : links[i]) own.row(i)[link.node] = link.weight;

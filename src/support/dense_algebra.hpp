@@ -1,3 +1,4 @@
+// Small dense matrices on one rank, by BLAS and LAPACK.
 #pragma once
 
 #include <span>
@@ -6,7 +7,9 @@
 
 namespace sknr {
 
-/// LAPACK's Cholesky factorisation of a small symmetric matrix, on one rank.
+/// gram += factor × Xᵀ diag(weights) X, for weights ≥ 0. Only the upper triangle is written.
+void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram);
+
 class DenseCholesky {
  public:
   /// Reads the upper triangle. If the matrix is not positive definite, solve() gives zeros.

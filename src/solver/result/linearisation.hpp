@@ -1,7 +1,7 @@
 #pragma once
 
 #include "solver/dual/semi_dual.hpp"
-#include "solver/solution.hpp"
+#include "solver/result/solution.hpp"
 
 namespace sknr {
 
@@ -14,8 +14,8 @@ struct Linearisation {
 
   Level level;
   Meter meter;
-  Ballot ballot;
-  Kernel kernel;
+  MonitorRequests requests;
+  KernelFactory kernels;
   SemiDual dual;
   Iterate x;
 };

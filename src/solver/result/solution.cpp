@@ -1,4 +1,4 @@
-#include "solver/solution.hpp"
+#include "solver/result/solution.hpp"
 
 #include <utility>
 

@@ -1,13 +1,26 @@
-#include "support/dense_cholesky.hpp"
+#include "support/dense_algebra.hpp"
 
 #include <petscsys.h>
 // petscblaslapack.h needs petscsys.h first.
 #include <petscblaslapack.h>
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace sknr {
+
+void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram) {
+  for (Index i = 0; i < x.rows; ++i) {
+    const double root = std::sqrt(weights[i]);
+    for (double& value : x.row(i)) value *= root;
+  }
+  const auto size = static_cast<PetscBLASInt>(x.columns);
+  const auto terms = static_cast<PetscBLASInt>(x.rows);
+  const double one = 1;
+  BLASsyrk_("L", "N", &size, &terms, &factor, x.values.data(), &size, &one, gram.values.data(),
+            &size);
+}
 
 void DenseCholesky::factor(Rows matrix) {
   factor_ = std::move(matrix);

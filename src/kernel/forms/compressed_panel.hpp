@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "kernel/gibbs.hpp"
+
+namespace sknr {
+
+/// Eight compressed rows, for entries too scattered to fill tiles. It offers what a TilePanel does.
+template <class Real>
+struct CompressedPanel {
+  const Real* values = nullptr;
+  const std::int32_t* columns = nullptr;
+  std::array<Index, tile_width + 1> starts{};
+
+  [[nodiscard]] PerRow multiply(const double* x) const {
+    PerRow sums{};
+    for (Index i = 0; i < tile_width; ++i) {
+      std::array<double, 4> parts{};  // Independent sums hide the latency of an addition.
+      Index at = starts[i];
+      for (; at + 4 <= starts[i + 1]; at += 4) {
+#pragma GCC unroll 4
+        for (Index k = 0; k < 4; ++k) parts[k] += values[at + k] * x[columns[at + k]];
+      }
+      for (; at < starts[i + 1]; ++at) parts[0] += values[at] * x[columns[at]];
+      sums[i] = (parts[0] + parts[1]) + (parts[2] + parts[3]);
+    }
+    return sums;
+  }
+
+  void add_transposed(const PerRow& weights, double* y) const {
+    for (Index i = 0; i < tile_width; ++i) {
+      const double weight = weights[i];
+      const Index end = starts[i + 1];
+#pragma GCC unroll 4
+      for (Index at = starts[i]; at < end; ++at) y[columns[at]] += weight * values[at];
+    }
+  }
+
+  void select(Index row, const simd::Selection& rule, std::int32_t* /*scratch*/,
+              std::vector<Entry>& found) const {
+    for (Index at = starts[row]; at < starts[row + 1]; ++at) {
+      const Index j = columns[at];
+      if (values[at] * rule.priority(j) > 1) found.push_back({j, values[at]});
+    }
+  }
+};
+
+}  // namespace sknr

@@ -1,0 +1,37 @@
+// Every entry, in tiles: the classical Sinkhorn's kernel, for a user who asks for it.
+#include <algorithm>
+#include <numeric>
+
+#include "kernel/forms/panel_kernel.hpp"
+
+namespace sknr {
+namespace {
+
+template <class Real>
+StoredPanel store_whole(const GibbsPanel& panel, Index columns, Arena& arena) {
+  const Index count = simd::block_count(columns);
+  const auto [tiles, blocks] = allocate_tiles<Real>(count, arena);
+  if (tiles == nullptr) return {};
+  std::iota(blocks, blocks + count, 0);
+  std::fill_n(tiles, count * tile_entries, 0);
+  for (Index k = 0; k < std::ssize(panel.blocks); ++k) {
+    simd::tuned().of<Real>().store(panel.tiles + k * tile_entries, 1,
+                                   tiles + panel.blocks[k] * tile_entries);
+  }
+  return {TilePanel<Real>{tiles, Blocks(blocks, count)}, columns * tile_width,
+          count * tile_entries};
+}
+
+}  // namespace
+
+std::unique_ptr<Kernel> dense_form(GibbsSpec spec, KernelWorkspace& workspace) {
+  if (workspace.storage != Storage::dense) return nullptr;
+  spec.accuracy.cutoff = Accuracy::widest_cutoff;
+  const auto store = spec.accuracy.precise ? store_whole<double> : store_whole<float>;
+  return build_by_panels(make_gibbs(spec), spec.cost.own_rows(), workspace,
+                         [&](const GibbsPanel& panel, Index /*rows*/) {
+                           return store(panel, spec.cost.columns(), workspace.arena);
+                         });
+}
+
+}  // namespace sknr

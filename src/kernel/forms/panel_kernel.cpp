@@ -1,0 +1,171 @@
+#include "kernel/forms/panel_kernel.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "support/petsc.hpp"
+
+namespace sknr {
+namespace {
+
+class PanelKernel : public Kernel {
+ public:
+  PanelKernel(KernelData data, std::vector<StoredPanel> panels, Meter& meter)
+      : Kernel(std::move(data), meter),
+        panels_(std::move(panels)),
+        input_(simd::padded(layout().columns())),
+        output_(input_.size() + most_scalars) {}
+
+  /// Both products are fused: a panel is still in cache when its rows' sums are known.
+  void sweep(std::span<const double> x, const RowRule& rule, std::span<double> y,
+             std::span<double> scalars) override {
+    const auto timer = meter().time(Phase::exchange);
+    layout().spread(x, input_);
+    layout().clear(output_);
+    pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
+      PerRow sums = panel.multiply(input_.data());
+      rule(first, std::span(sums).first(count));
+      std::fill(sums.begin() + count, sums.end(), 0);
+      panel.add_transposed(sums, output_.data());
+    });
+    layout().collect(output_, y, scalars);
+  }
+
+  Rows multiply(std::span<const std::vector<double>> vectors) override {
+    std::vector<AlignedVector> inputs(vectors.size(), AlignedVector(input_.size()));
+    for (std::size_t k = 0; k < vectors.size(); ++k) layout().spread(vectors[k], inputs[k]);
+    Rows products = Rows::zeros(rows().size(), std::ssize(vectors));
+    pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
+      for (std::size_t k = 0; k < vectors.size(); ++k) {
+        const PerRow sums = panel.multiply(inputs[k].data());
+        for (Index i = 0; i < count; ++i) products.row(first + i)[k] = sums[i];
+      }
+    });
+    return products;
+  }
+
+  void for_each_row(const std::function<void(const RowSelector&)>& visit) override {
+    std::vector<std::int32_t> scratch(input_.size());
+    pass(Phase::preconditioner, [&](Index /*first*/, Index count, const auto& panel) {
+      Index row = 0;
+      const RowSelector select = [&](const simd::Selection& rule, std::vector<Entry>& found) {
+        panel.select(row, rule, scratch.data(), found);
+      };
+      for (; row < count; ++row) visit(select);
+    });
+  }
+
+ private:
+  /// Calls visit(first local row, number of rows, panel) for each panel, computing the online ones.
+  template <class Visit>
+  void pass(Phase phase, Visit visit) {
+    const auto timer = meter().pass(phase);
+    for (Index first = 0; first < rows().size(); first += tile_width) {
+      const Panel panel = Panel::of({rows().begin + first, rows().end});
+      const auto visit_values = [&]<class Values>(const Values& values) {
+        if constexpr (std::is_same_v<Values, OnlinePanel>) {
+          const GibbsPanel& computed = gibbs().evaluate(panel);
+          visit(first, panel.count, TilePanel<double>{computed.tiles, computed.blocks});
+        } else {
+          visit(first, panel.count, values);
+        }
+      };
+      std::visit(visit_values, panels_[first / tile_width].values);
+    }
+  }
+
+  std::vector<StoredPanel> panels_;
+  AlignedVector input_;
+  AlignedVector output_;
+};
+
+bool is_online(const StoredPanel& panel) {
+  return std::holds_alternative<OnlinePanel>(panel.values);
+}
+
+Index pass_work(const GibbsPanel& panel, const StoredPanel& stored) {
+  constexpr Index online_entry = 4;  // Its cost and its exponential, in passes over a stored one.
+  return is_online(stored) ? online_entry * panel.computed * tile_entries : stored.work;
+}
+
+/// Columns are distributed if there are many, and ranks touch clearly fewer than all their blocks.
+ColumnLayout choose_layout(const CostData& cost, const std::vector<bool>& touched,
+                           const Thresholds& thresholds) {
+  constexpr double most_touched = 0.9;
+  const Communicator& comm = cost.comm();
+  const Index blocks = comm.sum(Index{std::count(touched.begin(), touched.end(), true)});
+  if (cost.columns() < thresholds.distributed_columns || comm.size() == 1 ||
+      static_cast<double>(blocks) >= most_touched * std::ssize(touched) * comm.size()) {
+    return {comm, cost.columns()};
+  }
+  std::vector<PetscInt> columns;
+  for (Index j = 0; j < cost.columns(); ++j) {
+    if (touched[j / tile_width]) columns.push_back(petsc_int(j));
+  }
+  return {comm, cost.columns(), std::move(columns)};
+}
+
+/// From each rank's own, whose `support` is a sum of logs.
+KernelStats sum_stats(const CostData& cost, const KernelStats& own, Storage asked) {
+  const Communicator& comm = cost.comm();
+  KernelStats all{comm.sum(own.entries), comm.sum(own.computed), comm.sum(own.work)};
+  all.imbalance = static_cast<double>(comm.max(own.work) * comm.size()) /
+                  static_cast<double>(std::max<Index>(1, all.work));
+  all.support = comm.agreed(std::exp(comm.sum(own.support) / static_cast<double>(cost.rows())));
+  const bool full = asked != Storage::sparse && 2 * all.entries > cost.rows() * cost.columns();
+  all.storage = full ? Storage::dense : Storage::sparse;
+  if (comm.any(own.storage == Storage::online)) all.storage = Storage::online;
+  return all;
+}
+
+}  // namespace
+
+double total_work(const GibbsPanel& panel, const StoredPanel& stored) {
+  constexpr Index per_panel = 40000;  // Its screening, and its rows' part of the preconditioner.
+  constexpr Index per_computed = 6;
+  constexpr Index passes_per_build = 20;
+  return static_cast<double>(per_panel + per_computed * panel.computed * tile_entries +
+                             passes_per_build * pass_work(panel, stored));
+}
+
+std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows,
+                                        KernelWorkspace& workspace, const PanelStore& store) {
+  const CostData& cost = gibbs->cost();
+  std::vector<StoredPanel> panels;
+  std::vector<double> row_sums;
+  std::vector<double> softmins;
+  std::vector<bool> touched(simd::block_count(cost.columns()));
+  KernelStats own{.support = 0};
+  workspace.panel_work.clear();
+  const auto add_panel = [&](const Panel& which) {
+    const GibbsPanel& panel = gibbs->evaluate(which);
+    for (Index i = 0; i < which.count; ++i) {
+      row_sums.push_back(panel.totals.sum[i]);
+      softmins.push_back(gibbs->softmin(i));
+      own.support += std::log(std::max(1.0, panel.totals.sum[i]));
+    }
+    for (const Block block : panel.blocks) touched[block] = true;
+    const StoredPanel& stored = panels.emplace_back(store(panel, which.count));
+    if (is_online(stored)) own.storage = Storage::online;
+    own.entries += stored.entries;
+    own.computed += panel.computed * tile_entries;
+    own.work += pass_work(panel, stored);
+    workspace.panel_work.push_back(total_work(panel, stored));
+  };
+  cost.comm().together([&] { for_each_panel(rows, add_panel); });
+  cost.raise_failure();
+
+  KernelData data{std::move(gibbs),
+                  choose_layout(cost, touched, workspace.thresholds),
+                  rows,
+                  std::move(row_sums),
+                  std::move(softmins),
+                  sum_stats(cost, own, workspace.storage)};
+  std::unique_ptr<Kernel> kernel;
+  cost.comm().together([&] {
+    kernel = std::make_unique<PanelKernel>(std::move(data), std::move(panels), workspace.meter);
+  });
+  return kernel;
+}
+
+}  // namespace sknr

@@ -1,0 +1,66 @@
+#include "solver/input/memory_budget.hpp"
+
+#include <algorithm>
+
+#include "sknr/error.hpp"
+#include "sknr/runtime.hpp"
+#include "solver/method/iteration.hpp"
+#include "support/message.hpp"
+
+namespace sknr {
+namespace {
+
+/// A solve that needs less is given twice this: asking the system would take longer than it does.
+constexpr Index small_solve = 32 << 20;
+
+std::string in_mebibytes(Index bytes) { return message((bytes >> 20) + 1, "M"); }
+
+/// An upper estimate of what a solve holds on one rank beside the kernel's entries. The factors are
+/// bytes, or counts of doubles, rounded up from measured peaks.
+Index workspace_bytes(const Level& level, Index modes) {
+  const CostData& cost = *level.cost;
+  const Index n = cost.rows();
+  const Index m = cost.columns();
+  const Index ranks = cost.comm().size();
+  const Index rows = cost.comm().max(cost.own_rows().size());
+  const Index dimension = cost.dimension();
+  const Index vectors = 8 * (70 * m + 8 * n + (n + m) * (dimension + 1) * 3 / 2);
+  // The sample's graph, in the three copies that distributing it takes, and a rank's ghosts.
+  constexpr Index per_row = 900;
+  constexpr Index per_column = 600;
+  const Index preconditioner = per_row * rows + per_column * m / ranks + 100 * (n + m);
+  const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m / ranks + rows + modes);
+  const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.
+  return vectors + preconditioner + eigensolver + libraries;
+}
+
+}  // namespace
+
+MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes) {
+  const CostData& cost = *level.cost;
+  const Index workspace = workspace_bytes(level, std::min(modes, cost.columns()));
+  const Index bytes_each = is_adaptive(options.method) ? sizeof(float) : sizeof(double);
+  const Index dense = simd::padded(cost.comm().max(cost.own_rows().size())) *
+                      (simd::padded(cost.columns()) * (bytes_each + 1) + 16);
+  // Asking the system what is free would take longer than a small solve.
+  const bool small = !options.memory && workspace + 4 * dense < small_solve;
+  const Index available =
+      small ? 2 * small_solve : available_memory(cost.comm().get(), options.memory);
+  const Index needed = workspace + (options.storage == Storage::dense ? dense : 0);
+  if (needed > available) {
+    const Index resident =
+        options.memory ? *options.memory - available : cost.comm().max(resident_bytes());
+    throw InputError(message("this problem needs ", in_mebibytes(resident + needed),
+                             " of memory on each rank",
+                             options.storage == Storage::dense ? " with dense storage" : "",
+                             ", but may use only ", in_mebibytes(resident + available - 1)));
+  }
+  if (options.storage == Storage::online) return 0;
+  if (options.memory || small || options.storage == Storage::dense) return available - workspace;
+  // Others on the node may have counted on the same free memory. The kernel stops growing when
+  // half is gone of what this plan leaves them: a tenth of it, and these ranks' workspaces.
+  return {available - workspace,
+          cost.comm().ranks_on_this_node() * (available / 9 + workspace) / 2};
+}
+
+}  // namespace sknr
