@@ -3,6 +3,7 @@
 #include "capi/state.hpp"
 #include "settings/text.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 using sknr::message;
 using sknr::Metric;
@@ -19,7 +20,7 @@ namespace {
 /// The table's settings, and the two that only an SKNR has. Not collective.
 void apply(capi::State& state, const std::string& label, std::string_view name,
            std::string_view text) {
-  try {
+  sknr::labelled(label, [&] {
     if (const sknr::Setting* setting = sknr::find_setting(name)) {
       setting->parse(text, state.settings, state.solver.options());
     } else if (name == "metric") {
@@ -29,9 +30,7 @@ void apply(capi::State& state, const std::string& label, std::string_view name,
     } else {
       throw sknr::InputError("there is no such setting; -help lists them");
     }
-  } catch (const sknr::InputError& error) {
-    throw sknr::InputError(message(label, ": ", error.what()));
-  }
+  });
 }
 
 /// Once the ranks have the same text, they all succeed or all fail.

@@ -1,5 +1,6 @@
 #include "capi/state.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::capi {
 namespace {
@@ -113,6 +114,8 @@ void solve(SKNR sknr) {
   const Problem problem = read_problem(state);
   const std::optional<Start> start = choose_start(state, problem.cost.local_targets());
   const Busy busy(state);
+  const Database database(state.comm, state.solver.options_prefix());
+  const Spelling spelling([&](const std::string& name) { return database.label(name); });
   try {
     keep(state, start ? state.solver.solve(problem, *start) : state.solver.solve(problem));
   } catch (const Error&) {

@@ -24,6 +24,10 @@ Flag file_flag(std::string name, Input input, std::string help, store::ProblemFi
 
 }  // namespace
 
+Spelling::Rule as_flags(const char* threshold) {
+  return [=](const std::string& name) { return name == "threshold" ? threshold : "--" + name; };
+}
+
 FlagGroup SolveSettings::flags(const std::vector<std::string_view>& without) {
   FlagGroup group{"Problem and solver"};
   for (const Setting& setting : settings()) {
@@ -80,8 +84,8 @@ FlagGroup input_flags(store::ProblemFiles& files) {
 FlagGroup table_flags(store::ReadFlags& flags) {
   FlagGroup group{"Reading files"};
   for (const io::ReadFlag& read : io::read_flags()) {
-    const std::string name(read.flag);
-    group.flags.push_back({name, std::string(read.value), std::string(read.help),
+    const std::string name(read.name);
+    group.flags.push_back({"--" + name, std::string(read.value), std::string(read.help),
                            [name, &flags](const std::string& text) {
                              io::ReadOptions().set(name, text);
                              flags[name] = text;

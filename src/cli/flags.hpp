@@ -10,8 +10,12 @@
 #include "cli/command.hpp"
 #include "sknr/solver.hpp"
 #include "store/provenance.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::cli {
+
+/// Writes the library's settings as flags. Commands differ in that for a sparse plan's threshold.
+Spelling::Rule as_flags(const char* threshold = "--plan-threshold");
 
 /// The options of the table in sknr/settings.hpp, as flags and as PETSc's -sknr_ options. A command
 /// with other defaults sets them in `problem` and `options` before it asks for the flags.

@@ -6,6 +6,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/command.hpp"
+#include "cli/flags.hpp"
 #include "cli/parser.hpp"
 #include "cli/process.hpp"
 #include "io/text.hpp"
@@ -93,6 +94,7 @@ class Program {
     console.comm().abort(static_cast<int>(status));
   }
 
+  Spelling spelling_{as_flags()};
   Launch launch_;
   std::vector<std::unique_ptr<Command>> commands_;
   std::vector<Usage> usages_;

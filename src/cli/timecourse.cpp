@@ -60,6 +60,7 @@ class TimeCourse : public Command {
 
   Exit run(Console& console) override {
     const Communicator& comm = console.comm();
+    const Spelling spelling(as_flags("--map-threshold"));
     Solver solver = solve_.make_solver(comm);
     settle_flags(comm);
     CellTable table(comm, files_);
@@ -207,11 +208,9 @@ class TimeCourse : public Command {
           display.show(progress);
           return StopSignals::received() ? Request::stop : Request::proceed;
         });
-    try {
+    return labelled(message("times ", source.time, " and ", target.time), [&] {
       return timecourse::couple_pair(solver, source.snapshot(), target.snapshot(), settings_);
-    } catch (const InputError& error) {
-      throw InputError(message("times ", source.time, " and ", target.time, ": ", error.what()));
-    }
+    });
   }
 
   void follow_sets(Console& console, const CourseFolder& folder, timecourse::Chain chain, Index at,

@@ -24,29 +24,28 @@ struct Location {
   [[nodiscard]] std::string label() const;
 };
 
-/// What settles an ambiguous file. Whatever is unset is worked out from the file. Messages name
-/// each option by the flag beside it, and set() takes the flag's value as the user typed it.
+/// What settles an ambiguous file. Whatever is unset is worked out from the file.
 struct ReadOptions {
-  /// --columns LIST. Names, or positions from 0, between commas; FIRST..LAST is a run. It is meant
-  /// for points, in any format. A table's own FILE:LIST replaces it.
+  /// Names, or positions from 0, between commas; FIRST..LAST is a run. It is meant for points, in
+  /// any format. A table's own FILE:LIST replaces it.
   std::string columns{};
-  std::optional<bool> header{};     ///< --header yes|no
-  std::optional<bool> row_names{};  ///< --row-names yes|no: whether the first column holds them
-  std::optional<char> delimiter{};  ///< --delimiter comma|semicolon|tab|space|pipe
-  std::optional<char> decimal{};    ///< --decimal point|comma
-  std::string encoding{};           ///< --encoding NAME, as iconv knows it
-  Index skip_lines = 0;             ///< --skip-lines N, at the top of a table
+  std::optional<bool> header{};
+  std::optional<bool> row_names{};  ///< Whether the first column holds them.
+  std::optional<char> delimiter{};
+  std::optional<char> decimal{};
+  std::string encoding{};  ///< As iconv knows it.
+  Index skip_lines = 0;    ///< At the top of a table.
   /// No flag. A table's columns of these names are skipped as text is, whatever they hold, and are
   /// not taken for row names.
   std::vector<std::string> label_columns{};
 
-  /// Sets the option of a flag, such as "--header". Throws InputError for a bad value.
-  void set(std::string_view flag, std::string_view value);
+  /// Sets one of read_flags() to a value as the user typed it. Throws InputError for a bad value.
+  void set(std::string_view name, std::string_view value);
 };
 
 /// A flag of ReadOptions, for a front to offer.
 struct ReadFlag {
-  std::string_view flag;
+  std::string_view name;  ///< Such as "row-names".
   std::string_view value;
   std::string_view help;
 };

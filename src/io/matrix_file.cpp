@@ -63,7 +63,7 @@ Rows allocate(Index rows, Index columns) {
   const double memory = 1.0 * ::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE);
   if (bytes > memory) {
     refuse(rows, " x ", columns, " values take ", byte_size(bytes), ", but this machine has ",
-           byte_size(memory), "; use more nodes, or choose fewer columns with --columns");
+           byte_size(memory), spelled("; use more nodes, or choose fewer columns with {columns}"));
   }
   return Rows::zeros(rows, columns);
 }
@@ -72,7 +72,7 @@ Rows allocate(Index rows, Index columns) {
 
 MatrixFile::MatrixFile(const Location& location, const ReadOptions& options, bool vector)
     : label_(location.label()) {
-  about_file(label_, [&] {
+  labelled(label_, [&] {
     const Detected file = detect_format(location.path, options.skip_lines > 0);
     reader_ = open_reader(file, location, options, vector);
     if (file.gzipped) reader_->about.format += ", gzipped";
@@ -91,27 +91,27 @@ Names MatrixFile::column_names() const { return reader_->about.column_names; }
 
 Names MatrixFile::row_names(Range rows) const {
   check_within(rows, this->rows());
-  return about_file(label_, [&] { return reader_->row_names(rows); });
+  return labelled(label_, [&] { return reader_->row_names(rows); });
 }
 
 void MatrixFile::read(Range rows, Range columns, std::span<double> values) const {
   check_within(rows, this->rows());
   check_within(columns, this->columns());
   check_within({0, rows.size() * columns.size()}, std::ssize(values));
-  about_file(label_,
-             [&] { reader_->read(rows, columns, values.first(rows.size() * columns.size())); });
+  labelled(label_,
+           [&] { reader_->read(rows, columns, values.first(rows.size() * columns.size())); });
 }
 
 Rows MatrixFile::read(Range rows) const {
   check_within(rows, this->rows());
-  Rows block = about_file(label_, [&] { return allocate(rows.size(), columns()); });
+  Rows block = labelled(label_, [&] { return allocate(rows.size(), columns()); });
   read(rows, {0, columns()}, block.values);
   return block;
 }
 
 Rows MatrixFile::gather(std::span<const Index> rows) const {
   if (!std::is_sorted(rows.begin(), rows.end())) throw Error("the rows to gather must rise");
-  Rows gathered = about_file(label_, [&] { return allocate(std::ssize(rows), columns()); });
+  Rows gathered = labelled(label_, [&] { return allocate(std::ssize(rows), columns()); });
   const Index reach = std::max<Index>(64 * block_values / columns(), 1);
   for (auto next = rows.begin(); next != rows.end();) {
     const auto end = std::lower_bound(next, rows.end(), *next + reach);
@@ -127,13 +127,13 @@ Rows MatrixFile::gather(std::span<const Index> rows) const {
 
 SparseRows MatrixFile::read_sparse(Range rows) const {
   check_within(rows, this->rows());
-  return about_file(label_, [&] { return reader_->read_sparse(rows); });
+  return labelled(label_, [&] { return reader_->read_sparse(rows); });
 }
 
 Labels read_labels(const Location& location, const ReadOptions& options) {
   ReadOptions whole = options;
   whole.columns.clear();
-  Labels labels = about_file(location.label(), [&] {
+  Labels labels = labelled(location.label(), [&] {
     const Detected file = detect_format(location.path, options.skip_lines > 0);
     if (file.format == Format::hdf5) return read_hdf5_labels(location);
     if (file.format == Format::table)
@@ -151,7 +151,7 @@ Labels read_labels(const Location& location, const ReadOptions& options) {
 }
 
 Names label_parts(const std::filesystem::path& path, const ReadOptions& options) {
-  return about_file(printable(path.string()), [&] {
+  return labelled(printable(path.string()), [&] {
     const Detected file = detect_format(path, options.skip_lines > 0);
     if (file.format == Format::hdf5) return hdf5_label_parts(path);
     return file.format == Format::table ? table_column_names(file.source, options) : Names{};

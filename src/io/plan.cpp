@@ -40,15 +40,15 @@ Destination by_extension(const std::filesystem::path& path, bool thresholded) {
 }
 
 Destination choose_destination(const std::filesystem::path& path, const PlanOptions& options) {
-  return about_file(printable(path.string()), [&] {
+  return labelled(printable(path.string()), [&] {
     const Destination destination = by_extension(path, options.threshold.has_value());
     if (destination.format == PlanFormat::npz) require_npz();
     if (destination.format == PlanFormat::anndata) require_hdf5();
     if (options.threshold && !destination.sparse) {
-      refuse("--plan-threshold needs a sparse format: .npz, .mtx, .petsc or .h5ad");
+      refuse(spelled("{threshold} needs a sparse format: .npz, .mtx, .petsc or .h5ad"));
     }
     if (options.threshold && !(*options.threshold >= 0 && std::isfinite(*options.threshold))) {
-      refuse("--plan-threshold must be finite and at least 0, not ", *options.threshold);
+      refuse(spelled("{threshold} must be finite and at least 0, not "), *options.threshold);
     }
     return destination;
   });

@@ -24,7 +24,7 @@ struct Annotation {
 struct PlanOptions {
   /// The bytes that a rank may use for writing.
   Index memory = Index{64} << 20;
-  /// --plan-threshold T. A sparse plan keeps the entries of P above it. By default it is 1e-9 of
+  /// A sparse plan keeps the entries of P above it. By default it is 1e-9 of
   /// the mean entry, so that at most 1e-9 of the mass is dropped.
   std::optional<double> threshold{};
   /// What is written is factor × P.

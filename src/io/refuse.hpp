@@ -2,6 +2,7 @@
 
 #include "sknr/error.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::io {
 
@@ -9,16 +10,6 @@ namespace sknr::io {
 template <class... Parts>
 [[noreturn]] void refuse(const Parts&... parts) {
   throw InputError(message(parts...));
-}
-
-/// Runs `work`, and puts `label` before the message of any InputError.
-template <class Work>
-auto about_file(const std::string& label, Work work) {
-  try {
-    return work();
-  } catch (const InputError& error) {
-    refuse(label, ": ", error.what());
-  }
 }
 
 }  // namespace sknr::io

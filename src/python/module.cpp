@@ -18,29 +18,14 @@ namespace {
 namespace fs = std::filesystem;
 using nb::literals::operator""_a;
 
-/// The message with its argument before it, and with the command's flags as keywords.
-std::string in_python_terms(const InputError& error) {
-  std::string text = error.what();
-  const auto rename = [&](const std::string& flag, const std::string& keyword) {
-    for (auto at = text.find(flag); at != std::string::npos; at = text.find(flag, at)) {
-      text.replace(at, flag.size(), '`' + keyword + '`');
-    }
-  };
-  for (const Setting& setting : settings()) {
-    rename("--" + std::string(setting.name), setting.identifier());
-  }
-  rename("--plan-threshold", "threshold");
-  rename("--resume", "resume");
-  const std::string argument(argument_name(error.input()));
-  return argument.empty() ? text : argument + ": " + text;
-}
-
 void translate(const std::exception_ptr& failure, void* /*payload*/) {
   try {
     std::rethrow_exception(failure);
   } catch (const InputError& error) {
+    const std::string argument(argument_name(error.input()));
     // A file's name need not be UTF-8, and this format replaces what is not.
-    PyErr_Format(PyExc_ValueError, "%s", in_python_terms(error).c_str());
+    PyErr_Format(PyExc_ValueError, "%s%s%s", argument.c_str(), argument.empty() ? "" : ": ",
+                 error.what());
   }
 }
 

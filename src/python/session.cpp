@@ -8,6 +8,7 @@
 
 #include "parallel/launch.hpp"
 #include "sknr/runtime.hpp"
+#include "sknr/settings.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr::python {
@@ -90,6 +91,12 @@ void end_mpi() {
   if (!asks(MPI_Finalized)) MPI_Finalize();
 }
 
+/// The package has no keywords for how a file is read.
+std::string as_keyword(const std::string& name) {
+  const bool is_keyword = find_setting(name) != nullptr || name == "threshold" || name == "resume";
+  return is_keyword ? Spelling::plain(name) : "the command's --" + name;
+}
+
 }  // namespace
 
 // The GIL goes first and comes back last, because the thread whose turn it is may ask for it.
@@ -107,7 +114,7 @@ Turn::~Turn() {
   PyEval_RestoreThread(released_);
 }
 
-Call::Call() { start(); }
+Call::Call() : spelling_(as_keyword) { start(); }
 
 // Duplicating is collective, and ranks drop their couplings at different times. So the duplicate
 // lives as long as the user's communicator does, and every rank agrees on whether there is one.

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "parallel/communicator.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::python {
 
@@ -33,6 +34,7 @@ class Call {
 
  private:
   Turn turn_;
+  Spelling spelling_;
 };
 
 /// For an object that Python will own, and may destroy on any thread.

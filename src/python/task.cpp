@@ -26,14 +26,6 @@ std::map<Input, Matrix> by_input(const std::map<std::string, Matrix>& given) {
   return arrays;
 }
 
-Metric parse_metric(const std::string& name) {
-  try {
-    return parse_name<Metric>(name);
-  } catch (const InputError& error) {
-    throw InputError(std::string("metric: ") + error.what());
-  }
-}
-
 std::vector<double> weights(const Task& task, Input input) {
   if (!task.arrays.contains(input)) return {};
   const std::span<const double> values = view(task.arrays.at(input)).flat();
@@ -118,7 +110,7 @@ Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& give
   store::Provenance& provenance = task.loaded.provenance;
   task.comm.together([&] {
     apply_keywords(keywords, problem, task.options);
-    provenance.files.metric = parse_metric(metric);
+    provenance.files.metric = labelled("metric", [&] { return parse_name<Metric>(metric); });
   });
   provenance.normalize = problem.normalize;
   provenance.tolerance = task.options.tolerance;

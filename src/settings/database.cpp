@@ -3,6 +3,7 @@
 #include <array>
 
 #include "support/message.hpp"
+#include "support/naming.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr {
@@ -39,7 +40,7 @@ Question question_for(const Setting& setting, const Problem& problem, const Opti
 }  // namespace
 
 std::string Database::label(std::string_view name) const {
-  return message('-', prefix_, "sknr_", name);
+  return message('-', prefix_, "sknr_", Spelling::identifier(std::string(name)));
 }
 
 std::vector<std::optional<std::string>> Database::ask(

@@ -1,4 +1,3 @@
-#include <algorithm>
 #include <optional>
 #include <type_traits>
 #include <vector>
@@ -7,6 +6,7 @@
 #include "sknr/error.hpp"
 #include "sknr/settings.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr {
 namespace {
@@ -136,19 +136,11 @@ const Setting* find_setting(std::string_view name) {
   return nullptr;
 }
 
-std::string Setting::identifier() const {
-  std::string text(name);
-  std::ranges::replace(text, '-', '_');
-  return text;
-}
+std::string Setting::identifier() const { return Spelling::identifier(std::string(name)); }
 
 void Setting::set(std::string_view label, std::string_view text, Problem& problem,
                   Options& options) const {
-  try {
-    parse(text, problem, options);
-  } catch (const InputError& error) {
-    throw InputError(message(label, ": ", error.what()));
-  }
+  labelled(label, [&] { parse(text, problem, options); });
 }
 
 }  // namespace sknr

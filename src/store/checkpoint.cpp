@@ -15,6 +15,7 @@
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::store {
 namespace {
@@ -70,7 +71,7 @@ std::uint64_t checksum(const Communicator& comm, const Header& header, const Sta
 
 [[noreturn]] void refuse(const fs::path& path, const std::string& cause) {
   throw InputError(message(io::printable(path.string()), ' ', cause,
-                           "; to start afresh, delete it or leave out --resume"));
+                           spelled("; to start afresh, delete it or leave out {resume}")));
 }
 
 Header read_header(const Descriptor& file, const fs::path& path) {

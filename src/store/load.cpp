@@ -18,6 +18,7 @@
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::store {
 namespace {
@@ -26,10 +27,10 @@ void check_roles(const ProblemFiles& files) {
   const bool source = files.has(Input::source);
   const bool target = files.has(Input::target);
   if (files.has(Input::cost) && (source || target)) {
-    throw InputError("give either --cost or --source and --target, not both");
+    throw InputError(spelled("give either {cost} or {source} and {target}, not both"));
   }
   if (!files.has(Input::cost) && !(source && target)) {
-    throw InputError("give points by --source and --target, or a matrix by --cost");
+    throw InputError(spelled("give points by {source} and {target}, or a matrix by {cost}"));
   }
 }
 
@@ -47,7 +48,7 @@ void drop_column(io::Loaded<Rows>& table, Index column) {
 void check_column_order(const io::Names& source, const io::Names& target) {
   if (!first_misplaced({source}, {target})) return;
   throw InputError(message("the columns are in different orders, ", io::quote_list(source), " and ",
-                           io::quote_list(target), "; name them with --columns"),
+                           io::quote_list(target), spelled("; name them with {columns}")),
                    Input::cost);
 }
 
@@ -70,7 +71,7 @@ bool are_shuffled_row_numbers(const io::Names& names) {
   return first_misplaced({names}, {in_order, true}).has_value();
 }
 
-/// glibc keeps the readers' freed buffers resident, where they would count against --memory.
+/// glibc keeps the readers' freed buffers resident, where they would count against the budget.
 void release_freed_memory() {
 #ifdef __GLIBC__
   malloc_trim(0);
@@ -144,8 +145,8 @@ class Loader {
         // A position counts columns of text too, so it does not say which coordinate to drop.
         if (!io::parse_count(weights.part)) continue;
         throw InputError(message(location.label(), ": its column ", weights.part,
-                                 " holds weights, so choose the coordinates too, as FILE:LIST or "
-                                 "with --columns"));
+                                 " holds weights, so choose the coordinates too, ",
+                                 spelled("as FILE:LIST or with {columns}")));
       }
       drop_column(points, found - points.column_names.begin());
       points.account += message("; ", io::quote(weights.part), " is left out, as it holds weights");

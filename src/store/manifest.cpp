@@ -19,6 +19,9 @@ using Json = nlohmann::ordered_json;
 /// Rises only when an older reader would misread a result. Keys may be added without it.
 constexpr Index format_version = 1;
 
+/// The keys of "read_options" are written as the command's flags.
+constexpr const char* option_prefix = "--";
+
 constexpr std::string_view history_header =
     "stage,epsilon,iteration,passes,seconds,marginal_error,objective\n";
 
@@ -105,7 +108,8 @@ fs::path settled(const fs::path& file) {
 void write_inputs(const Provenance& provenance, const fs::path& folder, Json& json) {
   const ProblemFiles& files = provenance.files;
   json["metric"] = files.has(Input::source) ? encode(files.metric) : Json();
-  json["read_options"] = files.read_flags;
+  Json& options = json["read_options"] = Json::object();
+  for (const auto& [name, value] : files.read_flags) options[option_prefix + name] = value;
   if (provenance.tolerance) json["tol"] = encode(*provenance.tolerance);
   json["inputs"] = Json::object();
   for (const auto& [input, location] : files.locations) {
@@ -130,7 +134,9 @@ fs::path find_input(const Json& record, const fs::path& folder) {
 void read_inputs(const Json& json, const fs::path& folder, Provenance& provenance) {
   ProblemFiles& files = provenance.files;
   if (!json.at("metric").is_null()) files.metric = decode<Metric>(json.at("metric"));
-  files.read_flags = json.at("read_options").get<ReadFlags>();
+  for (const auto& [key, value] : json.at("read_options").get<ReadFlags>()) {
+    files.read_flags[key.substr(key.starts_with(option_prefix) ? 2 : 0)] = value;
+  }
   if (json.contains("tol")) provenance.tolerance = decode<double>(json.at("tol"));
   for (const Input input : file_roles) {
     const auto record = json.at("inputs").find(role_name(input));

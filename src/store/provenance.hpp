@@ -13,7 +13,7 @@
 
 namespace sknr::store {
 
-/// The flags of io::read_flags() with their values as typed, such as {"--header", "no"}.
+/// The flags of io::read_flags() with their values as typed, such as {"header", "no"}.
 using ReadFlags = std::map<std::string, std::string>;
 
 /// Throws InputError for a bad flag or value.

@@ -4,13 +4,13 @@
 #include <utility>
 
 #include "io/read.hpp"
-#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::store {
 namespace {
@@ -94,7 +94,7 @@ class ResultReader {
     std::string json = comm_.is_root() ? read_text(std::ifstream(path)) : "";
     comm_.broadcast(json);
     if (fingerprint(comm_, json) != manifest_.texts.at(labels_file)) refuse_change(labels_file);
-    return io::about_file(shown(path), [&] { return parse_labels(comm_, json); });
+    return labelled(shown(path), [&] { return parse_labels(comm_, json); });
   }
 
  private:
@@ -112,7 +112,7 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
   const Provenance& recorded = stored.provenance;
   const Problem settings{
       .normalize = recorded.normalize, .epsilon = stored.summary.epsilon, .rho = stored.rho};
-  try {
+  return labelled("the inputs of " + shown(folder), [&] {
     LoadedProblem loaded = load_problem(comm, recorded.files, settings, memory);
     for (const auto& [input, print] : recorded.fingerprints) {
       if (loaded.provenance.fingerprints.at(input) == print) continue;
@@ -121,9 +121,7 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
     }
     loaded.provenance.tolerance = recorded.tolerance;
     return loaded;
-  } catch (const InputError& error) {
-    throw InputError(message("the inputs of ", shown(folder), ": ", error.what()));
-  }
+  });
 }
 
 Labels labels_of_files(const LoadedProblem& inputs) {
@@ -148,11 +146,7 @@ Manifest load_manifest(const fs::path& path, const fs::path& folder) {
   if (!file.is_open()) {
     throw InputError(message(shown(folder), " holds no result: cannot read its ", summary_file));
   }
-  try {
-    return parse_manifest(read_text(std::move(file)), folder);
-  } catch (const InputError& error) {
-    throw InputError(message(shown(path), ": ", error.what()));
-  }
+  return labelled(shown(path), [&] { return parse_manifest(read_text(std::move(file)), folder); });
 }
 
 StoredResult read_result(const Communicator& comm, const fs::path& folder) {

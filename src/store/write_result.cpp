@@ -101,7 +101,7 @@ class ResultWriter {
     provenance.files.locations[input] = {folder_ / name};
     provenance.fingerprints[input] = print;
     // The file holds just the columns that were chosen.
-    if (input == Input::source) provenance.files.read_flags.erase("--columns");
+    if (input == Input::source) provenance.files.read_flags.erase("columns");
   }
 
   /// Those of the result that is there now, but for any that the new one needs as an input.

@@ -15,6 +15,7 @@
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 #include "timecourse/columns.hpp"
 #include "timecourse/ids.hpp"
 
@@ -189,7 +190,7 @@ CellSets Annotations::sets_from_gmt(const io::Location& file, std::span<const In
   std::set<std::string, std::less<>> names;
   io::Names absent;
   Index unknown = 0;
-  io::about_file(file.label(), [&] {
+  labelled(file.label(), [&] {
     io::Lines lines(io::decode(io::detect_format(file.path).source, options_.encoding).utf8);
     for (std::string_view line; lines.next(line);) {
       if (io::trim(line).empty() || line.starts_with('#')) continue;

@@ -6,11 +6,11 @@
 #include <utility>
 
 #include "io/read.hpp"
-#include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 #include "timecourse/times.hpp"
 
 namespace sknr::timecourse {
@@ -79,7 +79,7 @@ void CellTable::choose_coordinates(const CourseFiles& files) {
 
 void CellTable::read_times(const CourseFiles& files) {
   if (files.time == usual_time && !annotations_.has_column(usual_time)) {
-    throw InputError(label_ + " has no column 'day'; name the cells' times with --time");
+    throw InputError(label_ + spelled(" has no column 'day'; name the cells' times with {time}"));
   }
   const Column column = annotations_.read(files.time, usual_time);
   accounts_.push_back("times " + column.account);
@@ -89,8 +89,8 @@ void CellTable::read_times(const CourseFiles& files) {
   if (holds_ids(column, ids())) {
     throw InputError(column.label + " holds the cells' ids, and no times");
   }
-  times_ = split_by_time(
-      io::about_file(column.label, [&] { return timecourse::read_times(column.values); }));
+  times_ =
+      split_by_time(labelled(column.label, [&] { return timecourse::read_times(column.values); }));
   for (const TimePoint& at : times_) time_labels_.push_back(column.values[at.cells.front()]);
   if (files.only_times.empty()) return;
 
@@ -99,7 +99,7 @@ void CellTable::read_times(const CourseFiles& files) {
   for (const std::string& time : files.only_times) wanted.push_back(times_[find_time(time)].time);
   std::erase_if(times_,
                 [&](const TimePoint& at) { return std::ranges::count(wanted, at.time) == 0; });
-  if (times_.size() < 2) throw InputError("--times must name at least two times");
+  if (times_.size() < 2) throw InputError(spelled("{times} must name at least two times"));
 }
 
 void CellTable::read_growth(const std::string& source) {
@@ -187,7 +187,7 @@ CellSets CellTable::read_sets(const std::string& source, Index time_number) cons
   comm_.together([&] { sets = annotations_.read_sets(source, at.cells); });
   if (sets.names.empty()) {
     throw InputError(message("no set of ", io::quote(source), " has a cell of time ", at.time,
-                             "; check the ids, or choose another time with --at"));
+                             spelled("; check the ids, or choose another time with {at}")));
   }
   const Range own = comm_.share(sets.members.rows);
   const Index count = sets.members.columns;

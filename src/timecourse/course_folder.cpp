@@ -18,6 +18,7 @@
 #include "store/fingerprint.hpp"
 #include "store/result.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::timecourse {
 namespace {
@@ -44,7 +45,7 @@ std::string read_receipt(const fs::path& path) {
   if (text >> key >> version && key == "format_version" && version > receipt_version) {
     throw InputError(
         message(io::printable(path.string()), " has the format version ", version,
-                ", which is newer than this sknr's; upgrade it, or choose another --out"));
+                spelled(", which is newer than this sknr's; upgrade it, or choose another {out}")));
   }
   return text.str();
 }
@@ -148,7 +149,7 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
   details.labels = {labels(source), labels(target)};
   store::Provenance& inputs = details.provenance;
   inputs.files.metric = settings_.metric;
-  inputs.files.read_flags = {{"--header", "yes"}, {"--row-names", "yes"}, {"--delimiter", "comma"}};
+  inputs.files.read_flags = {{"header", "yes"}, {"row-names", "yes"}, {"delimiter", "comma"}};
   const auto keep = [&](Input role, const Rows& points, const io::Names& ids) {
     const fs::path path = folder / message(store::role_name(role), ".csv");
     io::write_table(comm_, path, points, ids);

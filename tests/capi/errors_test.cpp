@@ -93,6 +93,13 @@ TEST_F(CErrors, AVecInAnotherLayout) {
   check(SKNRSetMarginals(sknr, vector(rows, a), nullptr));
 }
 
+TEST_F(CErrors, ARemedyNamesTheOptionWithItsPrefix) {
+  check(SKNRSetOptionsPrefix(sknr, "ot_"));
+  check(SKNRSetMarginals(sknr, vector(rows, a), vector(columns, [](Index) { return 9.0; })));
+  expect_error(SKNRSolve(sknr), PETSC_ERR_ARG_WRONG, "use -ot_sknr_normalize to");
+  check(SKNRSetMarginals(sknr, vector(rows, a), vector(columns, b)));
+}
+
 TEST_F(CErrors, ANegativeThreshold) {
   Handle<Mat> plan;
   check(SKNRSolve(sknr));

@@ -81,6 +81,7 @@ def test_every_rank_exits_2(sknr, clouds):
         (f"solve {POINTS} --out ''", "--out: the path is empty"),
         (f"solve {POINTS} --resume", "needs --out"),
         (f"solve {POINTS} --plan-threshold 0.1", "needs --plan"),
+        (f"solve {POINTS} --plan '{{rho}}.npy' --plan-threshold 1", "{rho}.npy: --plan-threshold"),
         (f"solve {POINTS} --tol 1e-3 -sknr_tol 1e-4", "only one"),
         (f"solve {POINTS} -sknr_method fast", "-sknr_method"),
         (f"solve {POINTS} -options_file absent.txt", "absent.txt"),

@@ -152,6 +152,10 @@ def test_sets_get_ancestors_descendants_and_fates(sknr, cells, sets, ranks):
     assert_allclose(found[members.columns], expected.div(expected.sum(axis=1), axis=0), rtol=1e-6)
 
 
+def test_a_bad_threshold_is_named_by_this_commands_flag(sknr, cells):
+    sknr.refuses(f"{COURSE} --map-threshold inf", "--map-threshold must be finite")
+
+
 def test_pairs_are_results_that_push_takes(sknr, cells):
     sknr(f"{COURSE} --map-threshold 0.01 --prefix thin")
     first, second = (reference_map(cells, pair) for pair in PAIRS)

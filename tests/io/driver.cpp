@@ -22,6 +22,7 @@
 #include "sknr/runtime.hpp"
 #include "support/memory.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr::io {
 namespace {
@@ -100,7 +101,7 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
     if (flag == "--label-column") {
       options.label_columns.push_back(value);
     } else {
-      options.set(flag, value);
+      options.set(flag.substr(2), value);
     }
   }
   if (verb == "time") return time_table(comm, location);
@@ -136,6 +137,7 @@ std::string next_line(const Communicator& comm) {
 
 void run_all(const std::string& output) {
   const Communicator comm(MPI_COMM_WORLD);
+  const Spelling as_flags([](const std::string& name) { return "--" + name; });
   for (std::string line = next_line(comm); !line.empty(); line = next_line(comm)) {
     Names words;
     std::istringstream stream(line);

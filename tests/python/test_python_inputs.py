@@ -116,6 +116,11 @@ def test_bad_input_is_a_value_error_that_names_its_cause(x, y, arguments, messag
         sknr.solve(**{"x": x, "y": y} | arguments)
 
 
+def test_a_message_spells_its_settings_and_leaves_a_files_name_alone(x, y, tmp_path):
+    with pytest.raises(ValueError, match=r"/--tol\{rho\}\.npy: `threshold` needs"):
+        sknr.solve(x, y).save_plan(tmp_path / "--tol{rho}.npy", 0.1)
+
+
 def test_a_misspelt_keyword_gets_a_suggestion(x, y):
     with pytest.raises(TypeError, match="did you mean 'epsilon'"):
         sknr.solve(x, y, epsilom=1)

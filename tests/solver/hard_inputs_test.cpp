@@ -180,8 +180,8 @@ class BadInput : public testing::Test {
 
 TEST_F(BadInput, UnequalTotalsNameBothSumsAndTheRemedies) {
   EXPECT_THAT(refusal_of({0.5, 0.25, 0.25}, {1, 0.5, 0.5}),
-              AllOf(HasSubstr("sum to 1 "), HasSubstr("to 2;"), HasSubstr("--normalize"),
-                    HasSubstr("--rho")));
+              AllOf(HasSubstr("sum to 1 "), HasSubstr("to 2;"), HasSubstr("`normalize`"),
+                    HasSubstr("`rho`")));
 }
 
 TEST_F(BadInput, BadWeightsAreNamedWithTheirPosition) {

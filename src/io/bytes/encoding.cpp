@@ -22,7 +22,8 @@ class DecodedSource final : public SequentialSource {
         encoding_(encoding),
         converter_(iconv_open("UTF-8", encoding.c_str())) {
     if (reinterpret_cast<std::intptr_t>(converter_) == -1) {
-      refuse("--encoding: ", quote(encoding), " is unknown; `iconv --list` prints the names");
+      refuse(spelled("{encoding}: "), quote(encoding),
+             " is unknown; `iconv --list` prints the names");
     }
   }
   ~DecodedSource() override { iconv_close(converter_); }
@@ -57,7 +58,7 @@ class DecodedSource final : public SequentialSource {
     input_.consume(in - input_.bytes().data());
     if (invalid) {
       refuse("byte ", input_.offset(), ": the text is not valid ", printable(encoding_),
-             "; name its encoding with --encoding");
+             spelled("; name its encoding with {encoding}"));
     }
     ready_ = {output_.data(), out};
   }
@@ -117,7 +118,7 @@ Text decode(const SourcePtr& source, const std::string& declared) {
   }
   if (is_utf8(source)) return {source, ""};
   return {std::make_shared<DecodedSource>(source, "WINDOWS-1252"),
-          "not UTF-8, so taken as Windows-1252 (see --encoding)"};
+          spelled("not UTF-8, so taken as Windows-1252 (see {encoding})")};
 }
 
 void check_encoding(const std::string& name) { const DecodedSource trial(memory_source(""), name); }

@@ -24,7 +24,7 @@ constexpr auto r_table = "save the table with write.csv";
 constexpr auto matlab = "save it with -v7.3, or with writematrix";
 constexpr auto zarr = "save it with write_h5ad, or an array with numpy.save";
 constexpr auto unpack = "unpack it first";
-constexpr auto skip = "give --skip-lines with the number of lines above its table, and --columns";
+constexpr auto skip = "give {skip-lines} with the number of lines above its table, and {columns}";
 
 struct Foreign {
   std::string_view sign;
@@ -32,7 +32,7 @@ struct Foreign {
   const char* remedy;
   std::size_t offset = 0;
 
-  [[noreturn]] void refuse() const { io::refuse("is ", name, "; ", remedy); }
+  [[noreturn]] void refuse() const { io::refuse("is ", name, "; ", spelled(remedy)); }
 };
 
 /// The bytes at an offset.
@@ -100,9 +100,9 @@ constexpr Foreign patterns[]{
     {R"(ISO-10303-21;|\s*0\s+SECTION\s)", "a STEP or DXF drawing", mesh},
     {R"(\s*\{[^]*"asset"\s*:)", "a glTF scene", mesh},
     {R"(~(VERSION.*\s+)?FIELDS .*\s+SIZE )", "a PCD point cloud",
-     "convert it with pcl_pcd2ply, or if it is text give --skip-lines for its header"},
+     "convert it with pcl_pcd2ply, or if it is text give {skip-lines} for its header"},
     {R"( *\d+ *\r?\n.*\r?\n\s*[a-z]{1,2}\d*([ \t]+[-+]?[\d.]+(e[-+]?\d+)?){3})",
-     "an XYZ file of atoms", "give --skip-lines 2 if it has one frame"},
+     "an XYZ file of atoms", "give {skip-lines} 2 if it has one frame"},
     {R"(ITEM: (TIME|NUMBER OF|UNITS|BOX|ATOMS))", "a LAMMPS dump", skip},
     {R"((.*\r?\n)*(ATOM  |HETATM)[ \d]{5} |HEADER    .*\s+(TITLE|COMPND|REMARK) )",
      "a PDB structure", atoms},
@@ -167,7 +167,7 @@ void refuse_by_pattern(std::string_view head, bool skips_lines) {
   head = head.substr(0, 512);  // Matching takes stack for each character.
   for (std::size_t k = 0; k < compiled.size(); ++k) {
     const Foreign& format = patterns[k];
-    if (skips_lines && std::string_view(format.remedy).find("--skip-lines") != std::string::npos) {
+    if (skips_lines && std::string_view(format.remedy).find("{skip-lines}") != std::string::npos) {
       continue;
     }
     if (std::regex_search(head.begin(), head.end(), compiled[k],

@@ -95,8 +95,8 @@ void write_petsc_binary(const Communicator& comm, const std::filesystem::path& p
                         const SparseMatrix& matrix) {
   if (!fits(matrix, std::numeric_limits<PetscInt>::max())) {
     refuse(printable(path.string()), ": ", matrix.entries,
-           " entries are too many for this PETSc's ",
-           "integers; raise --plan-threshold, or write .npz");
+           " entries are too many for this PETSc's integers; ",
+           spelled("raise {threshold}, or write .npz"));
   }
   constexpr int width = sizeof(PetscInt);
   constexpr std::endian order = std::endian::big;

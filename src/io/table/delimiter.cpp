@@ -158,8 +158,8 @@ bool commas_are_decimal(const Sample& sample, const ReadOptions& options, bool v
   const bool one_column = seen.header || (vector && seen.rows > 1);
   if (seen.sure || (one_column && !seen.counts)) return true;
   if (!seen.likely && !one_column) return false;
-  refuse("line ", seen.example->number, ": ", quote(seen.example->text),
-         " is ambiguous: give --decimal comma if it is one number, or --delimiter comma if two");
+  refuse("line ", seen.example->number, ": ", quote(seen.example->text), " is ambiguous: ",
+         spelled("give {decimal} comma if it is one number, or {delimiter} comma if two"));
 }
 
 }  // namespace

@@ -257,7 +257,7 @@ class Survey {
     const auto is_whole = [](const Cell& cell) { return !cell.number || is_integer(cell.text); };
     if (has_decimals(k + 1) && std::all_of(row.cells.begin(), row.cells.end(), is_whole)) return;
     refuse("line ", row.line, " is ambiguous: it may be a header above row names, or data whose ",
-           "first value is missing; if it is a header, give --header yes");
+           spelled("first value is missing; if it is a header, give {header} yes"));
   }
 
   /// Whether row k, which has numbers as the data has, names the columns all the same.
@@ -285,7 +285,7 @@ class Survey {
       return true;
     }
     refuse("line ", row.line, " is ambiguous: it may be data, or the column numbers that pandas ",
-           "writes; say which with --header yes|no");
+           spelled("writes; say which with {header} yes|no"));
   }
 
   /// The first row that names the first wanted column.
@@ -392,9 +392,9 @@ class Survey {
       refuse("line ", row.line, ": the header has ", counted(row.size(), "field"),
              ", but the rows have ", fields_,
              row.size() + 1 == fields_
-                 ? "; if the first column names the rows, give --row-names yes"
+                 ? spelled("; if the first column names the rows, give {row-names} yes")
                  : "",
-             "; if the line is a title, give --skip-lines ", row.line);
+             spelled("; if the line is a title, give {skip-lines} "), row.line);
     }
     for (Index j = 0; j < row.filled; ++j) names.push_back(row.at(j).text);
     names.resize(std::max(width_, std::ssize(names)));
@@ -497,9 +497,9 @@ class Survey {
       notes.emplace_back("header in a comment");
     } else {
       const bool doubt = !options_.header && counts_columns(rows_[data_], 0) && width_ > 1;
-      notes.emplace_back(doubt
-                             ? "no header (if the first row numbers the columns, give --header yes)"
-                             : "no header");
+      notes.emplace_back(
+          doubt ? spelled("no header (if the first row numbers the columns, give {header} yes)")
+                : "no header");
     }
     if (fields_ > width_) notes.emplace_back("skipped empty fields at the rows' ends");
     const Index above = header_.value_or(data_) + skipped_above_[data_] + dialect_.skip_lines;

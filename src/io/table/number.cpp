@@ -161,8 +161,8 @@ std::string why_not_a_number(std::string_view text) {
   if (is_missing(text)) return message("the value is missing (", quote(text), ")");
   if (is_complex(text)) return message(quote(text), " is a complex number");
   if (is_number(text)) {
-    return message(quote(text),
-                   " does not fit the file's decimal mark; set that with --decimal point|comma");
+    return message(quote(text), " does not fit the file's decimal mark; ",
+                   spelled("set that with {decimal} point|comma"));
   }
   return message(quote(text), " is not a number");
 }
@@ -187,8 +187,8 @@ NumberStyle DecimalEvidence::style(char delimiter) const {
   // Semicolons come from places where a point groups thousands.
   if (doubtful_.find(',') != npos || (!doubtful_.empty() && delimiter == ';')) {
     refuse("line ", doubtful_line_, ": ", quote(doubtful_),
-           " is ambiguous, as its mark may start decimals or group thousands; give the decimal "
-           "mark with --decimal point|comma");
+           " is ambiguous, as its mark may start decimals or group thousands; ",
+           spelled("give the decimal mark with {decimal} point|comma"));
   }
   return {};
 }

@@ -133,7 +133,7 @@ class TableReader final : public Reader {
     const bool first = records.line() == layout_.dialect.skip_lines + 1;
     refuse("line ", records.line(), " has ", counted(std::ssize(fields), "field"),
            ", but the table has ", counted(width, "column"),
-           first ? "; if the line is no part of it, give --skip-lines" : "");
+           first ? spelled("; if the line is no part of it, give {skip-lines}") : "");
   }
 
   [[nodiscard]] Census take_census() const {
@@ -179,10 +179,10 @@ class TableReader final : public Reader {
     const bool coordinate = !layout_.names.empty() && names_a_coordinate(layout_.names[0]);
     if (!coordinate && !layout_.whole_numbers && census.rows > 2) {
       refuse(label(0), " is ambiguous: it counts the rows, so it may be an index; give ",
-             "--row-names yes if it is, or --row-names no if it is data");
+             spelled("{row-names} yes if it is, or {row-names} no if it is data"));
     }
     layout_.notes.push_back(
-        message(label(0), " counts the rows, and is taken as data (see --row-names)"));
+        message(label(0), spelled(" counts the rows, and is taken as data (see {row-names})")));
   }
 
   /// The names of weights and labels are matched with the points', so there a column must say that
@@ -201,7 +201,8 @@ class TableReader final : public Reader {
     const std::string name = lower_case(census.last_name);
     if (name == "total" || name == "totals" || name == "grand total" || name == "sum") {
       refuse("line ", census.last_line, ": ", quote(census.last_name),
-             " looks like a row of totals; remove it, or give --row-names yes if it is data");
+             " looks like a row of totals; remove it, or ",
+             spelled("give {row-names} yes if it is data"));
     }
   }
 
@@ -267,13 +268,13 @@ class TableReader final : public Reader {
 
   [[noreturn]] void refuse_field(Index column, std::string_view text) const {
     const bool word = !is_missing(text) && !is_number(text) && !resembles_number(text);
-    std::string_view hint;
+    std::string hint;
     if (!text.empty() && !is_number(text) && next_row_ == 1 && layout_.names.empty()) {
-      hint = "; if this line is a header, give --header yes";
+      hint = spelled("; if this line is a header, give {header} yes");
     } else if (word && column == 0 && layout_.width() > 1) {
-      hint = "; if this column names the rows, give --row-names yes";
+      hint = spelled("; if this column names the rows, give {row-names} yes");
     } else if (word && next_row_ == 1) {
-      hint = "; if the header is further down, give --skip-lines";
+      hint = spelled("; if the header is further down, give {skip-lines}");
     }
     refuse("line ", cursor_->line(), ", ", label(column), ": ", why_not_a_number(text), hint);
   }

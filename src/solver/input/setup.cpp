@@ -8,6 +8,7 @@
 #include "cost/statistics.hpp"
 #include "solver/input/agreement.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr {
 namespace {
@@ -62,10 +63,11 @@ void set_weights(const Problem& problem, Level& level) {
     const double target_total = accurate_sum(b);
     if (std::abs(source_total - target_total) >
         total_mismatch * std::max(source_total, target_total)) {
-      throw InputError(message(std::setprecision(10), "the source weights sum to ", source_total,
-                               " but the target weights to ", target_total,
-                               "; use --normalize to make both 1, or --rho to let mass change"),
-                       Input::target_weights);
+      throw InputError(
+          message(std::setprecision(10), "the source weights sum to ", source_total,
+                  " but the target weights to ", target_total,
+                  spelled("; use {normalize} to make both 1, or {rho} to let mass change")),
+          Input::target_weights);
     }
     for (double& weight : b) weight *= source_total / target_total;
   }
