@@ -116,7 +116,7 @@ class Bench : public Command {
     comm.barrier();
     const store::Stopwatch watch;
     problem.cost = Cost::from_points(comm.get(), points.source, points.target);
-    const Coupling coupling = solve_with_progress(console, solver, problem);
+    const Coupling coupling = solve_and_watch(console, solver, problem);
     Summary summary = coupling.summary();
     summary.seconds = comm.max(watch.seconds());
 

@@ -6,6 +6,7 @@
 
 #include "cli/command.hpp"
 #include "cli/flags.hpp"
+#include "cli/outputs.hpp"
 #include "cli/progress.hpp"
 #include "io/atomic_file.hpp"
 #include "io/write.hpp"
@@ -91,20 +92,13 @@ class SinkhornDivergence : public Command {
  private:
   void protect_inputs() const {
     for (const auto& input : files_.locations) {
-      for (const char* name :
-           {values_file, source_file, target_file, source_weights_file, target_weights_file}) {
-        if (!store::same_file(input.second.path, out_ / name)) continue;
-        throw InputError(input.second.label() +
-                         " has a name that the results need; rename it, or choose another --out");
-      }
+      protect(input.second.path, out_,
+              {values_file, source_file, target_file, source_weights_file, target_weights_file});
     }
   }
 
   Divergence measure(Console& console, Solver& solver, const Problem& problem) const {
-    solver.set_monitor([display = ProgressDisplay(console)](const Progress& progress) mutable {
-      display.show(progress);
-      return Request::proceed;
-    });
+    solver.set_monitor(ProgressDisplay(console));
     try {
       return divergence(solver, problem);
     } catch (const InputError& error) {

@@ -5,7 +5,6 @@
 #include "cli/flags.hpp"
 #include "io/plan.hpp"
 #include "io/write.hpp"
-#include "sknr/runtime.hpp"
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
@@ -15,13 +14,6 @@ namespace sknr::cli {
 namespace {
 
 namespace fs = std::filesystem;
-
-bool belongs_to_result(const fs::path& file, const fs::path& folder) {
-  std::error_code ignored;
-  const fs::path name = fs::weakly_canonical(file, ignored).filename();
-  return !folder.empty() && (store::is_result_file(name) || name == store::Checkpoint::file_name) &&
-         store::same_file(file, folder / name);
-}
 
 void check_clashes(const Outputs& outputs, const store::ProblemFiles& inputs) {
   std::vector<fs::path> used;
@@ -34,13 +26,22 @@ void check_clashes(const Outputs& outputs, const store::ProblemFiles& inputs) {
     used.push_back(output);
   }
   for (const fs::path& file : used) {
-    if (!belongs_to_result(file, outputs.folder)) continue;
-    throw InputError(file.string() +
-                     " has a name that the result needs; rename it, or choose another --out");
+    std::error_code ignored;
+    const fs::path name = fs::weakly_canonical(file, ignored).filename();
+    const bool is_needed = store::is_result_file(name) || name == store::Checkpoint::file_name;
+    if (is_needed && !outputs.folder.empty()) protect(file, outputs.folder, {name});
   }
 }
 
 }  // namespace
+
+void protect(const fs::path& file, const fs::path& folder, std::initializer_list<fs::path> names) {
+  for (const fs::path& name : names) {
+    if (!store::same_file(file, folder / name)) continue;
+    throw InputError(file.string() +
+                     " has a name that the result needs; rename it, or choose another --out");
+  }
+}
 
 std::vector<Flag> Outputs::flags() {
   return {path_flag("--out", "DIR", "The result folder. Without it, only the summary is printed",
@@ -79,12 +80,11 @@ void Outputs::write_plan_and_map(Console& console, const Coupling& coupling,
                                  std::optional<Index> memory) const {
   if (!plan.empty()) {
     console.status("writing " + plan.string());
-    io::PlanOptions options{
-        .threshold = plan_threshold, .source_names = names.sources, .target_names = names.targets};
-    const Index room = available_memory(console.comm().get(), memory) / 2;
-    options.memory = std::clamp(room, Index{1} << 20, options.memory);
-    const io::PlanReport report = io::write_plan(coupling, plan, options);
-    console.print(report.account);
+    const io::PlanOptions options{.memory = io::plan_memory(console.comm(), memory),
+                                  .threshold = plan_threshold,
+                                  .source_names = names.sources,
+                                  .target_names = names.targets};
+    console.print(io::write_plan(coupling, plan, options).account);
   }
   if (!map.empty()) {
     console.status("writing " + map.string());

@@ -10,6 +10,10 @@
 
 namespace sknr::cli {
 
+/// Throws InputError if `file` is one of the `names` that a command writes in `folder`.
+void protect(const std::filesystem::path& file, const std::filesystem::path& folder,
+             std::initializer_list<std::filesystem::path> names);
+
 /// Where a solve's results go. An empty path asks for nothing. The methods are collective.
 struct Outputs {
   std::filesystem::path folder{};

@@ -4,6 +4,7 @@
 #include <iomanip>
 #include <utility>
 
+#include "cli/process.hpp"
 #include "io/text.hpp"
 #include "sknr/settings.hpp"
 #include "support/message.hpp"
@@ -12,6 +13,11 @@ namespace sknr::cli {
 
 ProgressDisplay::ProgressDisplay(Console& console, std::string label)
     : console_(&console), label_(std::move(label)) {}
+
+Request ProgressDisplay::operator()(const Progress& progress) {
+  show(progress);
+  return StopSignals::received() ? Request::stop : Request::proceed;
+}
 
 void ProgressDisplay::show(const Progress& progress) {
   if (progress.stage == stage_ && progress.seconds < next_seconds_) return;

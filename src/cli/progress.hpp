@@ -4,20 +4,23 @@
 #include <string_view>
 
 #include "cli/command.hpp"
-#include "sknr/summary.hpp"
+#include "sknr/solver.hpp"
 
 namespace sknr::cli {
 
 /// Shows the iterations of one solve: a live line on a terminal, and in a log a plain line at each
-/// new stage and then at growing intervals. Call show() from a Monitor.
+/// new stage and then at growing intervals. It is a Monitor.
 class ProgressDisplay {
  public:
   /// `label` goes before each line.
   explicit ProgressDisplay(Console& console, std::string label = "");
 
-  void show(const Progress& progress);
+  /// Asks the solve to stop if StopSignals has caught one.
+  Request operator()(const Progress& progress);
 
  private:
+  void show(const Progress& progress);
+
   Console* console_;
   std::string label_;
   Index stage_ = -1;

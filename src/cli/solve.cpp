@@ -8,6 +8,7 @@
 #include "cli/outputs.hpp"
 #include "cli/progress.hpp"
 #include "cli/watch.hpp"
+#include "settings/defaults.hpp"
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
@@ -44,7 +45,10 @@ class Solve : public Command {
         store::load_problem(comm, files_, settings_.problem, settings_.options.memory);
     for (const std::string& account : loaded.accounts) console.note(account);
     outputs_.check_room(loaded.problem.cost);
-    if (folder) checkpoint_.emplace(outputs_.folder, loaded);
+    if (folder) {
+      checkpoint_.emplace(outputs_.folder, loaded, interval_,
+                          [&console](const std::string& line) { console.warn(line); });
+    }
     const std::optional<Start> start = find_start(console, loaded.problem.cost);
     store::ResultDetails details{.provenance = loaded.provenance,
                                  .read_seconds = reading.seconds() - loaded.cost_seconds};
@@ -71,15 +75,13 @@ class Solve : public Command {
          {"--checkpoint-interval", "SECONDS",
           message("How often a checkpoint is saved in --out, besides on SIGUSR1, SIGTERM and "
                   "Ctrl-C (default: ",
-                  default_interval, ')'),
+                  store::Checkpoint::usual_interval, ')'),
           [this](const std::string& text) { interval_ = parse_non_negative(text); }}}};
     return {input_flags(files_), settings_.flags(), restarts, table_flags(files_.read_flags),
             FlagGroup{"Output", outputs_.flags()}};
   }
 
  private:
-  static constexpr double default_interval = 30;
-
   virtual void configure(Options& /*options*/) {}
   virtual std::optional<Spectrum> analyse(Console& /*console*/, Solver& /*solver*/,
                                           const Coupling& /*coupling*/) {
@@ -114,11 +116,10 @@ class Solve : public Command {
   }
 
   Coupling solve(Console& console, Solver& solver, const Problem& problem,
-                 const std::optional<Start>& start) const {
+                 const std::optional<Start>& start) {
     try {
-      if (!checkpoint_) return solve_with_progress(console, solver, problem, start);
-      return solve_with_checkpoints(console, solver, problem, start, *checkpoint_,
-                                    interval_.value_or(default_interval));
+      return solve_and_watch(console, solver, problem, start,
+                             checkpoint_ ? &*checkpoint_ : nullptr);
     } catch (const InputError& error) {
       store::ProblemFiles files = files_;
       files.locations[Input::start] = {start_path_};
@@ -137,7 +138,7 @@ class Solve : public Command {
 
   /// The folder goes last, so that any failure leaves the earlier result and the checkpoint.
   void write(Console& console, const Coupling& coupling, const store::ProblemNames& names,
-             store::ResultDetails& details) const {
+             store::ResultDetails& details) {
     const store::Stopwatch writing;
     outputs_.write_plan_and_map(console, coupling, names, settings_.options.memory);
     if (!checkpoint_) return;
@@ -145,8 +146,8 @@ class Solve : public Command {
     for (const std::string& note : store::write_result(outputs_.folder, coupling, details)) {
       console.warn(note);
     }
-    if (coupling.summary().reason == Reason::max_iterations) {
-      try_to_save(console, *checkpoint_, coupling.as_start());
+    if (store::Checkpoint::outlives(coupling.summary())) {
+      checkpoint_->try_save(coupling.as_start());
     } else {
       checkpoint_->discard();
     }
@@ -159,7 +160,7 @@ class Solve : public Command {
   bool resume_ = false;
   std::optional<double> interval_;
 
-  std::optional<store::Checkpoint> checkpoint_;  ///< There is one if there is a result folder.
+  std::optional<store::Checkpoint> checkpoint_;  ///< If there is a result folder.
   std::filesystem::path start_path_;
 };
 
@@ -167,7 +168,8 @@ class SolveForSpectrum : public Solve {
  public:
   Usage usage() override {
     return {"spectrum",
-            "Solve, and find the coupling's slowest modes: 30, or as many as --modes says.",
+            message("Solve, and find the coupling's slowest modes: ", usual_spectrum_modes,
+                    ", or as many as --modes says."),
             groups(),
             {"sknr spectrum --source x.npy --target y.npy --modes 10 --out result"}};
   }
@@ -187,7 +189,7 @@ class SolveForSpectrum : public Solve {
     return solver.spectrum(coupling, count_);
   }
 
-  Index count_ = 30;
+  Index count_ = usual_spectrum_modes;
 };
 
 }  // namespace

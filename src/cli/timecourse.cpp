@@ -5,6 +5,7 @@
 
 #include "cli/command.hpp"
 #include "cli/flags.hpp"
+#include "cli/outputs.hpp"
 #include "cli/process.hpp"
 #include "cli/progress.hpp"
 #include "io/text.hpp"
@@ -163,12 +164,8 @@ class TimeCourse : public Command {
 
   void protect_inputs() const {
     for (const std::string& input : {cells_, files_.time, files_.growth, files_.sets}) {
-      for (const char* name : {trajectories_file, fates_file}) {
-        if (input.empty() || !store::same_file(io::Location::parse(input).path, out_ / name))
-          continue;
-        throw InputError(io::printable(input) +
-                         " has a name that the results need; rename it, or choose another --out");
-      }
+      if (input.empty()) continue;
+      protect(io::Location::parse(input).path, out_, {trajectories_file, fates_file});
     }
   }
 
@@ -203,11 +200,7 @@ class TimeCourse : public Command {
 
   timecourse::Pair solve_pair(Console& console, Solver& solver, const std::string& name,
                               const TimeSlice& source, const TimeSlice& target) const {
-    solver.set_monitor(
-        [display = ProgressDisplay(console, name + ": ")](const Progress& progress) mutable {
-          display.show(progress);
-          return StopSignals::received() ? Request::stop : Request::proceed;
-        });
+    solver.set_monitor(ProgressDisplay(console, name + ": "));
     return labelled(message("times ", source.time, " and ", target.time), [&] {
       return timecourse::couple_pair(solver, source.snapshot(), target.snapshot(), settings_);
     });

@@ -14,6 +14,8 @@
 #include "io/read.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
+#include "settings/defaults.hpp"
+#include "sknr/runtime.hpp"
 
 namespace sknr::io {
 namespace {
@@ -118,7 +120,7 @@ PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
   const std::vector<double> masses = row_masses(coupling);
   const double mass = comm.sum(std::accumulate(masses.begin(), masses.end(), 0.0));
   const double threshold =
-      options.threshold.value_or(1e-9 * mass / cost.sources() / cost.targets());
+      options.threshold.value_or(usual_plan_threshold(mass, cost.sources(), cost.targets()));
 
   Index counted_here = 0;
   comm.together([&] {
@@ -130,7 +132,7 @@ PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
                           RowStore::disk_bytes(counted_here, options.memory)));
 
   std::optional<RowStore> store;
-  PlanReport report{.sparse = true, .threshold = threshold};
+  PlanReport report;
   comm.together([&] {
     store.emplace(own.size(), cost.targets(), counted_here, options.memory, path);
     for_each_sparse_row(coupling.solution(), own, threshold, [&](Index i, std::span<Entry> row) {
@@ -154,6 +156,10 @@ PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
 }
 
 }  // namespace
+
+Index plan_memory(const Communicator& comm, std::optional<Index> budget) {
+  return std::clamp(available_memory(comm.get(), budget) / 2, Index{1} << 20, PlanOptions{}.memory);
+}
 
 void check_plan(const Communicator& comm, const std::filesystem::path& path, Index sources,
                 Index targets, const PlanOptions& options) {

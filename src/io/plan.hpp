@@ -24,8 +24,7 @@ struct Annotation {
 struct PlanOptions {
   /// The bytes that a rank may use for writing.
   Index memory = Index{64} << 20;
-  /// A sparse plan keeps the entries of P above it. By default it is 1e-9 of
-  /// the mean entry, so that at most 1e-9 of the mass is dropped.
+  /// A sparse plan keeps the entries of P above it; by default, above usual_plan_threshold().
   std::optional<double> threshold{};
   /// What is written is factor × P.
   double factor = 1;
@@ -39,12 +38,13 @@ struct PlanOptions {
 
 /// What was written. The masses are those of P, without the factor.
 struct PlanReport {
-  bool sparse = false;
   Index entries = 0;
-  double threshold = 0;
   double dropped_mass = 0;
   std::string account{};  ///< One line that says all this, safe to print.
 };
+
+/// The PlanOptions::memory that suits a `budget` as in Options.
+Index plan_memory(const Communicator& comm, std::optional<Index> budget);
 
 /// For before the solve: throws InputError if the extension is unknown, the path cannot be written,
 /// or the disk cannot hold an n × m plan. For a sparse plan, that is its smallest possible size.

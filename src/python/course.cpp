@@ -52,6 +52,8 @@ void bind_course(nb::module_& module) {
       .def("resembles_number", [](const std::string& text) { return io::resembles_number(text); })
       .def("marks_missing", [](const std::string& text) { return io::is_missing(text); })
       .def("names_an_index", [](const std::string& name) { return io::names_an_index(name); })
+      .def("is_pixel_row", io::is_pixel_row)
+      .def("is_named_by_r", io::is_named_by_r)
       .def("read_times", timecourse::read_times)
       .def("find_time", timecourse::find_time)
       .def("couple_course", couple_course, call)

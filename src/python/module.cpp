@@ -7,6 +7,7 @@
 #include "python/course.hpp"
 #include "python/results.hpp"
 #include "python/task.hpp"
+#include "settings/defaults.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
@@ -89,9 +90,10 @@ void bind_task(nb::module_& module) {
       .def(
           "solve",
           [](const Task& task, std::optional<Start> start, nb::handle show,
-             const std::optional<fs::path>& out,
-             bool resume) { return hand_over(task.solve(std::move(start), show, out, resume)); },
-          "start"_a.none(), "show"_a, "out"_a.none(), "resume"_a, call)
+             const std::optional<fs::path>& out, bool resume, std::optional<double> interval) {
+            return hand_over(task.solve(std::move(start), show, out, resume, interval));
+          },
+          "start"_a.none(), "show"_a, "out"_a.none(), "resume"_a, "interval"_a.none(), call)
       .def(
           "spectrum",
           [](const Task& task, const Coupling& coupling, Index count) {
@@ -133,6 +135,8 @@ void bind_module(nb::module_& module) {
   nb::module_::import_("atexit").attr("register")(nb::cpp_function(leave));
 
   module.attr("version") = SKNR_PYTHON_VERSION;
+  module.attr("usual_spectrum_modes") = usual_spectrum_modes;
+  module.def("usual_plan_threshold", usual_plan_threshold);
   module.def("settings", [] {
     nb::dict table;
     for (const Setting& setting : settings()) {

@@ -6,6 +6,7 @@
 #include "io/read.hpp"
 #include "python/task.hpp"
 #include "sknr/settings.hpp"
+#include "store/manifest.hpp"
 #include "store/result.hpp"
 
 namespace sknr::python {
@@ -15,36 +16,15 @@ namespace fs = std::filesystem;
 using nb::literals::operator""_a;
 using store::StoredResult;
 
-// Each list of fields serves both directions. Tuples are in the order of sknr.Stage and
-// sknr.Progress.
-
-constexpr auto stage_fields = [](auto& stage) {
-  return std::tie(stage.epsilon, stage.sources, stage.targets, stage.iterations, stage.passes,
-                  stage.eigen_passes, stage.newton_accepted, stage.newton_rejected,
-                  stage.marginal_error);
-};
-
+/// In the order of sknr.Progress.
 constexpr auto progress_fields = [](auto& progress) {
   return std::tie(progress.stage, progress.epsilon, progress.iteration, progress.passes,
                   progress.seconds, progress.marginal_error, progress.objective);
 };
 
 void visit_fields(auto& summary, auto visit) {
-  visit("reason", summary.reason);
-  visit("message", summary.message);
-  visit("n", summary.sources);
-  visit("m", summary.targets);
-  visit("epsilon", summary.epsilon);
-  visit("ranks", summary.ranks);
-  visit("method", summary.method);
-  visit("storage", summary.storage);
-  visit("marginal_error", summary.marginal_error);
-  visit("transport_cost", summary.transport_cost);
-  visit("objective", summary.objective);
-  visit("iterations", summary.iterations);
-  visit("passes", summary.passes);
+  store::summary_fields(summary, visit);
   visit("seconds", summary.seconds);
-  visit("peak_memory_bytes", summary.peak_memory_bytes);
 }
 
 template <class Value>
@@ -56,23 +36,18 @@ void assign(Value& value, nb::handle given) {
   }
 }
 
-nb::tuple as_tuple(const auto& fields) {
-  return std::apply([](const auto&... field) { return nb::make_tuple(field...); }, fields);
-}
-
-void assign_each(const auto& fields, nb::handle given) {
-  std::size_t at = 0;
-  std::apply([&](auto&... field) { (assign(field, given[at++]), ...); }, fields);
-}
-
 Summary from_dict(const nb::dict& fields) {
   Summary summary;
   visit_fields(summary, [&](const char* key, auto& value) { assign(value, fields[key]); });
   for (const nb::handle stage : fields["stages"]) {
-    assign_each(stage_fields(summary.stages.emplace_back()), stage);
+    std::size_t at = 0;
+    store::stage_fields(summary.stages.emplace_back(),
+                        [&](const char* /*key*/, auto& value) { assign(value, stage[at++]); });
   }
   for (const nb::handle progress : fields["history"]) {
-    assign_each(progress_fields(summary.history.emplace_back()), progress);
+    std::size_t at = 0;
+    std::apply([&](auto&... field) { (assign(field, progress[at++]), ...); },
+               progress_fields(summary.history.emplace_back()));
   }
   return summary;
 }
@@ -101,7 +76,10 @@ auto read_matrix(CommHandle handle, const fs::path& location) {
 
 }  // namespace
 
-nb::tuple to_tuple(const Progress& progress) { return as_tuple(progress_fields(progress)); }
+nb::tuple to_tuple(const Progress& progress) {
+  return std::apply([](const auto&... field) { return nb::make_tuple(field...); },
+                    progress_fields(progress));
+}
 
 nb::dict to_dict(const Summary& summary) {
   nb::dict fields;
@@ -114,7 +92,12 @@ nb::dict to_dict(const Summary& summary) {
     }
   });
   nb::list stages;
-  for (const Stage& stage : summary.stages) stages.append(as_tuple(stage_fields(stage)));
+  for (const Stage& stage : summary.stages) {
+    nb::list values;
+    store::stage_fields(stage,
+                        [&](const char* /*key*/, const auto& value) { values.append(value); });
+    stages.append(nb::tuple(values));
+  }
   nb::list history;
   for (const Progress& progress : summary.history) history.append(to_tuple(progress));
   fields["stages"] = stages;

@@ -1,7 +1,5 @@
 #include "python/task.hpp"
 
-#include <array>
-
 #include "io/read.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
@@ -14,12 +12,9 @@
 namespace sknr::python {
 namespace {
 
-constexpr std::array array_inputs{Input::source, Input::target, Input::cost, Input::source_weights,
-                                  Input::target_weights};
-
 std::map<Input, Matrix> by_input(const std::map<std::string, Matrix>& given) {
   std::map<Input, Matrix> arrays;
-  for (const Input input : array_inputs) {
+  for (const Input input : store::file_roles) {
     const auto found = given.find(std::string(argument_name(input)));
     if (found != given.end()) arrays.emplace(input, found->second);
   }
@@ -45,32 +40,20 @@ Cost dense_cost(const Task& task) {
   return Cost::from_matrix(task.comm.get(), view(matrix), std::make_shared<Matrix>(matrix));
 }
 
+void warn(const std::string& line) {
+  const nb::gil_scoped_acquire gil;
+  if (PyErr_WarnFormat(PyExc_RuntimeWarning, 2, "%s", line.c_str()) < 0) throw nb::python_error();
+}
+
 /// It knows its problem by the inputs' fingerprints.
 store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task& task,
-                                const Cost& cost) {
+                                const Cost& cost, std::optional<double> interval = {}) {
   store::LoadedProblem known = task.loaded;
   known.problem.cost = cost;
   for (const auto& [input, matrix] : task.arrays) {
     known.provenance.fingerprints[input] = store::fingerprint(task.comm, view(matrix));
   }
-  return {folder, known};
-}
-
-bool may_go_on(const Coupling& coupling) {
-  return coupling.summary().reason == Reason::max_iterations;
-}
-
-/// A full disk should not end a long solve.
-void try_to_save(const store::Checkpoint& checkpoint, const Start& state) {
-  try {
-    checkpoint.save(state);
-  } catch (const Error& error) {
-    const nb::gil_scoped_acquire gil;
-    if (PyErr_WarnFormat(PyExc_RuntimeWarning, 2, "no checkpoint was saved: %s", error.what()) <
-        0) {
-      throw nb::python_error();
-    }
-  }
+  return {folder, known, interval, warn};
 }
 
 }  // namespace
@@ -130,20 +113,22 @@ void Task::make_cost(std::optional<SparseRows> sparse_cost) {
 }
 
 Coupling Task::solve(std::optional<Start> start, nb::handle show,
-                     const std::optional<std::filesystem::path>& out, bool resume) const {
+                     const std::optional<std::filesystem::path>& out, bool resume,
+                     std::optional<double> interval) const {
   Solver solver(comm.get(), options);
-  Watcher watcher(solver, show);
   std::optional<store::OutputFolder> folder;
   std::optional<store::Checkpoint> checkpoint;
   if (out) {
     folder.emplace(comm, *out);
-    checkpoint = checkpoint_in(*out, *this, loaded.problem.cost);
-    solver.set_checkpoint_handler([&](const Start& state) { try_to_save(*checkpoint, state); });
+    checkpoint = checkpoint_in(*out, *this, loaded.problem.cost, interval);
+    solver.set_checkpoint_handler([&](const Start& state) { checkpoint->try_save(state); });
     if (auto saved = resume ? checkpoint->load() : std::nullopt) start = std::move(saved);
   }
+  Watcher watcher(solver, show, checkpoint ? &*checkpoint : nullptr);
   Coupling coupling = start ? solver.solve(loaded.problem, *start) : solver.solve(loaded.problem);
   watcher.finish();
-  if (checkpoint && may_go_on(coupling)) try_to_save(*checkpoint, coupling.as_start());
+  if (checkpoint && store::Checkpoint::outlives(coupling.summary()))
+    checkpoint->try_save(coupling.as_start());
   return coupling;
 }
 
@@ -190,7 +175,8 @@ std::vector<std::string> Task::save(const std::filesystem::path& folder, const C
                                .spectrum = std::move(spectrum)};
   for (const auto& [input, matrix] : by_input(kept)) details.kept_inputs[input] = view(matrix);
   std::vector<std::string> notes = store::write_result(folder, coupling, details);
-  if (!may_go_on(coupling)) checkpoint_in(folder, *this, coupling.cost()).discard();
+  if (!store::Checkpoint::outlives(coupling.summary()))
+    checkpoint_in(folder, *this, coupling.cost()).discard();
   return notes;
 }
 

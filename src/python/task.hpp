@@ -43,7 +43,8 @@ struct Task {
 
   /// With `out`, it keeps a checkpoint there until the result is saved, and can `resume` from one.
   [[nodiscard]] Coupling solve(std::optional<Start> start, nb::handle show,
-                               const std::optional<std::filesystem::path>& out, bool resume) const;
+                               const std::optional<std::filesystem::path>& out, bool resume,
+                               std::optional<double> interval) const;
 
   /// The coupling that a solve of this problem gave earlier, with the modes that it ended on.
   [[nodiscard]] Coupling restore(const store::StoredResult& result, Rows modes) const;

@@ -5,7 +5,8 @@
 
 namespace sknr::python {
 
-Watcher::Watcher(Solver& solver, nb::handle show) : comm_(solver.comm()), show_(show) {
+Watcher::Watcher(Solver& solver, nb::handle show, store::Checkpoint* checkpoint)
+    : comm_(solver.comm()), show_(show), checkpoint_(checkpoint) {
   solver.set_monitor([this](const Progress& progress) { return look(progress); });
 }
 
@@ -16,7 +17,8 @@ Request Watcher::look(const Progress& progress) {
   const nb::gil_scoped_acquire gil;
   try {
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
-    return nb::cast<bool>(show_(to_tuple(progress))) ? Request::checkpoint : Request::proceed;
+    show_(to_tuple(progress));
+    return checkpoint_ != nullptr && checkpoint_->is_due() ? Request::checkpoint : Request::proceed;
   } catch (...) {
     failure_ = std::current_exception();
     return Request::stop;

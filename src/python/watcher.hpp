@@ -6,16 +6,17 @@
 #include "parallel/communicator.hpp"
 #include "python/casters.hpp"
 #include "sknr/solver.hpp"
+#include "store/checkpoint.hpp"
 
 namespace sknr::python {
 
 /// The monitor of a solve from Python. A few times a second it takes the GIL, lets signal handlers
-/// run, and calls `show` with the progress; a true result asks for a checkpoint. An exception,
-/// such as KeyboardInterrupt, stops the solve on every rank.
+/// run, and calls `show` with the progress. An exception, such as KeyboardInterrupt, stops the
+/// solve on every rank.
 class Watcher {
  public:
-  /// Becomes the solver's monitor, so it must not be moved. `show` must outlive it.
-  Watcher(Solver& solver, nb::handle show);
+  /// Becomes the solver's monitor, so it must not be moved. The arguments must outlive it.
+  Watcher(Solver& solver, nb::handle show, store::Checkpoint* checkpoint = nullptr);
 
   /// Call it after the solve. Throws what stopped it here, or KeyboardInterrupt if another rank
   /// did. Collective.
@@ -29,6 +30,7 @@ class Watcher {
 
   Communicator comm_;
   nb::handle show_;
+  store::Checkpoint* checkpoint_;
   Clock::time_point next_ = Clock::now() + interval;
   std::exception_ptr failure_;
 };

@@ -108,12 +108,33 @@ void write_on_root(const Communicator& comm, const std::optional<Descriptor>& fi
 
 }  // namespace
 
-Checkpoint::Checkpoint(const fs::path& folder, const LoadedProblem& loaded)
+Checkpoint::Checkpoint(const fs::path& folder, const LoadedProblem& loaded,
+                       std::optional<double> interval, Warn warn)
     : comm_(loaded.problem.cost.comm()),
       path_(folder / file_name),
       problem_(identify(loaded)),
       targets_(loaded.problem.cost.targets()),
-      own_(loaded.problem.cost.local_targets()) {}
+      own_(loaded.problem.cost.local_targets()),
+      interval_(interval.value_or(usual_interval)),
+      warn_(std::move(warn)) {}
+
+bool Checkpoint::is_due() {
+  if (!comm_.is_root() || since_last_.seconds() < interval_) return false;
+  since_last_ = {};
+  return true;
+}
+
+bool Checkpoint::try_save(const Start& state) {
+  bool saved = true;
+  try {
+    save(state);
+  } catch (const Error& error) {
+    if (warn_) warn_(message("no checkpoint was saved: ", error.what()));
+    saved = false;
+  }
+  since_last_ = {};
+  return saved;
+}
 
 void Checkpoint::save(const Start& state) const {
   Header header{.problem = problem_,

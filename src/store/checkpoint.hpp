@@ -3,25 +3,39 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <optional>
 
 #include "parallel/communicator.hpp"
 #include "sknr/start.hpp"
+#include "sknr/summary.hpp"
 #include "store/load.hpp"
+#include "store/stopwatch.hpp"
 
 namespace sknr::store {
 
-/// The checkpoint of one problem in one folder. save() and load() are collective.
+/// The checkpoint of one problem in one folder. Saving and loading are collective.
 class Checkpoint {
  public:
   static constexpr const char* file_name = "checkpoint.sknr";
 
-  Checkpoint(const std::filesystem::path& folder, const LoadedProblem& loaded);
+  static constexpr double usual_interval = 30;  ///< In seconds.
+  using Warn = std::function<void(const std::string&)>;
+
+  Checkpoint(const std::filesystem::path& folder, const LoadedProblem& loaded,
+             std::optional<double> interval = {}, Warn warn = {});
+
+  /// Only a solve that ran out of iterations keeps its checkpoint beside its result.
+  static bool outlives(const Summary& solve) { return solve.reason == Reason::max_iterations; }
 
   [[nodiscard]] const std::filesystem::path& path() const { return path_; }
 
+  /// For a monitor, whose request is met an iteration later: true once an interval, on rank 0.
+  bool is_due();
   /// Replaces the file atomically.
   void save(const Start& state) const;
+  /// The same, but a full disk should not end a long solve, so a failure warns and returns false.
+  bool try_save(const Start& state);
   /// Empty if there is no file. Throws InputError if it is damaged, newer or another problem's.
   [[nodiscard]] std::optional<Start> load() const;
   /// Removes the file, if it is this problem's.
@@ -33,6 +47,9 @@ class Checkpoint {
   std::uint64_t problem_;
   Index targets_;
   Range own_;
+  double interval_;
+  Warn warn_;
+  Stopwatch since_last_;
 };
 
 }  // namespace sknr::store

@@ -7,6 +7,7 @@
 
 #include "io/read.hpp"
 #include "io/refuse.hpp"
+#include "store/manifest.hpp"
 
 namespace sknr::store {
 namespace {
@@ -98,10 +99,7 @@ std::string to_json(const Communicator& comm, const Labels& labels) {
 Labels parse_labels(const Communicator& comm, const std::string& json) {
   try {
     const Json parsed = Json::parse(json);
-    if (const auto version = parsed.at("format_version").get<Index>(); version > format_version) {
-      io::refuse("its format is version ", version, ", and this sknr reads up to ", format_version,
-                 "; use a newer sknr");
-    }
+    check_version(parsed.at("format_version").get<Index>(), format_version);
     return {decode(comm, parsed.at("source")), decode(comm, parsed.at("target"))};
   } catch (const Json::exception&) {
     io::refuse("it is damaged");

@@ -25,42 +25,18 @@ constexpr const char* option_prefix = "--";
 constexpr std::string_view history_header =
     "stage,epsilon,iteration,passes,seconds,marginal_error,objective\n";
 
-// Each list of keys serves both for writing and for reading. A key is a JSON pointer.
-
-constexpr auto stage_keys = [](auto& stage, auto visit) {
-  visit("/epsilon", stage.epsilon);
-  visit("/n", stage.sources);
-  visit("/m", stage.targets);
-  visit("/iterations", stage.iterations);
-  visit("/passes", stage.passes);
-  visit("/eigen_passes", stage.eigen_passes);
-  visit("/newton_accepted", stage.newton_accepted);
-  visit("/newton_rejected", stage.newton_rejected);
-  visit("/marginal_error", stage.marginal_error);
-};
-
-constexpr auto manifest_keys = [](auto& manifest, auto visit) {
-  auto& summary = manifest.summary;
-  visit("/reason", summary.reason);
-  visit("/message", summary.message);
-  visit("/n", summary.sources);
-  visit("/m", summary.targets);
-  visit("/epsilon", summary.epsilon);
-  visit("/rho/source", manifest.rho.source);
-  visit("/rho/target", manifest.rho.target);
-  visit("/normalize", manifest.provenance.normalize);
-  visit("/ranks", summary.ranks);
-  visit("/method", summary.method);
-  visit("/storage", summary.storage);
-  visit("/marginal_error", summary.marginal_error);
-  visit("/transport_cost", summary.transport_cost);
-  visit("/objective", summary.objective);
-  visit("/iterations", summary.iterations);
-  visit("/passes", summary.passes);
-  visit("/peak_memory_bytes", summary.peak_memory_bytes);
-  visit("/seconds/read", manifest.read_seconds);
-  visit("/seconds/solve", summary.seconds);
-  visit("/seconds/write", manifest.write_seconds);
+/// Both for writing and for reading. A slash leads into an object.
+constexpr auto manifest_fields = [](auto& manifest, auto visit) {
+  summary_fields(manifest.summary, [&](const std::string& key, auto& value) {
+    visit(key, value);
+    if (key != "epsilon") return;
+    visit("rho/source", manifest.rho.source);
+    visit("rho/target", manifest.rho.target);
+    visit("normalize", manifest.provenance.normalize);
+  });
+  visit("seconds/read", manifest.read_seconds);
+  visit("seconds/solve", manifest.summary.seconds);
+  visit("seconds/write", manifest.write_seconds);
 };
 
 /// JSON has no infinity, so a number that is not finite is a string, such as "inf".
@@ -89,14 +65,14 @@ Value decode(const Json& json) {
 }
 
 void write_keys(auto each_key, const auto& object, Json& json) {
-  each_key(object, [&](const char* key, const auto& value) {
-    json[Json::json_pointer(key)] = encode(value);
+  each_key(object, [&](const std::string& key, const auto& value) {
+    json[Json::json_pointer('/' + key)] = encode(value);
   });
 }
 
 void read_keys(auto each_key, const Json& json, auto& object) {
-  each_key(object, [&]<class Value>(const char* key, Value& value) {
-    value = decode<Value>(json.at(Json::json_pointer(key)));
+  each_key(object, [&]<class Value>(const std::string& key, Value& value) {
+    value = decode<Value>(json.at(Json::json_pointer('/' + key)));
   });
 }
 
@@ -147,15 +123,11 @@ void read_inputs(const Json& json, const fs::path& folder, Provenance& provenanc
 }
 
 Manifest read_manifest(const Json& json, const fs::path& folder) {
-  const auto version = json.at("format_version").get<Index>();
-  if (version > format_version) {
-    throw InputError(message("its format is version ", version, ", and this sknr reads up to ",
-                             format_version, "; use a newer sknr"));
-  }
+  check_version(json.at("format_version").get<Index>(), format_version);
   Manifest manifest;
-  read_keys(manifest_keys, json, manifest);
+  read_keys(manifest_fields, json, manifest);
   for (const Json& stage : json.at("stages")) {
-    read_keys(stage_keys, stage, manifest.summary.stages.emplace_back());
+    read_keys(stage_fields, stage, manifest.summary.stages.emplace_back());
   }
   read_inputs(json, folder, manifest.provenance);
   json.at("arrays").get_to(manifest.arrays);
@@ -165,14 +137,20 @@ Manifest read_manifest(const Json& json, const fs::path& folder) {
 
 }  // namespace
 
+void check_version(Index found, Index newest) {
+  if (found <= newest) return;
+  throw InputError(message("its format is version ", found, ", and this sknr reads up to ", newest,
+                           "; use a newer sknr"));
+}
+
 std::string to_json(const Manifest& manifest, const fs::path& folder) {
   Json json;
   json["format_version"] = format_version;
   json["converged"] = manifest.summary.converged();
-  write_keys(manifest_keys, manifest, json);
+  write_keys(manifest_fields, manifest, json);
   json["stages"] = Json::array();
   for (const Stage& stage : manifest.summary.stages) {
-    write_keys(stage_keys, stage, json["stages"].emplace_back());
+    write_keys(stage_fields, stage, json["stages"].emplace_back());
   }
   write_inputs(manifest.provenance, folder, json);
   json["arrays"] = manifest.arrays;

@@ -12,6 +12,39 @@
 
 namespace sknr::store {
 
+// The names of a summary's fields, in summary.json and in Python. Each list serves both for writing
+// and for reading, in the order of the file and of sknr.Stage.
+
+inline constexpr auto stage_fields = [](auto& stage, auto visit) {
+  visit("epsilon", stage.epsilon);
+  visit("n", stage.sources);
+  visit("m", stage.targets);
+  visit("iterations", stage.iterations);
+  visit("passes", stage.passes);
+  visit("eigen_passes", stage.eigen_passes);
+  visit("newton_accepted", stage.newton_accepted);
+  visit("newton_rejected", stage.newton_rejected);
+  visit("marginal_error", stage.marginal_error);
+};
+
+/// Without the stages, the history and the seconds, which each of the two holds in its own way.
+inline constexpr auto summary_fields = [](auto& summary, auto visit) {
+  visit("reason", summary.reason);
+  visit("message", summary.message);
+  visit("n", summary.sources);
+  visit("m", summary.targets);
+  visit("epsilon", summary.epsilon);
+  visit("ranks", summary.ranks);
+  visit("method", summary.method);
+  visit("storage", summary.storage);
+  visit("marginal_error", summary.marginal_error);
+  visit("transport_cost", summary.transport_cost);
+  visit("objective", summary.objective);
+  visit("iterations", summary.iterations);
+  visit("passes", summary.passes);
+  visit("peak_memory_bytes", summary.peak_memory_bytes);
+};
+
 /// What summary.json holds.
 struct Manifest {
   Summary summary{};  ///< Without its history.
@@ -22,6 +55,9 @@ struct Manifest {
   std::map<std::string, std::string> arrays{};  ///< The fingerprint of each .npy file, by name.
   std::map<std::string, std::string> texts{};   ///< The same for a sparse cost and the labels.
 };
+
+/// Throws InputError for a file that a newer sknr has written.
+void check_version(Index found, Index newest);
 
 /// The inputs' paths are stored twice: as absolute ones, and from `folder`.
 std::string to_json(const Manifest& manifest, const std::filesystem::path& folder);

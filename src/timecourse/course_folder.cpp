@@ -13,7 +13,6 @@
 #include "io/read.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
-#include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "store/fingerprint.hpp"
 #include "store/result.hpp"
@@ -174,12 +173,11 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
 
 void CourseFolder::write_map(Index pair, const TimeSlice& source, const TimeSlice& target,
                              const Pair& solved) const {
-  io::PlanOptions options{.factor = static_cast<double>(source.total),
+  io::PlanOptions options{.memory = io::plan_memory(comm_, options_.memory),
+                          .factor = static_cast<double>(source.total),
                           .source_names = source.ids,
                           .target_names = target.ids};
   if (maps_.threshold) options.threshold = *maps_.threshold / options.factor;
-  const Index room = available_memory(comm_.get(), options_.memory) / 2;
-  options.memory = std::clamp(room, Index{1} << 20, options.memory);
   const Rows& rates = solved.growth_rates;
   const io::Names names = growth_columns(rates.columns);
   for (Index k = 0; k < rates.columns; ++k) {

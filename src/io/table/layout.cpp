@@ -46,15 +46,6 @@ bool has_digits(std::string_view text) {
   return text.find_first_of("0123456789") != std::string_view::npos;
 }
 
-/// Beside a column named col, one named row is a pixel's coordinate.
-bool is_pixel_row(const Names& names, Index column) {
-  const auto names_a_column = [](const std::string& name) {
-    return lower_case(name) == "col" || lower_case(name) == "column";
-  };
-  return !names.empty() && lower_case(names[column]) == "row" &&
-         std::any_of(names.begin(), names.end(), names_a_column);
-}
-
 /// In a single column, no neighbour shows that a damaged value such as "about 0.5" is data.
 bool mentions_number(std::string_view text) {
   const std::string_view last_word = text.substr(text.rfind(' ') + 1);
@@ -401,10 +392,9 @@ class Survey {
     return names;
   }
 
-  /// R's read.csv calls an unnamed first column X.
   [[nodiscard]] bool is_index_from_r(Index column, const Names& names) const {
-    return names[column] == "X" && rows_[data_].at(column).text == "1" &&
-           std::count(names.begin(), names.end(), "Y") == 0 && counts_rows(column, data_);
+    return is_named_by_r(names, column) && rows_[data_].at(column).text == "1" &&
+           counts_rows(column, data_);
   }
 
   /// A frame that is read and saved again gains an index in front of the one that it had.

@@ -32,6 +32,18 @@ bool names_an_index(std::string_view name) {
          lower.ends_with(" id") || lower.ends_with(".id") || lower.starts_with("unnamed: 0");
 }
 
+bool is_pixel_row(const Names& names, Index column) {
+  const auto names_a_column = [](const std::string& name) {
+    return lower_case(name) == "col" || lower_case(name) == "column";
+  };
+  return !names.empty() && lower_case(names[column]) == "row" &&
+         std::any_of(names.begin(), names.end(), names_a_column);
+}
+
+bool is_named_by_r(const Names& names, Index column) {
+  return names[column] == "X" && std::ranges::count(names, "Y") == 0;
+}
+
 bool could_name_a_column(std::string_view text, Index columns) {
   static const std::regex date(
       R"((\d{4}[-/.]\d\d?([-/]\d\d?|\.\d\d)?|\d\d?[-/.]\d\d?[-/.]\d{4})([ t].*)?)");

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
 import operator
 import re
 import warnings
@@ -33,8 +32,6 @@ from ._values import Gradient, PlanValues, PlanVjp, dense_range, row_range
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
-
-DEFAULT_MODES = 30
 
 
 class Coupling:
@@ -206,7 +203,7 @@ class Coupling:
     def sparse_plan(self, threshold: float | None = None, rows: slice | None = None) -> csr_array:
         """The entries of P above `threshold`. The default drops at most 1e-9 of the mass."""
         if threshold is None:
-            threshold = 1e-9 * self.values.mass / math.prod(self.shape)
+            threshold = _core.usual_plan_threshold(self.values.mass, *self.shape)
         if not threshold >= 0:
             raise ValueError(f"threshold: expected a number that is not negative, not {threshold}")
         return to_csr(self._solved.coupling.sparse_plan(self._range(rows), threshold))
@@ -332,7 +329,7 @@ class Coupling:
         """The lowest-frequency modes: by default those stored with a loaded result, or else 30."""
         stored = self._stored_spectrum()
         if modes is not None or stored is None:
-            count = DEFAULT_MODES if modes is None else operator.index(modes)
+            count = _core.usual_spectrum_modes if modes is None else operator.index(modes)
             stored = self._solved.task.spectrum(self._solved.coupling, count)
         return Spectrum(*stored.arrays(), self)
 

@@ -10,13 +10,11 @@ from ._ranks import from_each
 from ._types import Comm
 
 
-def is_named_as_index(name: Any, names: Any) -> bool:
-    """Beside a column named col, one named row is a pixel's coordinate."""
-    if not isinstance(name, str):
+def is_named_as_index(frame: Any, at: int) -> bool:
+    name = frame.columns[at]
+    if not isinstance(name, str) or (name and not _core.names_an_index(name)):
         return False
-    if name.lower() == "row" and any(str(other).lower() in ("col", "column") for other in names):
-        return False
-    return not name or _core.names_an_index(name)
+    return not _core.is_pixel_row(list(map(str, frame.columns)), at)
 
 
 def own_candidates(frame: Any) -> dict[Any, Any]:
@@ -24,7 +22,7 @@ def own_candidates(frame: Any) -> dict[Any, Any]:
     candidates: dict[Any, Any] = {}
     has_ids = frame.index.dtype.kind not in "iu" or frame.index.name is not None
     for at, name in enumerate(frame.columns):
-        if not is_named_as_index(name, frame.columns):
+        if not is_named_as_index(frame, at):
             continue
         column = frame.iloc[:, at]
         if column.dtype.kind == "O" or (at == 0 and not has_ids):
@@ -35,8 +33,7 @@ def own_candidates(frame: Any) -> dict[Any, Any]:
 
 
 def counts_rows_as_r_does(table: Any, comm: Comm | None) -> bool:
-    """R's read.csv calls an unnamed first column X."""
-    is_x = is_frame(table) and list(table.columns[:1]) == ["X"] and "Y" not in table.columns
+    is_x = is_frame(table) and _core.is_named_by_r(list(map(str, table.columns)), 0)
     own = table.iloc[:, 0].tolist() if is_x and table.dtypes.iloc[0].kind in "iu" else []
     numbers = [str(number) for part in from_each(comm, own) for number in part]
     return bool(numbers) and numbers == list(map(str, range(1, len(numbers) + 1)))

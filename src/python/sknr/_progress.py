@@ -1,6 +1,5 @@
 """The progress of a long solve, on standard error."""
 
-import math
 import sys
 import time
 from typing import Any, Self
@@ -14,18 +13,14 @@ SILENT_SECONDS = 2.0
 class Display:
     """A live line on a terminal or in a notebook; in a log, a line each time the wait doubles.
 
-    The library calls it a few times a second, and saves a checkpoint when it returns True.
+    The library calls it a few times a second.
     """
 
-    def __init__(
-        self, quiet: bool, comm: Comm | None, checkpoint_interval: float = math.inf
-    ) -> None:
+    def __init__(self, quiet: bool, comm: Comm | None) -> None:
         is_first = comm is None or comm.Get_rank() == 0
         self.shows = is_first and not quiet and sys.stderr is not None
         self.start = time.monotonic()
         self.next_line = SILENT_SECONDS
-        self.interval = checkpoint_interval if is_first else math.inf
-        self.next_checkpoint = self.interval
         self.width = 0
 
     def __enter__(self) -> Self:
@@ -35,14 +30,10 @@ class Display:
         if self.width:
             print("\r" + " " * self.width, end="\r", file=sys.stderr, flush=True)
 
-    def __call__(self, state: tuple[Any, ...]) -> bool:
+    def __call__(self, state: tuple[Any, ...]) -> None:
         seconds = time.monotonic() - self.start
         if self.shows and seconds >= self.next_line:
             self.show(Progress._make(state), seconds)
-        if seconds < self.next_checkpoint:
-            return False
-        self.next_checkpoint = seconds + self.interval
-        return True
 
     def show(self, progress: Progress, seconds: float) -> None:
         line = (

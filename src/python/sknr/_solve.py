@@ -1,14 +1,13 @@
 """From arrays to a coupling."""
 
 import inspect
-import math
 from os import PathLike
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._coupling import DEFAULT_MODES, Coupling, Spectrum, attach
+from ._coupling import Coupling, Spectrum, attach
 from ._inputs import as_vector, warn_caller
 from ._options import describe_options, keywords
 from ._origin import Solved, Unpickled
@@ -17,8 +16,6 @@ from ._progress import Display
 from ._ranks import together
 from ._summary import ConvergenceWarning
 from ._types import Comm, Metric, Options, StrPath, Table
-
-CHECKPOINT_SECONDS = 30.0
 
 
 def to_start(warm_start: Any, task: _core.Task, comm: Comm | None) -> _core.Start | None:
@@ -35,15 +32,12 @@ def to_start(warm_start: Any, task: _core.Task, comm: Comm | None) -> _core.Star
         return _core.Start(0.0, as_vector("warm_start", warm_start))
 
 
-def checkpoint_seconds(out: StrPath | None, resume: bool, interval: float | None) -> float:
+def check_checkpoints(out: StrPath | None, resume: bool, interval: float | None) -> None:
     if out is None and (resume or interval is not None):
         name = "resume" if resume else "checkpoint_interval"
         raise ValueError(f"{name} needs the folder of the checkpoint, as out=")
-    if interval is None:
-        return math.inf if out is None else CHECKPOINT_SECONDS
-    if not interval >= 0:
+    if interval is not None and not interval >= 0:
         raise ValueError(f"checkpoint_interval: expected 0 or more seconds, not {interval}")
-    return interval
 
 
 def warn_unless_converged(coupling: Coupling, what: str = "") -> None:
@@ -92,12 +86,12 @@ def solve(
     """
     with together(comm):
         texts = keywords(options)
-        interval = checkpoint_seconds(out, resume, checkpoint_interval)
+        check_checkpoints(out, resume, checkpoint_interval)
     problem = gather_problem(x, y, a, b, cost, metric, embedding, texts, comm)
     task = problem.to_task(comm)
     start = to_start(warm_start, task, comm)
-    with Display(quiet, comm, interval) as display:
-        answer = task.solve(start, display, out, bool(resume))
+    with Display(quiet, comm) as display:
+        answer = task.solve(start, display, out, bool(resume), checkpoint_interval)
     coupling = attach(problem, task, answer, comm)
     if out is not None:
         coupling.save(out)
@@ -114,7 +108,7 @@ def spectrum(
     a: ArrayLike | None = None,
     b: ArrayLike | None = None,
     *,
-    modes: int = DEFAULT_MODES,
+    modes: int = _core.usual_spectrum_modes,
     out: StrPath | None = None,
     **arguments: Any,
 ) -> Spectrum:
