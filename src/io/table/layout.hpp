@@ -38,8 +38,8 @@ struct Layout {
   [[nodiscard]] Index width() const { return std::ssize(kinds); }
 };
 
-/// `wanted` is the list of columns that will be asked for, which helps to find the header.
-Layout find_layout(const SourcePtr& text, Dialect dialect, const ReadOptions& options,
-                   std::string_view wanted);
+/// `wanted` is as for find_header(), and `vector` as for find_dialect().
+Layout find_layout(const SourcePtr& text, const ReadOptions& options, std::string_view wanted,
+                   bool vector);
 
 }  // namespace sknr::io

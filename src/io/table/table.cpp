@@ -48,9 +48,7 @@ class TableReader final : public Reader {
  public:
   TableReader(const SourcePtr& source, const ReadOptions& options, Purpose purpose)
       : text_(decode(source, options.encoding)),
-        layout_(find_layout(text_.utf8,
-                            find_dialect(text_.utf8, options, purpose == Purpose::vector), options,
-                            options.columns)) {
+        layout_(find_layout(text_.utf8, options, options.columns, purpose == Purpose::vector)) {
     named_rows_ = layout_.first == FirstColumn::row_names;
     choose_columns(options.columns, purpose);
     const Census census = take_census();
@@ -303,7 +301,7 @@ Labels read_table_labels(const SourcePtr& source, const ReadOptions& options) {
 
 Names table_column_names(const SourcePtr& source, const ReadOptions& options) {
   const SourcePtr text = decode(source, options.encoding).utf8;
-  Names names = find_layout(text, find_dialect(text, options, false), options, "").names;
+  Names names = find_layout(text, options, "", false).names;
   std::erase(names, "");
   return names;
 }
