@@ -27,7 +27,9 @@ if(NOT SKNR_SANITIZE)
   sknr_add_mpi_test(unlike_solver RANKS 2 COMMAND ${unlike} $<TARGET_FILE:solver_test>
     --gtest_filter=Combinations*:*Unreachable*:*HugeEpsilon*)
   sknr_add_mpi_test(unlike_coupling RANKS 2 COMMAND ${unlike} $<TARGET_FILE:coupling_test>
-    --gtest_filter=Vjp*:Divergence.*)
+    --gtest_filter=Vjp*)
+  sknr_add_mpi_test(unlike_problems RANKS 2 COMMAND ${unlike} $<TARGET_FILE:problems_test>
+    --gtest_filter=Divergence.*)
 endif()
 
 add_subdirectory(embedding)

@@ -7,7 +7,7 @@
 #include <map>
 #include <numeric>
 
-#include "coupling/dense.hpp"
+#include "harness/case.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr::dense {

@@ -7,7 +7,7 @@
 #include <numbers>
 #include <numeric>
 
-#include "coupling/dense.hpp"
+#include "harness/case.hpp"
 #include "timecourse/components.hpp"
 #include "timecourse/lineage.hpp"
 

@@ -1,4 +1,4 @@
-// Transport on whole, dense arrays, with none of the library's numerics.
+// A named problem on an uneven split, and its optimum by Sinkhorn's iteration on dense arrays.
 #pragma once
 
 #include <gtest/gtest.h>
@@ -8,12 +8,9 @@
 #include <string>
 #include <vector>
 
-#include "parallel/communicator.hpp"
-#include "sknr/solver.hpp"
+#include "harness/dense.hpp"
 
 namespace sknr::dense {
-
-using Vector = std::vector<double>;
 
 /// A problem, whole on every rank.
 struct Case {
@@ -46,11 +43,9 @@ std::string name_of(const testing::TestParamInfo<Case>& info);
 /// Standard normal values, the same on every rank.
 Rows noise(Index rows, Index columns, unsigned seed);
 Rows column(const Vector& values);
-Rows transposed(const Rows& rows);
 Rows product(const Rows& left, const Rows& right);
-Vector row_sums(const Rows& rows);
 /// Each row over its sum.
-Rows shares(Rows rows);
+Rows shares(const Rows& rows);
 double dot(const Vector& x, const Vector& y);
 
 Rows plan_from(const Case& of, const Vector& f, const Vector& g);
@@ -63,7 +58,6 @@ Rows optimal_plan(const Case& of);
 double kl(const Vector& p, const Vector& q);
 double objective(const Case& of, const Rows& plan);
 
-Communicator world();
 /// An uneven split, in which only the first and the last rank have rows.
 Range own(Index count);
 Rows part(const Rows& whole, Range rows);
@@ -73,8 +67,5 @@ Vector whole(std::span<const double> part);
 /// Whether they agree to `tolerance` × the largest expected value.
 testing::AssertionResult agree(const Vector& found, const Vector& expected, double tolerance);
 testing::AssertionResult agree(const Rows& found, const Rows& expected, double tolerance);
-
-/// The message of the InputError that `call` throws.
-std::string refusal(const std::function<void()>& call);
 
 }  // namespace sknr::dense

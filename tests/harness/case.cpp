@@ -1,4 +1,4 @@
-#include "coupling/dense.hpp"
+#include "harness/case.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -12,24 +12,6 @@
 namespace sknr::dense {
 namespace {
 
-double distance(std::span<const double> x, std::span<const double> y, Metric metric) {
-  double squares = 0;
-  double sizes = 0;
-  double xy = 0;
-  double xx = 0;
-  double yy = 0;
-  for (std::size_t k = 0; k < x.size(); ++k) {
-    squares += (x[k] - y[k]) * (x[k] - y[k]);
-    sizes += std::abs(x[k] - y[k]);
-    xy += x[k] * y[k];
-    xx += x[k] * x[k];
-    yy += y[k] * y[k];
-  }
-  if (metric == Metric::cosine) return 1 - xy / std::sqrt(xx * yy);
-  if (metric == Metric::cityblock) return sizes;
-  return metric == Metric::euclidean ? std::sqrt(squares) : squares;
-}
-
 Vector uneven_weights(Index count, double total, unsigned seed) {
   Vector weights = noise(count, 1, seed).values;
   for (double& weight : weights) weight = 0.5 + std::abs(weight);
@@ -40,14 +22,7 @@ Vector uneven_weights(Index count, double total, unsigned seed) {
 
 }  // namespace
 
-Rows Case::cost() const {
-  if (matrix) return *matrix;
-  Rows costs = Rows::zeros(x.rows, y.rows);
-  for (Index i = 0; i < x.rows; ++i) {
-    for (Index j = 0; j < y.rows; ++j) costs.row(i)[j] = distance(x.row(i), y.row(j), metric);
-  }
-  return costs;
-}
+Rows Case::cost() const { return matrix ? *matrix : distances(x, y, metric); }
 
 Problem Case::problem() const {
   const Range rows = own(std::ssize(a));
@@ -62,7 +37,7 @@ Problem Case::problem() const {
 }
 
 Coupling Case::solve(double tolerance) const {
-  Coupling coupling = Solver(MPI_COMM_WORLD, {.tolerance = tolerance}).solve(problem());
+  Coupling coupling = dense::solve(problem(), {.tolerance = tolerance});
   EXPECT_TRUE(coupling.summary().converged()) << coupling.summary().message;
   return coupling;
 }
@@ -109,20 +84,10 @@ std::string name_of(const testing::TestParamInfo<Case>& info) { return info.para
 Rows noise(Index rows, Index columns, unsigned seed) {
   std::mt19937 generator(seed);
   std::normal_distribution<double> normal;
-  Rows result = Rows::zeros(rows, columns);
-  for (double& value : result.values) value = normal(generator);
-  return result;
+  return tabulate(rows, columns, [&](Index, Index) { return normal(generator); });
 }
 
 Rows column(const Vector& values) { return {std::ssize(values), 1, values}; }
-
-Rows transposed(const Rows& rows) {
-  Rows result = Rows::zeros(rows.columns, rows.rows);
-  for (Index i = 0; i < rows.rows; ++i) {
-    for (Index j = 0; j < rows.columns; ++j) result.row(j)[i] = rows.row(i)[j];
-  }
-  return result;
-}
 
 Rows product(const Rows& left, const Rows& right) {
   Rows result = Rows::zeros(left.rows, right.columns);
@@ -135,14 +100,10 @@ Rows product(const Rows& left, const Rows& right) {
   return result;
 }
 
-Vector row_sums(const Rows& rows) { return product(rows, column(Vector(rows.columns, 1))).values; }
-
-Rows shares(Rows rows) {
+Rows shares(const Rows& rows) {
   const Vector sums = row_sums(rows);
-  for (Index i = 0; i < rows.rows; ++i) {
-    for (double& value : rows.row(i)) value /= sums[i];
-  }
-  return rows;
+  return tabulate(rows.rows, rows.columns,
+                  [&](Index i, Index j) { return rows.row(i)[j] / sums[i]; });
 }
 
 double dot(const Vector& x, const Vector& y) {
@@ -151,13 +112,10 @@ double dot(const Vector& x, const Vector& y) {
 }
 
 Rows plan_from(const Case& of, const Vector& f, const Vector& g) {
-  Rows plan = of.cost();
-  for (Index i = 0; i < plan.rows; ++i) {
-    for (Index j = 0; j < plan.columns; ++j) {
-      plan.row(i)[j] = of.a[i] * of.b[j] * std::exp((f[i] + g[j] - plan.row(i)[j]) / of.epsilon);
-    }
-  }
-  return plan;
+  const Rows cost = of.cost();
+  return tabulate(cost.rows, cost.columns, [&](Index i, Index j) {
+    return of.a[i] * of.b[j] * std::exp((f[i] + g[j] - cost.row(i)[j]) / of.epsilon);
+  });
 }
 
 Vector soft_transform(const Rows& cost, const Vector& weights, const Vector& potential,
@@ -208,8 +166,6 @@ double objective(const Case& of, const Rows& plan) {
   return value;
 }
 
-Communicator world() { return Communicator(MPI_COMM_WORLD); }
-
 Range own(Index count) {
   const Communicator comm = world();
   return {comm.is_root() ? 0 : count / 3, comm.rank() + 1 == comm.size() ? count : count / 3};
@@ -241,15 +197,6 @@ testing::AssertionResult agree(const Vector& found, const Vector& expected, doub
 testing::AssertionResult agree(const Rows& found, const Rows& expected, double tolerance) {
   if (found.columns == expected.columns) return agree(found.values, expected.values, tolerance);
   return testing::AssertionFailure() << found.columns << " columns, not " << expected.columns;
-}
-
-std::string refusal(const std::function<void()>& call) {
-  try {
-    call();
-  } catch (const InputError& error) {
-    return error.what();
-  }
-  return "nothing was thrown";
 }
 
 }  // namespace sknr::dense
