@@ -1,7 +1,6 @@
 // sknr bench: one solve of a generated problem, and a row of measurements.
 #include <cmath>
 #include <fstream>
-#include <utility>
 
 #include "cli/command.hpp"
 #include "cli/flags.hpp"
@@ -9,13 +8,13 @@
 #include "cli/progress.hpp"
 #include "cli/watch.hpp"
 #include "io/atomic_file.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/stopwatch.hpp"
-#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -101,7 +100,8 @@ class Bench : public Command {
   Exit run(Console& console) override {
     const Communicator& comm = console.comm();
     Solver solver = settings_.make_solver(comm);
-    with_csv(comm, [&] {
+    store::on_root(comm, [&] {
+      if (csv_.empty()) return;
       io::check_writable(csv_);
       has_header(csv_, measurements({}).header);
     });
@@ -122,7 +122,7 @@ class Bench : public Command {
 
     print_summary(console, summary);
     print_profile(console, summary);
-    with_csv(comm, [&] { append_row(csv_, measurements(summary)); });
+    if (!csv_.empty()) store::on_root(comm, [&] { append_row(csv_, measurements(summary)); });
     if (folder) {
       store::ResultDetails details;
       details.kept_inputs = {{Input::source, points.source}, {Input::target, points.target}};
@@ -135,21 +135,14 @@ class Bench : public Command {
   }
 
  private:
-  template <class Work>
-  void with_csv(const Communicator& comm, Work work) const {
-    comm.together([&] {
-      if (comm.is_root() && !csv_.empty()) work();
-    });
-  }
-
   [[nodiscard]] Index count_sources(const Communicator& comm) const {
     const double sources = size_ * (weak_ ? std::pow(comm.size(), 1 / family_->growth) : 1);
     const double bytes =
         8 * sources * (1 + family_->targets_per_source) * family_->dimension / comm.size();
     const Index room = available_memory(comm.get(), settings_.options.memory);
     if (room > 0 && bytes > room) {
-      throw InputError(message("--size: the points alone need ", io::byte_size(bytes),
-                               " a rank, and there is room for ", io::byte_size(room)));
+      io::refuse("--size: the points alone need ", io::byte_size(bytes),
+                 " a rank, and there is room for ", io::byte_size(room));
     }
     return std::llround(sources);
   }

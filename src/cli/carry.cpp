@@ -7,15 +7,14 @@
 
 #include "cli/command.hpp"
 #include "cli/flags.hpp"
-#include "cli/progress.hpp"
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
-#include "support/message.hpp"
 #include "timecourse/annotations.hpp"
 #include "timecourse/ids.hpp"
 
@@ -98,8 +97,7 @@ Rows arrange(const Masses& masses, const End& end) {
           : !masses.ids.empty() && !ids.empty() && masses.ids != ids &&
                 !store::are_unrelated({masses.ids, false, masses.guessed_ids}, end.labels);
   if (!by_id && masses.values.rows != end.size) {
-    throw InputError(
-        message(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size));
+    io::refuse(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size);
   }
   std::vector<Index> places(masses.values.rows);
   std::iota(places.begin(), places.end(), 0);
@@ -110,8 +108,8 @@ Rows arrange(const Masses& masses, const End& end) {
       const std::string& id = masses.ids[place];
       place = index.find(id).value_or(-1);
       if (place >= 0) continue;
-      throw InputError(message(masses.label, " have the id ", io::quote(id), ", but ", end.label,
-                               " do not; they have ", io::quote_list(ids)));
+      io::refuse(masses.label, " have the id ", io::quote(id), ", but ", end.label,
+                 " do not; they have ", io::quote_list(ids));
     }
   }
   Rows own = Rows::zeros(end.own.size(), masses.values.columns);
@@ -183,8 +181,8 @@ class Carry : public Command {
   void check_finite(const Rows& masses) const {
     for (Index at = 0; at < std::ssize(masses.values); ++at) {
       if (std::isfinite(masses.values[at])) continue;
-      throw InputError(message(masses_.label(), " holds ", describe(masses.values[at]), " at row ",
-                               at / masses.columns, ", column ", at % masses.columns));
+      io::refuse(masses_.label(), " holds ", describe(masses.values[at]), " at row ",
+                 at / masses.columns, ", column ", at % masses.columns);
     }
   }
 

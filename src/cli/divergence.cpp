@@ -109,16 +109,12 @@ class SinkhornDivergence : public Command {
   /// The values go first and come back last, so that they describe the gradients beside them.
   void write(const Communicator& comm, const Divergence& result) const {
     const Gradient gradient = result.gradient();
-    comm.together([&] {
-      if (comm.is_root()) std::filesystem::remove(out_ / values_file);
-    });
+    store::on_root(comm, [&] { std::filesystem::remove(out_ / values_file); });
     io::write_npy(comm, out_ / source_file, gradient.source_points);
     io::write_npy(comm, out_ / target_file, gradient.target_points);
     io::write_npy(comm, out_ / source_weights_file, gradient.source_weights);
     io::write_npy(comm, out_ / target_weights_file, gradient.target_weights);
-    comm.together([&] {
-      if (comm.is_root()) io::write_file(out_ / values_file, to_json(result));
-    });
+    store::on_root(comm, [&] { io::write_file(out_ / values_file, to_json(result)); });
   }
 
   store::ProblemFiles files_;

@@ -3,10 +3,9 @@
 #include <algorithm>
 #include <utility>
 
-#include "io/text.hpp"
+#include "io/refuse.hpp"
 #include "settings/text.hpp"
 #include "sknr/settings.hpp"
-#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -56,8 +55,8 @@ Solver SolveSettings::make_solver(const Communicator& comm) {
     const Setting& setting = *find_setting(name);
     const std::string read = setting.show(problem, options);
     if (read == value) continue;
-    throw InputError(message("--", name, " is ", value, ", but -sknr_", setting.identifier(),
-                             " is ", read, "; give only one of them"));
+    io::refuse("--", name, " is ", value, ", but -sknr_", setting.identifier(), " is ", read,
+               "; give only one of them");
   }
   return solver;
 }

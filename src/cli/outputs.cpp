@@ -8,7 +8,6 @@
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
-#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -62,9 +61,7 @@ void Outputs::check_paths(const Communicator& comm, const store::ProblemFiles& i
   if (!map.empty() && inputs.has(Input::cost)) {
     throw InputError("--map needs points, from --source and --target, and not --cost");
   }
-  comm.together([&] {
-    if (comm.is_root()) check_clashes(*this, inputs);
-  });
+  store::on_root(comm, [&] { check_clashes(*this, inputs); });
 }
 
 void Outputs::check_room(const Cost& cost) const {

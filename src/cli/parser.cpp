@@ -7,9 +7,8 @@
 #include <algorithm>
 
 #include "cli/help.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "sknr/error.hpp"
-#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -48,7 +47,7 @@ void parse_flags(const Usage& usage, std::span<const std::string> words) {
   try {
     app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
   } catch (const CLI::ExtrasError&) {
-    throw InputError(message("unknown argument ", io::quote(app.remaining().front()), advice));
+    io::refuse("unknown argument ", io::quote(app.remaining().front()), advice);
   } catch (const CLI::ParseError& error) {
     throw InputError(error.what() + advice);
   }
@@ -76,7 +75,7 @@ std::optional<std::size_t> parse(const std::vector<std::string>& words,
   const std::string& name = words[help_first ? 1 : 0];
   const auto usage = std::ranges::find(commands, name, &Usage::name);
   if (usage == commands.end()) {
-    throw InputError(message(io::quote(name), " is not a command; see 'sknr --help'"));
+    io::refuse(io::quote(name), " is not a command; see 'sknr --help'");
   }
   if (help_first || std::ranges::any_of(words, is_help)) {
     print_help(console, *usage);

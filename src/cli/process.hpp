@@ -17,9 +17,7 @@ class StopSignals {
  public:
   StopSignals();
   StopSignals(const StopSignals&) = delete;
-  StopSignals(StopSignals&&) = delete;
   StopSignals& operator=(const StopSignals&) = delete;
-  StopSignals& operator=(StopSignals&&) = delete;
   ~StopSignals();
 
   [[nodiscard]] static bool received();

@@ -15,12 +15,8 @@ ProgressDisplay::ProgressDisplay(Console& console, std::string label)
     : console_(&console), label_(std::move(label)) {}
 
 Request ProgressDisplay::operator()(const Progress& progress) {
-  show(progress);
-  return StopSignals::received() ? Request::stop : Request::proceed;
-}
-
-void ProgressDisplay::show(const Progress& progress) {
-  if (progress.stage == stage_ && progress.seconds < next_seconds_) return;
+  const Request request = StopSignals::received() ? Request::stop : Request::proceed;
+  if (progress.stage == stage_ && progress.seconds < next_seconds_) return request;
   stage_ = progress.stage;
   const double pause = console_->live() ? 0.1 : std::clamp(progress.seconds / 4, 1.0, 60.0);
   next_seconds_ = progress.seconds + pause;
@@ -28,6 +24,7 @@ void ProgressDisplay::show(const Progress& progress) {
                            "  epsilon ", rounded(progress.epsilon), "  iteration ",
                            progress.iteration, "  error ", std::scientific, std::setprecision(1),
                            progress.marginal_error, "  ", std::fixed, progress.seconds, " s"));
+  return request;
 }
 
 std::string rounded(double value, int digits) { return message(std::setprecision(digits), value); }

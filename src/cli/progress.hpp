@@ -19,8 +19,6 @@ class ProgressDisplay {
   Request operator()(const Progress& progress);
 
  private:
-  void show(const Progress& progress);
-
   Console* console_;
   std::string label_;
   Index stage_ = -1;

@@ -1,6 +1,5 @@
 // sknr solve and sknr spectrum: read, solve, write.
 #include <optional>
-#include <utility>
 
 #include "cli/arguments.hpp"
 #include "cli/command.hpp"
@@ -8,12 +7,12 @@
 #include "cli/outputs.hpp"
 #include "cli/progress.hpp"
 #include "cli/watch.hpp"
+#include "io/refuse.hpp"
 #include "settings/defaults.hpp"
 #include "store/checkpoint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/stopwatch.hpp"
-#include "support/message.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -90,8 +89,8 @@ class Solve : public Command {
 
   void check_flags(const Communicator& comm) const {
     if (outputs_.folder.empty() && (resume_ || interval_)) {
-      throw InputError(message(resume_ ? "--resume" : "--checkpoint-interval",
-                               " needs --out, the folder that holds the checkpoint"));
+      io::refuse(resume_ ? "--resume" : "--checkpoint-interval",
+                 " needs --out, the folder that holds the checkpoint");
     }
     if (files_.has(Input::cost) && files_.metric != Metric::squared_euclidean) {
       throw InputError("--metric is for points, and --cost gives the costs themselves");

@@ -33,12 +33,6 @@ Flag text_flag(std::string name, std::string value, std::string help, std::strin
           }};
 }
 
-io::Names split_at_commas(const std::string& text) {
-  io::Names items(1);
-  for (const char c : text) c == ',' ? items.push_back("") : items.back().push_back(c);
-  return items;
-}
-
 Flag required(Flag flag) {
   flag.required = true;
   return flag;
@@ -104,7 +98,7 @@ class TimeCourse : public Command {
                     "before (default: 1)",
                     settings_.growth_iterations),
          {"--times", "T1,T2,...", "Use only the cells of these times",
-          [this](const std::string& text) { files_.only_times = split_at_commas(text); }},
+          [this](const std::string& text) { files_.only_times = io::split_at(text, ','); }},
          {"--components", "N",
           "The principal components of each pair; 0 keeps the coordinates (default: 30, or 0 for "
           "a part of obsm)",

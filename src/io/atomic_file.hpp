@@ -12,9 +12,7 @@ class AtomicFile {
   /// Throws InputError if the path cannot be written. A symbolic link is followed.
   explicit AtomicFile(const std::filesystem::path& path);
   AtomicFile(const AtomicFile&) = delete;
-  AtomicFile(AtomicFile&&) = delete;
   AtomicFile& operator=(const AtomicFile&) = delete;
-  AtomicFile& operator=(AtomicFile&&) = delete;
   ~AtomicFile();
 
   /// Where the content is until commit(), for other ranks and libraries to write to.

@@ -154,6 +154,12 @@ std::string_view trim(std::string_view text) {
   return text;
 }
 
+std::vector<std::string> split_at(std::string_view text, char separator) {
+  std::vector<std::string> parts(1);
+  for (const char c : text) c == separator ? parts.emplace_back() : parts.back() += c;
+  return parts;
+}
+
 std::size_t valid_utf8_length(std::string_view text) {
   std::size_t valid = 0;
   while (valid < text.size()) {

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "sknr/rows.hpp"
 
@@ -35,6 +36,8 @@ std::string counted(Index count, std::string_view noun);
 std::string lower_case(std::string_view text);
 /// Without the spaces, tabs and no-break spaces at either end.
 std::string_view trim(std::string_view text);
+/// What lies between the separators, empty parts included.
+std::vector<std::string> split_at(std::string_view text, char separator);
 
 /// The length of the longest start of `text` that is whole UTF-8 characters.
 std::size_t valid_utf8_length(std::string_view text);

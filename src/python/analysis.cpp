@@ -1,5 +1,4 @@
-#include "python/analysis.hpp"
-
+#include "python/bindings.hpp"
 #include "python/watcher.hpp"
 #include "sknr/divergence.hpp"
 

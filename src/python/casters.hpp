@@ -179,19 +179,9 @@ template <>
 struct type_caster<std::vector<double>> : CrossingCaster<std::vector<double>> {};
 template <>
 struct type_caster<std::vector<sknr::Index>> : CrossingCaster<std::vector<sknr::Index>> {};
-template <>
-struct type_caster<std::span<const double>> : CrossingCaster<std::span<const double>> {};
-template <>
-struct type_caster<sknr::RowsView> : CrossingCaster<sknr::RowsView> {};
-template <>
-struct type_caster<sknr::Rows> : CrossingCaster<sknr::Rows> {};
-template <>
-struct type_caster<sknr::SparseRows> : CrossingCaster<sknr::SparseRows> {};
-template <>
-struct type_caster<sknr::Range> : CrossingCaster<sknr::Range> {};
-template <>
-struct type_caster<sknr::store::Axis> : CrossingCaster<sknr::store::Axis> {};
-template <>
-struct type_caster<sknr::store::Labels> : CrossingCaster<sknr::store::Labels> {};
+// The two above need naming, as nanobind has casters of its own for vectors.
+template <class Type>
+requires requires { typename sknr::python::Crossing<Type>::Python; }
+struct type_caster<Type> : CrossingCaster<Type> {};
 
 }  // namespace nanobind::detail

@@ -1,12 +1,10 @@
-#include "python/course.hpp"
-
+#include "timecourse/course.hpp"
 #include "io/table/names.hpp"
 #include "io/table/number.hpp"
-#include "python/task.hpp"
+#include "python/bindings.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
 #include "timecourse/columns.hpp"
-#include "timecourse/course.hpp"
 #include "timecourse/lineage.hpp"
 #include "timecourse/times.hpp"
 

@@ -3,8 +3,7 @@
 
 #include "cost/point_cost.hpp"
 #include "io/plan.hpp"
-#include "python/analysis.hpp"
-#include "python/course.hpp"
+#include "python/bindings.hpp"
 #include "python/results.hpp"
 #include "python/task.hpp"
 #include "settings/defaults.hpp"

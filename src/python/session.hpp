@@ -18,9 +18,7 @@ class Turn {
  public:
   Turn();
   Turn(const Turn&) = delete;
-  Turn(Turn&&) = delete;
   Turn& operator=(const Turn&) = delete;
-  Turn& operator=(Turn&&) = delete;
   ~Turn();
 
  private:

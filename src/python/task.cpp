@@ -1,5 +1,7 @@
 #include "python/task.hpp"
 
+#include <array>
+
 #include "io/read.hpp"
 #include "python/watcher.hpp"
 #include "sknr/settings.hpp"
@@ -67,23 +69,9 @@ void apply_keywords(const Keywords& keywords, Problem& problem, Options& options
 }
 
 std::string_view argument_name(Input input) {
-  switch (input) {
-    case Input::source:
-      return "x";
-    case Input::target:
-      return "y";
-    case Input::cost:
-      return "cost";
-    case Input::source_weights:
-      return "a";
-    case Input::target_weights:
-      return "b";
-    case Input::start:
-      return "warm_start";
-    case Input::other:
-      break;
-  }
-  return "";
+  constexpr std::array names{"", "x", "y", "cost", "a", "b", "warm_start"};
+  static_assert(names.size() == static_cast<std::size_t>(Input::start) + 1);
+  return names.at(static_cast<std::size_t>(input));
 }
 
 Task Task::describe(CommHandle handle, const std::map<std::string, Matrix>& given,

@@ -3,7 +3,6 @@
 #include <utility>
 
 #include "settings/text.hpp"
-#include "sknr/error.hpp"
 #include "sknr/settings.hpp"
 
 namespace sknr {

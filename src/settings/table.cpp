@@ -3,9 +3,7 @@
 #include <vector>
 
 #include "settings/text.hpp"
-#include "sknr/error.hpp"
 #include "sknr/settings.hpp"
-#include "support/message.hpp"
 #include "support/naming.hpp"
 
 namespace sknr {

@@ -88,8 +88,8 @@ Header read_header(const Descriptor& file, const fs::path& path) {
 
 /// Writes every rank's values in rank order from the word `at` on, to the file that rank 0 has
 /// open.
-void write_on_root(const Communicator& comm, const std::optional<Descriptor>& file, Index at,
-                   std::span<const double> values) {
+void write_through_root(const Communicator& comm, const std::optional<Descriptor>& file, Index at,
+                        std::span<const double> values) {
   constexpr Index slab_words = Index{1} << 20;  // What rank 0 holds at a time.
   const Range own = comm.locate(std::ssize(values));
   const Index total = comm.max(own.end);
@@ -145,13 +145,12 @@ void Checkpoint::save(const Start& state) const {
 
   FolderWriter folder(comm_, path_.parent_path());
   std::optional<Descriptor> file;
-  comm_.together([&] {
-    if (!comm_.is_root()) return;
+  on_root(comm_, [&] {
     file.emplace(folder.draft(file_name), O_WRONLY | O_CREAT, path_.string());
     file->write_at(0, std::as_bytes(std::span(&header, 1)));
   });
-  write_on_root(comm_, file, Header::potential_at(0), state.target_potential);
-  write_on_root(comm_, file, header.modes_at(0), state.target_modes.values);
+  write_through_root(comm_, file, Header::potential_at(0), state.target_potential);
+  write_through_root(comm_, file, header.modes_at(0), state.target_modes.values);
   comm_.together([&] {
     if (file) file->sync();
   });

@@ -12,9 +12,8 @@
 #include <cstring>
 #include <utility>
 
+#include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "sknr/error.hpp"
-#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {
@@ -32,9 +31,9 @@ std::filesystem::path scratch_folder() {
   for (const char* other : {"/var/tmp", "."}) {
     if (!is_in_memory(other) && access(other, W_OK) == 0) return other;
   }
-  throw InputError(message("the cost needs a scratch file to stay out of memory, but ",
-                           io::printable(usual.string()),
-                           " is in memory itself; set TMPDIR to a folder on a disk"));
+  io::refuse("the cost needs a scratch file to stay out of memory, but ",
+             io::printable(usual.string()),
+             " is in memory itself; set TMPDIR to a folder on a disk");
 }
 
 }  // namespace

@@ -24,10 +24,10 @@ constexpr const char* removal = ".removed";
 
 /// Runs `work` on rank 0, and throws what the file system refuses as a Failure on every rank.
 template <class Failure, class Work>
-void on_root(const Communicator& comm, const fs::path& folder, Work work) {
-  comm.together([&] {
+void change_folder(const Communicator& comm, const fs::path& folder, Work work) {
+  on_root(comm, [&] {
     try {
-      if (comm.is_root()) work();
+      work();
     } catch (const fs::filesystem_error& error) {
       throw Failure(message("cannot write to ", io::printable(folder.string()), ": ",
                             error.code().message()));
@@ -104,7 +104,7 @@ bool same_file(const fs::path& a, const fs::path& b) {
 
 OutputFolder::OutputFolder(const Communicator& comm, const fs::path& folder) {
   try {
-    on_root<InputError>(comm, folder, [&] {
+    change_folder<InputError>(comm, folder, [&] {
       for (fs::path part = folder; !part.empty() && !is_taken(part); part = part.parent_path()) {
         made_.push_back(part);
       }
@@ -120,8 +120,7 @@ OutputFolder::OutputFolder(const Communicator& comm, const fs::path& folder) {
 OutputFolder::~OutputFolder() { remove_if_empty(made_); }
 
 FolderReader::FolderReader(const Communicator& comm, fs::path folder) : folder_(std::move(folder)) {
-  comm.together([&] {
-    if (!comm.is_root()) return;
+  on_root(comm, [&] {
     try {
       const Descriptor readable(folder_, O_RDONLY | O_DIRECTORY, folder_.string());
       lock_.emplace(folder_, FolderLock::Purpose::read);
@@ -139,7 +138,7 @@ fs::path FolderReader::find(const std::string& name) const {
 
 FolderWriter::FolderWriter(Communicator comm, fs::path folder)
     : comm_(std::move(comm)), folder_(std::move(folder)), made_(comm_, folder_) {
-  on_root<Error>(comm_, folder_, [&] {
+  change_folder<Error>(comm_, folder_, [&] {
     lock_.emplace(folder_, FolderLock::Purpose::write);
     move_into_place(folder_);
     fs::remove_all(folder_ / draft_folder);
@@ -158,7 +157,7 @@ fs::path FolderWriter::draft(const std::string& name) const {
 
 std::vector<std::string> FolderWriter::commit(const std::set<std::string>& replaced) {
   std::vector<std::string> notes;
-  on_root<Error>(comm_, folder_, [&] {
+  change_folder<Error>(comm_, folder_, [&] {
     const auto is_replaced = [&](const std::string& name) {
       return replaced.contains(name) && !fs::is_directory(folder_ / name);
     };

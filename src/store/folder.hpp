@@ -20,6 +20,12 @@ namespace sknr::store {
 
 inline constexpr const char* summary_file = "summary.json";
 
+/// Runs `work`, which must not communicate, on rank 0. Every rank throws what it throws.
+template <class Work>
+void on_root(const Communicator& comm, Work work) {
+  comm.together([&] { comm.is_root() ? work() : void(); });
+}
+
 /// Whether two paths, which need not exist, lead to one file.
 bool same_file(const std::filesystem::path& a, const std::filesystem::path& b);
 
@@ -29,9 +35,7 @@ class OutputFolder {
   /// Throws InputError if it cannot be made or written to. Collective.
   OutputFolder(const Communicator& comm, const std::filesystem::path& folder);
   OutputFolder(const OutputFolder&) = delete;
-  OutputFolder(OutputFolder&&) = delete;
   OutputFolder& operator=(const OutputFolder&) = delete;
-  OutputFolder& operator=(OutputFolder&&) = delete;
   ~OutputFolder();
 
  private:
@@ -58,9 +62,7 @@ class FolderWriter {
   /// Collective.
   FolderWriter(Communicator comm, std::filesystem::path folder);
   FolderWriter(const FolderWriter&) = delete;
-  FolderWriter(FolderWriter&&) = delete;
   FolderWriter& operator=(const FolderWriter&) = delete;
-  FolderWriter& operator=(FolderWriter&&) = delete;
   ~FolderWriter();
 
   /// Where to write the new file of that name.

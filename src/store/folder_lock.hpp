@@ -29,9 +29,7 @@ class FolderLock {
   FolderLock(const std::filesystem::path& folder, Purpose purpose,
              std::chrono::milliseconds patience = usual_patience);
   FolderLock(const FolderLock&) = delete;
-  FolderLock(FolderLock&&) = delete;
   FolderLock& operator=(const FolderLock&) = delete;
-  FolderLock& operator=(FolderLock&&) = delete;
   ~FolderLock();
 
  private:

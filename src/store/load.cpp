@@ -9,6 +9,7 @@
 #include <variant>
 
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "sknr/runtime.hpp"
@@ -17,8 +18,6 @@
 #include "store/labels.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 
 namespace sknr::store {
 namespace {
@@ -144,9 +143,9 @@ class Loader {
       if (found == points.column_names.end()) {
         // A position counts columns of text too, so it does not say which coordinate to drop.
         if (!io::parse_count(weights.part)) continue;
-        throw InputError(message(location.label(), ": its column ", weights.part,
-                                 " holds weights, so choose the coordinates too, ",
-                                 spelled("as FILE:LIST or with {columns}")));
+        io::refuse(location.label(), ": its column ", weights.part,
+                   " holds weights, so choose the coordinates too, ",
+                   spelled("as FILE:LIST or with {columns}"));
       }
       drop_column(points, found - points.column_names.begin());
       points.account += message("; ", io::quote(weights.part), " is left out, as it holds weights");

@@ -6,9 +6,9 @@
 #include <type_traits>
 
 #include "io/matrix_file.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "sknr/settings.hpp"
-#include "support/message.hpp"
 
 namespace sknr::store {
 namespace {
@@ -139,8 +139,8 @@ Manifest read_manifest(const Json& json, const fs::path& folder) {
 
 void check_version(Index found, Index newest) {
   if (found <= newest) return;
-  throw InputError(message("its format is version ", found, ", and this sknr reads up to ", newest,
-                           "; use a newer sknr"));
+  io::refuse("its format is version ", found, ", and this sknr reads up to ", newest,
+             "; use a newer sknr");
 }
 
 std::string to_json(const Manifest& manifest, const fs::path& folder) {

@@ -28,23 +28,10 @@ io::ReadOptions read_options(const ReadFlags& flags) {
 }
 
 std::string_view role_name(Input input) {
-  switch (input) {
-    case Input::source:
-      return "source";
-    case Input::target:
-      return "target";
-    case Input::cost:
-      return "cost";
-    case Input::source_weights:
-      return "source_weights";
-    case Input::target_weights:
-      return "target_weights";
-    case Input::start:
-      return "start";
-    case Input::other:
-      break;
-  }
-  return "other";
+  constexpr std::array names{"other",          "source",         "target", "cost",
+                             "source_weights", "target_weights", "start"};
+  static_assert(names.size() == static_cast<std::size_t>(Input::start) + 1);
+  return names.at(static_cast<std::size_t>(input));
 }
 
 InputError name_files(const InputError& error, const ProblemFiles& files) {

@@ -4,13 +4,12 @@
 #include <utility>
 
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 
 namespace sknr::store {
 namespace {
@@ -144,7 +143,7 @@ Manifest load_manifest(const fs::path& path, const fs::path& folder) {
   std::ifstream file;
   if (fs::is_regular_file(path, ignored)) file.open(path);
   if (!file.is_open()) {
-    throw InputError(message(shown(folder), " holds no result: cannot read its ", summary_file));
+    io::refuse(shown(folder), " holds no result: cannot read its ", summary_file);
   }
   return labelled(shown(path), [&] { return parse_manifest(read_text(std::move(file)), folder); });
 }
@@ -157,9 +156,8 @@ Start read_start(const fs::path& folder, const Cost& cost) {
   const ResultReader reader(Communicator(cost.comm()), folder);
   const Summary& summary = reader.manifest().summary;
   if (summary.targets != cost.targets()) {
-    throw InputError(message(shown(folder), " is a result for ",
-                             io::counted(summary.targets, "target"), ", and this problem has ",
-                             cost.targets()));
+    io::refuse(shown(folder), " is a result for ", io::counted(summary.targets, "target"),
+               ", and this problem has ", cost.targets());
   }
   // Any guess is a valid start, so these arrays may have been edited.
   const auto read = [&](const char* name) {

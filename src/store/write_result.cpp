@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <set>
-#include <utility>
 
 #include "io/atomic_file.hpp"
 #include "io/output/sparse.hpp"
@@ -74,9 +73,7 @@ class ResultWriter {
   void keep_labels(const Labels& labels) {
     const std::string json = to_json(comm_, labels);
     if (json.empty() || manifest_.provenance.files.locations.empty()) return;
-    comm_.together([&] {
-      if (comm_.is_root()) io::write_file(files_.draft(labels_file), json);
-    });
+    on_root(comm_, [&] { io::write_file(files_.draft(labels_file), json); });
     manifest_.texts[labels_file] = fingerprint(comm_, json);
   }
 
@@ -85,8 +82,7 @@ class ResultWriter {
     summary.peak_memory_bytes =
         std::max(summary.peak_memory_bytes, comm_.max(peak_resident_bytes()));
     std::set<std::string> replaced;
-    comm_.together([&] {
-      if (!comm_.is_root()) return;
+    on_root(comm_, [&] {
       io::write_file(files_.draft(history_file), to_csv(summary.history));
       manifest_.write_seconds += watch_.seconds();
       io::write_file(files_.draft(summary_file), to_json(manifest_, folder_));

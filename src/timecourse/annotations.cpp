@@ -14,8 +14,6 @@
 #include "io/text.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 #include "timecourse/columns.hpp"
 #include "timecourse/ids.hpp"
 
@@ -41,16 +39,6 @@ CellSets as_matrix(const Members& sets, Index cells) {
     for (const Index cell : sets[k].second) result.members.row(cell)[k] = 1;
   }
   return result;
-}
-
-std::vector<std::string_view> split_at_tabs(std::string_view line) {
-  std::vector<std::string_view> fields;
-  for (std::size_t begin = 0; begin <= line.size();) {
-    const std::size_t end = std::min(line.find('\t', begin), line.size());
-    fields.push_back(io::trim(line.substr(begin, end - begin)));
-    begin = end + 1;
-  }
-  return fields;
 }
 
 }  // namespace
@@ -93,9 +81,9 @@ io::Location Annotations::locate(const std::string& source, const std::string& u
   io::Location location = io::Location::parse(source);
   std::error_code ignored;
   if (!std::filesystem::exists(location.path, ignored)) {
-    throw InputError(message(io::quote(source), " is neither a file nor a column of ",
-                             io::Location{cells_.path}.label(),
-                             parts_.empty() ? "" : ", which has " + io::quote_list(parts_)));
+    io::refuse(io::quote(source), " is neither a file nor a column of ",
+               io::Location{cells_.path}.label(),
+               parts_.empty() ? "" : ", which has " + io::quote_list(parts_));
   }
   const std::string name = location.part.empty() ? usual : location.part;
   location.part =
@@ -111,8 +99,8 @@ Column Annotations::read(const std::string& source, const std::string& usual) co
   Column column{location.label(), {}, std::vector<bool>(ids_.size(), true), labels.account};
   if (labels.row_names.empty() || store::same_file(location.path, cells_.path)) {
     if (labels.values.size() != ids_.size()) {
-      throw InputError(message(column.label, " has no ids, and ", labels.values.size(),
-                               " rows for the ", ids_.size(), " cells of ", cells_.label()));
+      io::refuse(column.label, " has no ids, and ", labels.values.size(), " rows for the ",
+                 ids_.size(), " cells of ", cells_.label());
     }
     column.values = std::move(labels.values);
     return column;
@@ -125,10 +113,10 @@ Column Annotations::read(const std::string& source, const std::string& usual) co
     column.values.push_back(row ? labels.values[*row] : "");
   }
   if (std::ranges::count(column.listed, true) == 0) {
-    throw InputError(message("no id of ", column.label, ", such as ",
-                             io::quote(labels.row_names.front()), ", matches one of ",
-                             cells_.label(), has_ids_ ? ", such as " : ", which has only row ",
-                             has_ids_ ? io::quote(ids_.front()) : "numbers"));
+    io::refuse("no id of ", column.label, ", such as ", io::quote(labels.row_names.front()),
+               ", matches one of ", cells_.label(),
+               has_ids_ ? ", such as " : ", which has only row ",
+               has_ids_ ? io::quote(ids_.front()) : "numbers");
   }
   return column;
 }
@@ -142,14 +130,12 @@ void Annotations::require(const Column& column, std::span<const Index> cells,
       (column.listed[cell] ? missing : unlisted).push_back(ids_[cell]);
   }
   if (!unlisted.empty()) {
-    throw InputError(message(column.label, " lacks the id of ",
-                             io::counted(std::ssize(unlisted), "cell"), " of ", cells_.label(),
-                             ": ", io::quote_list(unlisted)));
+    io::refuse(column.label, " lacks the id of ", io::counted(std::ssize(unlisted), "cell"), " of ",
+               cells_.label(), ": ", io::quote_list(unlisted));
   }
   if (!missing.empty()) {
-    throw InputError(message(column.label, ": the ", what, " is missing for ",
-                             io::counted(std::ssize(missing), "cell"), ": ",
-                             io::quote_list(missing)));
+    io::refuse(column.label, ": the ", what, " is missing for ",
+               io::counted(std::ssize(missing), "cell"), ": ", io::quote_list(missing));
   }
 }
 
@@ -163,8 +149,8 @@ std::vector<double> Annotations::numbers(const Column& column, std::span<const I
     } catch (const InputError&) {
       values.clear();  // The error below says more.
     }
-    throw InputError(message(column.label, ": the ", what, " of the cell ", io::quote(ids_[cell]),
-                             " is ", io::quote(column.values[cell]), ", not a finite number"));
+    io::refuse(column.label, ": the ", what, " of the cell ", io::quote(ids_[cell]), " is ",
+               io::quote(column.values[cell]), ", not a finite number");
   }
   return values;
 }
@@ -194,13 +180,14 @@ CellSets Annotations::sets_from_gmt(const io::Location& file, std::span<const In
     io::Lines lines(io::decode(io::detect_format(file.path).source, options_.encoding).utf8);
     for (std::string_view line; lines.next(line);) {
       if (io::trim(line).empty() || line.starts_with('#')) continue;
-      const std::vector<std::string_view> fields = split_at_tabs(line);
+      io::Names fields = io::split_at(line, '\t');
+      for (std::string& field : fields) field = std::string(io::trim(field));
       if (fields.size() < 2 || !names.emplace(fields.front()).second) {
         io::refuse("line ", lines.number(),
                    ": expected a new name, a description and the ids, with tabs between them");
       }
       std::vector<Index> members;
-      for (const std::string_view id : std::span(fields).subspan(2)) {
+      for (const std::string& id : std::span(fields).subspan(2)) {
         const std::optional<Index> row = index.find(id);
         unknown += row || id.empty() ? 0 : 1;
         const auto found = std::ranges::lower_bound(cells, row.value_or(-1));

@@ -1,7 +1,6 @@
 // What is known of each cell besides its coordinates. Nothing here communicates.
 #pragma once
 
-#include <optional>
 #include <span>
 #include <string>
 #include <vector>

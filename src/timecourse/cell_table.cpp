@@ -6,11 +6,9 @@
 #include <utility>
 
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
-#include "sknr/error.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 #include "timecourse/times.hpp"
 
 namespace sknr::timecourse {
@@ -115,9 +113,9 @@ void CellTable::read_growth(const std::string& source) {
         annotations_.numbers(column, times_[k].cells, "growth rate");
     const auto lowest = std::ranges::min_element(rates);
     if (*lowest >= 0) continue;
-    throw InputError(message(
-        column.label, ": the cell ", io::quote(ids()[times_[k].cells[lowest - rates.begin()]]),
-        " has the growth rate ", *lowest, ", but a rate is a factor, which is 1 for no growth"));
+    io::refuse(column.label, ": the cell ",
+               io::quote(ids()[times_[k].cells[lowest - rates.begin()]]), " has the growth rate ",
+               *lowest, ", but a rate is a factor, which is 1 for no growth");
   }
 }
 
@@ -150,8 +148,8 @@ Rows CellTable::read_points(std::span<const Index> cells) const {
     for (const Index column : coordinates_) {
       const double value = rows.values[kept++] = rows.row(i)[column];
       if (std::isfinite(value)) continue;
-      throw InputError(message(label_, ": the cell ", io::quote(ids()[cells[i]]), " holds ",
-                               describe(value), " in column ", column));
+      io::refuse(label_, ": the cell ", io::quote(ids()[cells[i]]), " holds ", describe(value),
+                 " in column ", column);
     }
   }
   rows.columns = std::ssize(coordinates_);
@@ -186,8 +184,8 @@ CellSets CellTable::read_sets(const std::string& source, Index time_number) cons
   CellSets sets;
   comm_.together([&] { sets = annotations_.read_sets(source, at.cells); });
   if (sets.names.empty()) {
-    throw InputError(message("no set of ", io::quote(source), " has a cell of time ", at.time,
-                             spelled("; check the ids, or choose another time with {at}")));
+    io::refuse("no set of ", io::quote(source), " has a cell of time ", at.time,
+               spelled("; check the ids, or choose another time with {at}"));
   }
   const Range own = comm_.share(sets.members.rows);
   const Index count = sets.members.columns;

@@ -10,9 +10,8 @@
 #include <optional>
 #include <utility>
 
-#include "sknr/error.hpp"
+#include "io/refuse.hpp"
 #include "solver/dual/level.hpp"
-#include "support/message.hpp"
 #include "timecourse/components.hpp"
 
 namespace sknr::timecourse {
@@ -21,14 +20,14 @@ namespace {
 /// `first` is the number of cells of this time on the ranks before.
 void check_points(const Snapshot& cells, Index dimension, Index first) {
   if (cells.points.rows > 0 && cells.points.columns != dimension) {
-    throw InputError(message("the cells of time ", cells.time, " have ", cells.points.columns,
-                             " coordinates, but others have ", dimension));
+    io::refuse("the cells of time ", cells.time, " have ", cells.points.columns,
+               " coordinates, but others have ", dimension);
   }
   const std::span<const double> values = cells.points.flat();
   for (Index at = 0; at < std::ssize(values); ++at) {
     if (std::abs(values[at]) <= 1e100) continue;
-    throw InputError(message("cell ", first + at / dimension, " of time ", cells.time, " holds ",
-                             describe(values[at]), " in column ", at % dimension));
+    io::refuse("cell ", first + at / dimension, " of time ", cells.time, " holds ",
+               describe(values[at]), " in column ", at % dimension);
   }
 }
 
@@ -38,7 +37,7 @@ Index check_cells(const Communicator& comm, const Snapshot& source, const Snapsh
   for (const Snapshot* cells : {&source, &target}) {
     const Index first = comm.locate(cells->points.rows).begin;
     if (!comm.any(cells->points.rows > 0)) {
-      throw InputError(message("there are no cells at time ", cells->time));
+      io::refuse("there are no cells at time ", cells->time);
     }
     comm.together([&] { check_points(*cells, dimension, first); });
   }
@@ -59,21 +58,20 @@ std::vector<double> given_growth(const Communicator& comm, const Snapshot& cells
   const Index first = comm.locate(cells.points.rows).begin;
   comm.together([&] {
     if (cells.growth_rates.size() != growth.size()) {
-      throw InputError(message("there are ", cells.growth_rates.size(), " growth rates for ",
-                               growth.size(), " cells of time ", cells.time));
+      io::refuse("there are ", cells.growth_rates.size(), " growth rates for ", growth.size(),
+                 " cells of time ", cells.time);
     }
     for (Index i = 0; i < std::ssize(growth); ++i) {
       const double rate = cells.growth_rates[i];
       growth[i] = std::pow(rate, interval);
       if (rate >= 0 && growth[i] < 1e100) continue;
-      throw InputError(message("cell ", first + i, " of time ", cells.time, " has the growth rate ",
-                               describe(rate), ", but a rate must be at least 0, and below 1e100 ",
-                               "when it is raised to the interval, ", interval));
+      io::refuse("cell ", first + i, " of time ", cells.time, " has the growth rate ",
+                 describe(rate), ", but a rate must be at least 0, and below 1e100 ",
+                 "when it is raised to the interval, ", interval);
     }
   });
   if (!comm.any(std::ranges::any_of(growth, [](double value) { return value > 0; }))) {
-    throw InputError(
-        message("no cell of time ", cells.time, " has descendants at its growth rate"));
+    io::refuse("no cell of time ", cells.time, " has descendants at its growth rate");
   }
   return growth;
 }
@@ -134,7 +132,7 @@ void check_settings(const Settings& settings) {
     throw InputError("a time course needs an epsilon that is a positive, finite number");
   }
   for (const double rho : {settings.problem.rho.source, settings.problem.rho.target}) {
-    if (!(rho > 0)) throw InputError(message("rho must be positive, not ", describe(rho)));
+    if (!(rho > 0)) io::refuse("rho must be positive, not ", describe(rho));
   }
   if (settings.problem.normalize) {
     throw InputError("a time course takes its weights from growth, and cannot normalize them");
@@ -147,14 +145,14 @@ std::vector<TimePoint> split_by_time(std::span<const double> times) {
   std::map<double, std::vector<Index>> cells;
   for (Index i = 0; i < std::ssize(times); ++i) {
     if (!std::isfinite(times[i])) {
-      throw InputError(message("the time of the cell in row ", i, " is ", describe(times[i])));
+      io::refuse("the time of the cell in row ", i, " is ", describe(times[i]));
     }
     cells[times[i] + 0.0].push_back(i);  // Adding 0 turns -0 into 0.
   }
   if (cells.empty()) throw InputError("there are no cells");
   if (cells.size() == 1) {
-    throw InputError(message("every cell has the time ", times.front(),
-                             ", but a time course needs at least two times"));
+    io::refuse("every cell has the time ", times.front(),
+               ", but a time course needs at least two times");
   }
   std::vector<TimePoint> points;
   points.reserve(cells.size());
@@ -205,11 +203,10 @@ Course couple_course(Solver& solver, RowsView points, std::span<const double> ti
   const bool grows = comm.any(!growth_rates.empty());
   comm.together([&] {
     if (std::ssize(times) != points.rows) {
-      throw InputError(message("there are ", times.size(), " times for ", points.rows, " cells"));
+      io::refuse("there are ", times.size(), " times for ", points.rows, " cells");
     }
     if (grows && std::ssize(growth_rates) != points.rows) {
-      throw InputError(
-          message("there are ", growth_rates.size(), " growth rates for ", points.rows, " cells"));
+      io::refuse("there are ", growth_rates.size(), " growth rates for ", points.rows, " cells");
     }
   });
   const Range own = comm.locate(points.rows);

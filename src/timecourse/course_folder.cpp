@@ -11,13 +11,12 @@
 #include "io/atomic_file.hpp"
 #include "io/plan.hpp"
 #include "io/read.hpp"
+#include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
 #include "sknr/settings.hpp"
 #include "store/fingerprint.hpp"
 #include "store/result.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 
 namespace sknr::timecourse {
 namespace {
@@ -42,9 +41,8 @@ std::string read_receipt(const fs::path& path) {
   std::string key;
   Index version = 0;
   if (text >> key >> version && key == "format_version" && version > receipt_version) {
-    throw InputError(
-        message(io::printable(path.string()), " has the format version ", version,
-                spelled(", which is newer than this sknr's; upgrade it, or choose another {out}")));
+    io::refuse(io::printable(path.string()), " has the format version ", version,
+               spelled(", which is newer than this sknr's; upgrade it, or choose another {out}"));
   }
   return text.str();
 }
@@ -130,9 +128,7 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
                                              const TimeSlice& target, const Pair& solved) const {
   const fs::path folder = folder_ / pair_name(pair);
   const store::OutputFolder made(comm_, folder);
-  comm_.together([&] {
-    if (comm_.is_root()) fs::remove(folder / receipt_file);
-  });
+  store::on_root(comm_, [&] { fs::remove(folder / receipt_file); });
 
   // The coordinates are tables, so that the result keeps the cells' ids.
   const Coupling& coupling = solved.coupling;
@@ -163,10 +159,8 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
   if (maps_.wanted) write_map(pair, source, target, solved);
 
   const std::string text = receipt(source, target);
-  comm_.together([&] {
-    if (comm_.is_root() && coupling.summary().converged()) {
-      io::write_file(folder / receipt_file, text);
-    }
+  store::on_root(comm_, [&] {
+    if (coupling.summary().converged()) io::write_file(folder / receipt_file, text);
   });
   return warnings;
 }

@@ -1,8 +1,7 @@
 #include "timecourse/ids.hpp"
 
+#include "io/refuse.hpp"
 #include "io/text.hpp"
-#include "sknr/error.hpp"
-#include "support/message.hpp"
 
 namespace sknr::timecourse {
 
@@ -11,8 +10,8 @@ IdIndex::IdIndex(const io::Names& ids, const std::string& file) {
   for (Index row = 0; row < std::ssize(ids); ++row) {
     const auto [earlier, is_new] = rows_.emplace(ids[row], row);
     if (is_new) continue;
-    throw InputError(message(file, ": the id ", io::quote(ids[row]), " is in both row ",
-                             earlier->second, " and row ", row));
+    io::refuse(file, ": the id ", io::quote(ids[row]), " is in both row ", earlier->second,
+               " and row ", row);
   }
 }
 

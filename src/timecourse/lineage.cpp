@@ -4,9 +4,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "io/refuse.hpp"
 #include "parallel/communicator.hpp"
-#include "sknr/error.hpp"
-#include "support/message.hpp"
 
 namespace sknr::timecourse {
 namespace {
@@ -44,7 +43,7 @@ struct CheckedSets {
 
 CheckedSets check_sets(const Chain& chain, Index at, RowsView sets) {
   if (chain.pairs < 1 || at < 0 || at > chain.pairs) {
-    throw InputError(message("there is no time number ", at, " among ", chain.pairs, " pairs"));
+    io::refuse("there is no time number ", at, " among ", chain.pairs, " pairs");
   }
   const Cost cost = chain.coupling(std::max<Index>(at - 1, 0)).cost();
   const Communicator comm(cost.comm());
@@ -52,8 +51,8 @@ CheckedSets check_sets(const Chain& chain, Index at, RowsView sets) {
   const Index count = comm.max(sets.rows > 0 ? sets.columns : 0);
   comm.together([&] {
     if (sets.rows != cells || (cells > 0 && sets.columns != count)) {
-      throw InputError(message("the sets are ", sets.rows, " x ", sets.columns, ", but must be ",
-                               cells, " x ", count, ": a row for each cell of their time"));
+      io::refuse("the sets are ", sets.rows, " x ", sets.columns, ", but must be ", cells, " x ",
+                 count, ": a row for each cell of their time");
     }
     if (!std::ranges::all_of(sets.flat(), [](double w) { return w >= 0 && std::isfinite(w); })) {
       throw InputError("the sets' weights must be finite and not negative");
@@ -63,7 +62,7 @@ CheckedSets check_sets(const Chain& chain, Index at, RowsView sets) {
   CheckedSets checked{comm, {cells, count, {sets.flat().begin(), sets.flat().end()}}};
   const std::vector<double> sums = column_sums(comm, checked.weights);
   if (const auto empty = std::ranges::find(sums, 0.0); empty != sums.end()) {
-    throw InputError(message("set ", empty - sums.begin(), " has no cells"));
+    io::refuse("set ", empty - sums.begin(), " has no cells");
   }
   return checked;
 }

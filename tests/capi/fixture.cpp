@@ -1,4 +1,5 @@
 #include "capi/fixture.hpp"
+#include "harness/case.hpp"
 
 namespace sknr {
 
@@ -68,26 +69,14 @@ std::vector<double> CInterface::gather(Vec vector) const {
 }
 
 Rows CInterface::reference_plan(const Entry& entry, double rho) {
-  Rows plan = Rows::zeros(n, m);
-  for (Index k = 0; k < Index{n} * m; ++k) {
-    plan.values[k] = a(k / m) * b(k % m) * std::exp(-entry(k / m, k % m) / epsilon);
-  }
-  const double power = 1 / (1 + epsilon / rho);
-  std::vector<double> u(n, 1);
-  std::vector<double> v(m, 1);
-  for (int sweep = 0; sweep < 3000; ++sweep) {
-    std::vector<double> column_sums(m);
-    for (Index i = 0; i < n; ++i) {
-      const double* kernel = plan.row(i).data();
-      double sum = 0;
-      for (Index j = 0; j < m; ++j) sum += kernel[j] * v[j];
-      u[i] = std::pow(a(i) / sum, power);
-      for (Index j = 0; j < m; ++j) column_sums[j] += kernel[j] * u[i];
-    }
-    for (Index j = 0; j < m; ++j) v[j] = std::pow(b(j) / column_sums[j], power);
-  }
-  for (Index k = 0; k < Index{n} * m; ++k) plan.values[k] *= u[k / m] * v[k % m];
-  return plan;
+  const auto weights = [](Index count, double (*weight)(Index)) {
+    return dense::tabulate(count, 1, [=](Index i, Index) { return weight(i); }).values;
+  };
+  return dense::optimal_plan({.a = weights(n, a),
+                              .b = weights(m, b),
+                              .epsilon = epsilon,
+                              .rho = {rho, rho},
+                              .matrix = dense::tabulate(n, m, entry)});
 }
 
 void CInterface::expect_solution(const Entry& entry, double rho) {

@@ -38,7 +38,7 @@ class CInterface : public testing::Test {
   /// The whole of a vector.
   [[nodiscard]] std::vector<double> gather(Vec vector) const;
 
-  /// Sinkhorn's scalings, with both penalties rho, run far past convergence.
+  /// By Sinkhorn's iteration, with both penalties rho.
   [[nodiscard]] static Rows reference_plan(const Entry& entry, double rho = INFINITY);
   /// Solves, and compares the plan that the potentials define with the reference.
   void expect_solution(const Entry& entry, double rho = INFINITY);

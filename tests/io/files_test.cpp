@@ -5,11 +5,11 @@
 #include <csignal>
 #include <numeric>
 
+#include "harness/scratch.hpp"
 #include "io/atomic_file.hpp"
 #include "io/plan.hpp"
 #include "io/read.hpp"
 #include "io/write.hpp"
-#include "scratch.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr::io {

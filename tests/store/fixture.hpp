@@ -1,41 +1,27 @@
 #pragma once
 
 #include <gmock/gmock.h>
-#include <gtest/gtest.h>
 
 #include <cmath>
-#include <cstdlib>
-#include <filesystem>
-#include <string>
 
+#include "harness/scratch.hpp"
 #include "io/write.hpp"
-#include "parallel/communicator.hpp"
 #include "store/load.hpp"
 
 namespace sknr::store {
 
-/// Gives a test an empty folder that all ranks share, and a small problem in files.
-class StoreTest : public testing::Test {
+/// Gives a test a small problem in files.
+class StoreTest : public InScratchFolder {
  protected:
   static constexpr Index sources = 7;
   static constexpr Index targets = 5;
 
   void SetUp() override {
-    std::string name = std::filesystem::temp_directory_path() / "sknr-test-XXXXXX";
-    if (comm.is_root()) {
-      EXPECT_NE(mkdtemp(name.data()), nullptr);
-    }
-    comm.broadcast(name);
-    folder = name;
     on_root([&] { std::filesystem::create_directory(folder / "data"); });
     files.metric = Metric::cityblock;
     files.locations = {{Input::source, {save("x.npy", wave(sources, 2, 1))}},
                        {Input::target, {save("y.npy", wave(targets, 2, 2))}},
                        {Input::target_weights, {save("b.npy", wave(targets, 1, 3))}}};
-  }
-
-  void TearDown() override {
-    on_root([&] { std::filesystem::remove_all(folder); });
   }
 
   template <class Work>
@@ -69,8 +55,7 @@ class StoreTest : public testing::Test {
     return testing::ThrowsMessage<InputError>(testing::HasSubstr(phrase));
   }
 
-  Communicator comm{MPI_COMM_WORLD};
-  std::filesystem::path folder;
+  const Communicator& comm = world;
   ProblemFiles files;
 };
 

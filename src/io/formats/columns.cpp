@@ -87,14 +87,12 @@ std::vector<Index> find_columns(std::string_view list, const Names& names, Index
   const ColumnFinder finder(names, count, first);
   if (const auto column = finder.by_name(list)) return {*column};
   std::vector<Index> chosen;
-  for (std::size_t begin = 0; begin <= list.size();) {
-    const std::size_t end = std::min(list.find(',', begin), list.size());
-    const Range run = finder.run(trim(list.substr(begin, end - begin)));
+  for (const std::string& item : split_at(list, ',')) {
+    const Range run = finder.run(trim(item));
     if (run.size() > max_table_columns - std::ssize(chosen)) {
       refuse("more columns are chosen than the limit of ", max_table_columns);
     }
     for (Index column = run.begin; column < run.end; ++column) chosen.push_back(column);
-    begin = end + 1;
   }
   return chosen;
 }

@@ -5,7 +5,6 @@
 #include "io/formats/raw.hpp"
 #include "io/formats/sparse.hpp"
 #include "io/refuse.hpp"
-#include "io/text.hpp"
 
 namespace sknr::io {
 namespace {

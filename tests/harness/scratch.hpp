@@ -10,13 +10,13 @@
 
 #include "parallel/communicator.hpp"
 
-namespace sknr::io {
+namespace sknr {
 
 /// A test with an empty folder that all ranks share.
 class InScratchFolder : public testing::Test {
  protected:
   InScratchFolder() {
-    std::string name = std::filesystem::temp_directory_path() / "sknr-io-XXXXXX";
+    std::string name = std::filesystem::temp_directory_path() / "sknr-test-XXXXXX";
     if (world.is_root() && ::mkdtemp(name.data()) == nullptr) ADD_FAILURE() << name;
     world.broadcast(name);
     folder = name;
@@ -39,4 +39,4 @@ class InScratchFolder : public testing::Test {
   std::filesystem::path folder;
 };
 
-}  // namespace sknr::io
+}  // namespace sknr
