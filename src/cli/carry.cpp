@@ -195,7 +195,7 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     console.status("carrying through " + folder.string());
     if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
-    const auto [coupling, inputs, labels] = store::open_result(comm, folder, memory_);
+    const auto [coupling, inputs] = store::open_result(comm, folder, memory_);
     for (const auto& input : inputs.provenance.files.locations) {
       refuse_to_replace(comm, input.second.path);
     }
@@ -205,6 +205,7 @@ class Carry : public Command {
     }
 
     const Cost& cost = coupling.cost();
+    const store::Labels& labels = inputs.labels;
     End from =
         end_of(comm, "the sources of " + folder.string(), cost.local_sources(), labels.source.rows);
     End to =

@@ -73,20 +73,19 @@ void Outputs::check_room(const Cost& cost) const {
 }
 
 void Outputs::write_plan_and_map(Console& console, const Coupling& coupling,
-                                 const store::ProblemNames& names,
-                                 std::optional<Index> memory) const {
+                                 const store::Labels& labels, std::optional<Index> memory) const {
   if (!plan.empty()) {
     console.status("writing " + plan.string());
     const io::PlanOptions options{.memory = io::plan_memory(console.comm(), memory),
                                   .threshold = plan_threshold,
-                                  .source_names = names.sources,
-                                  .target_names = names.targets};
+                                  .source_names = labels.source.rows.names,
+                                  .target_names = labels.target.rows.names};
     console.print(io::write_plan(coupling, plan, options).account);
   }
   if (!map.empty()) {
     console.status("writing " + map.string());
-    io::write_table(console.comm(), map, coupling.barycentric_map(), names.sources,
-                    names.coordinates);
+    io::write_table(console.comm(), map, coupling.barycentric_map(), labels.source.rows.names,
+                    labels.target.columns.names);
   }
 }
 

@@ -29,8 +29,8 @@ struct Outputs {
   void check_room(const Cost& cost) const;
 
   /// Writes the plan and the map, within `memory`, which is as in Options.
-  void write_plan_and_map(Console& console, const Coupling& coupling,
-                          const store::ProblemNames& names, std::optional<Index> memory) const;
+  void write_plan_and_map(Console& console, const Coupling& coupling, const store::Labels& labels,
+                          std::optional<Index> memory) const;
 };
 
 }  // namespace sknr::cli

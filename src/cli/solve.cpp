@@ -59,7 +59,7 @@ class Solve : public Command {
     details.solve_seconds = loaded.cost_seconds + analysing.seconds();
 
     print(console, coupling.summary(), details);
-    write(console, coupling, loaded.names, details);
+    write(console, coupling, loaded.labels, details);
     return report_convergence(console, coupling.summary());
   }
 
@@ -136,10 +136,10 @@ class Solve : public Command {
   }
 
   /// The folder goes last, so that any failure leaves the earlier result and the checkpoint.
-  void write(Console& console, const Coupling& coupling, const store::ProblemNames& names,
+  void write(Console& console, const Coupling& coupling, const store::Labels& labels,
              store::ResultDetails& details) {
     const store::Stopwatch writing;
-    outputs_.write_plan_and_map(console, coupling, names, settings_.options.memory);
+    outputs_.write_plan_and_map(console, coupling, labels, settings_.options.memory);
     if (!checkpoint_) return;
     details.write_seconds = writing.seconds();
     for (const std::string& note : store::write_result(outputs_.folder, coupling, details)) {

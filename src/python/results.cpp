@@ -62,10 +62,11 @@ StoredResult from_parts(const nb::dict& summary, std::pair<double, double> rho,
 auto open_result(CommHandle handle, const fs::path& folder) {
   const Communicator comm = communicator(handle);
   store::OpenedResult opened = store::open_result(comm, folder);
+  store::Labels labels = std::exchange(opened.inputs.labels, {});
   Task task{.comm = comm, .loaded = std::move(opened.inputs)};
   task.options.tolerance = task.loaded.provenance.tolerance.value_or(task.options.tolerance);
   return std::tuple(hand_over(std::move(task)), hand_over(std::move(opened.coupling)),
-                    std::move(opened.labels));
+                    std::move(labels));
 }
 
 /// Dense or sparse, as the file is.

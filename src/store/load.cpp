@@ -15,7 +15,6 @@
 #include "sknr/runtime.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
-#include "store/labels.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
 
@@ -93,9 +92,9 @@ class Loader {
     }
     Problem& problem = loaded_.problem;
     problem.source_weights =
-        read_weights(Input::source_weights, problem.cost.sources(), loaded_.names.sources);
+        read_weights(Input::source_weights, problem.cost.sources(), loaded_.labels.source.rows);
     problem.target_weights =
-        read_weights(Input::target_weights, problem.cost.targets(), loaded_.names.targets);
+        read_weights(Input::target_weights, problem.cost.targets(), loaded_.labels.target.rows);
     release_freed_memory();
     return std::move(loaded_);
   }
@@ -120,9 +119,13 @@ class Loader {
     make_cost([&] {
       return Cost::from_points(comm_.get(), source.values, target.values, files_.metric);
     });
-    loaded_.names = {std::move(source.row_names),    std::move(target.row_names),
-                     std::move(target.column_names), std::move(source.column_names),
-                     source.guessed_names,           target.guessed_names};
+    loaded_.labels = {labels_of(Input::source, source), labels_of(Input::target, target)};
+  }
+
+  [[nodiscard]] SideLabels labels_of(Input input, io::Loaded<Rows>& points) const {
+    return {{std::move(points.row_names), false, points.guessed_names},
+            {std::move(points.column_names)},
+            anndata_part(files_.locations.at(input).part)};
   }
 
   io::Loaded<Rows> read_points(Input input) {
@@ -165,13 +168,14 @@ class Loader {
       StreamedCost streamed = stream_cost(comm_, file, room);
       loaded_.problem.cost = std::move(streamed.cost);
       record(Input::cost, file.account() + "; streamed, to save memory", streamed.fingerprint);
-      comm_.together([&] { loaded_.names.sources = file.row_names(comm_.share(file.rows())); });
+      comm_.together(
+          [&] { loaded_.labels.source.rows.names = file.row_names(comm_.share(file.rows())); });
     }
-    loaded_.names.guessed_sources = file.guessed_names();
+    loaded_.labels.source.rows.guessed = file.guessed_names();
     const io::Names columns = file.column_names();
     if (columns.empty()) return;
     const auto own = slice(columns, loaded_.problem.cost.local_targets());
-    loaded_.names.targets.assign(own.begin(), own.end());
+    loaded_.labels.target.rows.names.assign(own.begin(), own.end());
   }
 
   void hold_matrix(const io::MatrixFile& file) {
@@ -182,10 +186,10 @@ class Loader {
           make_cost([&] { return Cost::from_matrix(comm_.get(), std::move(rows)); });
         },
         matrix.values);
-    loaded_.names.sources = std::move(matrix.row_names);
+    loaded_.labels.source.rows.names = std::move(matrix.row_names);
   }
 
-  std::vector<double> read_weights(Input input, Index count, const io::Names& names) {
+  std::vector<double> read_weights(Input input, Index count, const Axis& rows) {
     if (!files_.has(input)) return {};
     auto weights = io::read_vector(comm_, files_.locations.at(input), options_);
     if (weights.total_rows != count) {
@@ -194,10 +198,8 @@ class Loader {
           message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
           input);
     }
-    const ProblemNames& all = loaded_.names;
     const Axis own{io::concatenate_names(comm_, weights.row_names), false, weights.guessed_names};
-    const Axis points{io::concatenate_names(comm_, names), false,
-                      input == Input::source_weights ? all.guessed_sources : all.guessed_targets};
+    const Axis points{io::concatenate_names(comm_, rows.names), false, rows.guessed};
     if (!are_unrelated(own, points)) check_weight_names(input, own.names, points.names);
     if (points.names.empty() && are_shuffled_row_numbers(own.names)) {
       weights.account +=

@@ -5,27 +5,17 @@
 #include <string>
 #include <vector>
 
-#include "io/matrix_file.hpp"
 #include "parallel/communicator.hpp"
 #include "sknr/problem.hpp"
+#include "store/labels.hpp"
 #include "store/provenance.hpp"
 
 namespace sknr::store {
 
-/// The names that the files gave. Each list is empty if they gave none.
-struct ProblemNames {
-  io::Names sources{};      ///< Of this rank's sources.
-  io::Names targets{};      ///< Of this rank's targets.
-  io::Names coordinates{};  ///< Of the target points' columns.
-  io::Names source_coordinates{};
-  bool guessed_sources = false;  ///< As Axis::guessed.
-  bool guessed_targets = false;
-};
-
 struct LoadedProblem {
   Problem problem{};
   Provenance provenance{};
-  ProblemNames names{};
+  Labels labels{};
   std::vector<std::string> accounts{};  ///< A line on how each file was understood.
   double cost_seconds = 0;              ///< Spent on making the Cost, rather than on reading.
 };

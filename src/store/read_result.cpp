@@ -123,19 +123,6 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
   });
 }
 
-Labels labels_of_files(const LoadedProblem& inputs) {
-  const auto part = [&](Input role) -> std::string {
-    const ProblemFiles& files = inputs.provenance.files;
-    return files.has(role) ? anndata_part(files.locations.at(role).part) : "";
-  };
-  const ProblemNames& names = inputs.names;
-  return {
-      {{names.sources, false, names.guessed_sources},
-       {names.source_coordinates},
-       part(Input::source)},
-      {{names.targets, false, names.guessed_targets}, {names.coordinates}, part(Input::target)}};
-}
-
 }  // namespace
 
 Manifest load_manifest(const fs::path& path, const fs::path& folder) {
@@ -182,8 +169,8 @@ OpenedResult open_result(const Communicator& comm, const fs::path& folder,
   LoadedProblem inputs = load_inputs(comm, folder, stored, memory);
   Coupling coupling = Coupling::from_potentials(inputs.problem, stored.source_potential,
                                                 stored.target_potential, std::move(stored.summary));
-  Labels labels = reader.read_labels().value_or(labels_of_files(inputs));
-  return {std::move(coupling), std::move(inputs), std::move(labels)};
+  if (auto recorded = reader.read_labels()) inputs.labels = std::move(*recorded);
+  return {std::move(coupling), std::move(inputs)};
 }
 
 }  // namespace sknr::store

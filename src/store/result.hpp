@@ -61,8 +61,7 @@ Start read_start(const std::filesystem::path& folder, const Cost& cost);
 
 struct OpenedResult {
   Coupling coupling;
-  LoadedProblem inputs;  ///< With epsilon and rho in the cost's own units.
-  Labels labels;         ///< Those that were recorded, or else those of the inputs' files.
+  LoadedProblem inputs;  ///< With epsilon and rho in the cost's own units, and any recorded labels.
 };
 
 /// Loads a result's inputs again, within `memory` as load_problem() does. Throws InputError if
