@@ -37,9 +37,17 @@ BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, simd:
   }
 }
 
+/// The middle point, unless one of a few others has much more weight. One of no weight bounds
+/// nothing.
 void BoxScreen::choose_witness(Index node) {
   const Range points = nodes_[node].points;
-  const Index chosen = points.begin + points.size() / 2;
+  const auto weight = [&](Index j) {
+    return reach_.scores[j] > -infinity ? reach_.scores[j] - reach_.potential[j] : -infinity;
+  };
+  Index chosen = points.begin + points.size() / 2;
+  for (Index j = points.begin; j < points.end; j += 1 + points.size() / 8) {
+    if (weight(j) > weight(chosen) + reach_.window / 8) chosen = j;
+  }
   nodes_[node].witness_score = reach_.scores[chosen];
   for (Index axis = 0; axis < targets_.dimension(); ++axis) {
     part(node, witness)[axis] = targets_.coordinate(chosen, axis);

@@ -27,7 +27,7 @@ class BoxScreen : public Screen {
  private:
   static constexpr Index leaf_size = 32;
 
-  /// A node's vectors in `geometry_`. The witness is its middle point, which bounds a row's peak
+  /// A node's vectors in `geometry_`. The witness is one of its points, which bounds a row's peak
   /// from below.
   enum Part { lower, upper, slope, witness, part_count };
 

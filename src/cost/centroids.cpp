@@ -12,20 +12,21 @@ class Centroids : public Coarsening {
         sources_(cost.source()->packed(), a),
         targets_(cost.target()->packed(), b) {}
 
-  [[nodiscard]] Cut coarsest(Index rows, Index columns) const override {
+  [[nodiscard]] Partition coarsest(Index rows, Index columns) const override {
     return {sources_.widest_first(rows), targets_.widest_first(columns)};
   }
 
-  [[nodiscard]] Cut refined(const Cut& cut, std::span<const double> row_shares,
-                            std::span<const double> column_shares) const override {
-    return {sources_.refined(cut.sources, row_shares),
-            targets_.refined(cut.targets, column_shares)};
+  [[nodiscard]] Partition refined(const Partition& partition, std::span<const double> row_shares,
+                                  std::span<const double> column_shares) const override {
+    return {sources_.refined(partition.sources, row_shares),
+            targets_.refined(partition.targets, column_shares)};
   }
 
-  [[nodiscard]] CoarseCost coarse(const Cut& cut) const override {
-    return {cost_.between(std::make_shared<PointCloud>(sources_.centres(cut.sources), Ordering()),
-                          std::make_shared<PointCloud>(targets_.centres(cut.targets), Ordering())),
-            cut.sources.totals(a_), cut.targets.merging()};
+  [[nodiscard]] CoarseCost coarse(const Partition& partition) const override {
+    return {cost_.between(
+                std::make_shared<PointCloud>(sources_.centres(partition.sources), Ordering()),
+                std::make_shared<PointCloud>(targets_.centres(partition.targets), Ordering())),
+            partition.sources.totals(a_), partition.targets.merging()};
   }
 
  private:

@@ -11,7 +11,7 @@
 namespace sknr {
 
 /// The clusters of both sides. If `targets` has none, every column stays.
-struct Cut {
+struct Partition {
   Groups sources{};
   Groups targets{};
 };
@@ -28,12 +28,13 @@ class Coarsening {
   virtual ~Coarsening() = default;
 
   /// At most so many clusters of each side; see Clustering::widest_first.
-  [[nodiscard]] virtual Cut coarsest(Index rows, Index columns) const = 0;
+  [[nodiscard]] virtual Partition coarsest(Index rows, Index columns) const = 0;
   /// Splits each cluster until no part has more than its share of the cluster's weight. The shares
-  /// are in the order of the rows and columns of coarse(cut).
-  [[nodiscard]] virtual Cut refined(const Cut& cut, std::span<const double> row_shares,
-                                    std::span<const double> column_shares) const = 0;
-  [[nodiscard]] virtual CoarseCost coarse(const Cut& cut) const = 0;
+  /// are in the order of the rows and columns of coarse(partition).
+  [[nodiscard]] virtual Partition refined(const Partition& partition,
+                                          std::span<const double> row_shares,
+                                          std::span<const double> column_shares) const = 0;
+  [[nodiscard]] virtual CoarseCost coarse(const Partition& partition) const = 0;
 };
 
 /// These borrow their arguments. Between points, a cluster becomes its centre of mass.

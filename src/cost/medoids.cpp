@@ -85,23 +85,23 @@ class Medoids : public Coarsening {
         weights_(ordering_.from_input(weights)),
         clustering_(cloud_.packed(), weights_) {}
 
-  [[nodiscard]] Cut coarsest(Index rows, Index /*columns*/) const override {
+  [[nodiscard]] Partition coarsest(Index rows, Index /*columns*/) const override {
     return {clustering_.widest_first(rows)};
   }
 
-  [[nodiscard]] Cut refined(const Cut& cut, std::span<const double> row_shares,
-                            std::span<const double> /*column_shares*/) const override {
+  [[nodiscard]] Partition refined(const Partition& partition, std::span<const double> row_shares,
+                                  std::span<const double> /*column_shares*/) const override {
     std::vector<double> shares(row_shares.size());
     auto share = row_shares.begin();
-    for (const auto [row, cluster] : medoids(cut.sources)) shares[cluster] = *share++;
-    return {clustering_.refined(cut.sources, shares)};
+    for (const auto [row, cluster] : medoids(partition.sources)) shares[cluster] = *share++;
+    return {clustering_.refined(partition.sources, shares)};
   }
 
-  [[nodiscard]] CoarseCost coarse(const Cut& cut) const override {
-    const std::vector<double> totals = cut.sources.totals(weights_);
+  [[nodiscard]] CoarseCost coarse(const Partition& partition) const override {
+    const std::vector<double> totals = partition.sources.totals(weights_);
     std::vector<Index> rows;
     std::vector<double> weights;
-    for (const auto [row, cluster] : medoids(cut.sources)) {
+    for (const auto [row, cluster] : medoids(partition.sources)) {
       rows.push_back(row);
       weights.push_back(totals[cluster]);
     }

@@ -22,8 +22,9 @@ Moments cost_moments(const CostData& cost, Meter& meter);
 /// As NumPy defines it: the mean of the middle two of an even number.
 double cost_median(const CostData& cost, Meter& meter);
 
-/// How far a row's costs typically lie above its cheapest, from a few rows; 0 if all are equal.
-/// Between points it follows heavy tails. In a matrix, a huge cost may just stand for "forbidden".
+/// The median, over a few rows, of how far a row's costs lie above its cheapest; 0 if all are
+/// equal. Between points that is the root mean square, which follows heavy tails. In a matrix it is
+/// the median, since a huge cost may just stand for "forbidden".
 double typical_spread(const CostData& cost, Meter& meter);
 
 }  // namespace sknr

@@ -10,15 +10,13 @@ namespace sknr {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
-/// Terms below exp(-cutoff) of the largest are left out.
-constexpr double cutoff = 30;
 
 /// The columns are rows of `cost`, the transpose, so they can be screened and vectorised.
 std::vector<double> by_transpose(const CostData& cost, double epsilon, std::span<const double> f,
                                  const Weights& a, std::span<const Index> columns) {
   std::vector<double> mine;
   cost.comm().together([&] {
-    Gibbs gibbs({cost, epsilon, f, a, {.cutoff = cutoff, .slack = 1e-12}});
+    Gibbs gibbs({cost, epsilon, f, a, {.cutoff = 30, .slack = 1e-12}});
     for_each_panel(slice(columns, cost.comm().share(std::ssize(columns))), [&](const Panel& panel) {
       gibbs.evaluate(panel);
       for (Index i = 0; i < panel.count; ++i) mine.push_back(gibbs.softmin(i));
@@ -36,7 +34,7 @@ struct RunningSum {
     if (term > peak) {
       sum = 1 + sum * std::exp((peak - term) / epsilon);
       peak = term;
-    } else if (peak - term < cutoff * epsilon) {
+    } else if (peak - term < 40 * epsilon) {  // Others are lost in the rounding.
       sum += std::exp((term - peak) / epsilon);
     }
   }

@@ -50,6 +50,7 @@ double value_of(const Divergence& terms) {
 /// The monitor sees it as the given stage of the cross term's solve.
 Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points,
                     std::span<const double> weights, Index stage, bool stopped) {
+  // The schedule and the modes belong to the cross term.
   const Options& all = solver.options();
   const Options options{.tolerance = all.tolerance,
                         .max_iterations = stopped ? 0 : all.max_iterations,

@@ -13,6 +13,7 @@
 #include <utility>
 
 #include "solver/result/job.hpp"
+#include "support/message.hpp"
 
 namespace sknr {
 namespace {
@@ -131,8 +132,13 @@ class SymmetricSolve {
   }
 
   Coupling finish(Certificate checked, Reason reason) {
-    return Coupling(job_.conclude(
-        std::move(checked), {.reason = reason, .method = Method::sk, .iterations = iterations_}));
+    const std::shared_ptr<Solution> solution = job_.conclude(
+        std::move(checked), {.reason = reason, .method = Method::sk, .iterations = iterations_});
+    Summary& summary = solution->summary;
+    summary.message =
+        message("the symmetric iteration reached a marginal error of ", summary.marginal_error,
+                ", against a tolerance of ", job_.options.tolerance);
+    return Coupling(solution);
   }
 
   Job job_;

@@ -71,7 +71,7 @@ struct RowTotals {
   PerRow cost{};  ///< Σ_j weights[j] e[i, j] C[i, j], if precise.
 };
 
-/// Selects the entries of a row with K[row, j] × priority(j) > 1; see sample_plan().
+/// Selects the entries of a row with K[row, j] × priority(j) > 1; plan_sample.cpp derives that.
 struct Selection {
   const double* x = nullptr;
   double x_factor = 0;

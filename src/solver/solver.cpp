@@ -73,7 +73,10 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   require_same_options(comm, options());
   if (comm.any(count < 0)) throw InputError("the number of modes must not be negative");
   count = std::min({comm.max(count), cost.rows() - 1, cost.columns() - 1});
-  Linearisation at(coupling.solution(), options(), count);
+  // A solve's storage suits its own kernel, which may have been in floats.
+  const Storage storage =
+      options().storage == Storage::online ? Storage::online : Storage::automatic;
+  Linearisation at(coupling.solution(), {.storage = storage, .memory = options().memory}, count);
   constexpr double residual = 1e-10;
   const Modes modes = state_->eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
   const std::span<const double> masses = at.dual.layout().own(at.x.plan.column_marginal);

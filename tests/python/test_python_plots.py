@@ -79,6 +79,13 @@ def test_one_command_draws_every_figure_of_the_paper(x, y, tmp_path):
     assert drawn == {"gaussians", "eigenvalues", *modes, "cells", "convergence"}
 
 
+def test_the_pictures_of_the_method_are_drawn(tmp_path):
+    command = [sys.executable, EXAMPLES / "method_figures.py"]
+    subprocess.run(command, cwd=tmp_path, check=True, timeout=300)
+    drawn = {file.stem for file in tmp_path.glob("figures/*.png") if plt.imread(file).std() > 0}
+    assert drawn == {"modes", "stages", "weak_link", "tiles"}
+
+
 def test_colour_transfer_keeps_the_pattern_and_takes_the_palette():
     recolour = runpy.run_path(EXAMPLES / "colour_transfer.py")["recolour"]
     grey = np.random.default_rng(0).permutation(np.repeat([0.1, 0.9], 32)).reshape(8, 8, 1)

@@ -175,8 +175,8 @@ TEST_P(Twins, RecoverWhatALargePotentialLosesToRounding) {
     std::vector<double> tile = costs;
     std::array<Block, 1> blocks{0};
     RowTotals totals;
-    routines->exponentiate({potential.data(), weights.data(), peak, 1, 30, true, false, true},
-                           tile.data(), blocks, totals);
+    routines->exponentiate({potential.data(), weights.data(), peak, 1, 30, true, true}, tile.data(),
+                           blocks, totals);
     for (Index k = 0; k < tile_entries; ++k) EXPECT_NEAR(tile[k], std::exp(-costs[k]), 1e-15);
   }
 }

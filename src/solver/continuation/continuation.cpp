@@ -1,6 +1,7 @@
 #include "solver/continuation/continuation.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <optional>
 #include <utility>
 
@@ -71,7 +72,7 @@ class Continuation {
 
   Outcome solve_stage(SemiDual& dual, const StageSpec& spec) {
     const LogStage log_stage(spec.last ? "SKNR last stage" : "SKNR ladder");
-    // The full level is reported with its duplicates.
+    // The full level has the copies of points merged, but is reported at the size that was given.
     const bool full = dual.level().cost == job_.level.cost;
     const CostData& cost = *(full ? job_.setup.level : dual.level()).cost;
     Stage& stage = summary_.stages.emplace_back(Stage{spec.epsilon, cost.rows(), cost.columns()});
@@ -110,7 +111,7 @@ class Continuation {
       secant_ = {restricted(std::move(change), dual.level(), next),
                  position_.epsilon - dual.epsilon()};
     }
-    position_ = {prolong(dual, outcome.last, next), dual.epsilon()};
+    position_ = {transfer_potential(dual, outcome.last, next), dual.epsilon()};
   }
 
   /// A vector over the targets of one level, on another: each cluster takes its points' mean.
@@ -131,22 +132,23 @@ class Continuation {
     const Request request = std::exchange(requests_.agreed, Request::proceed);
     const Communicator& comm = dual.layout().comm();
     if (request != Request::proceed && comm.any(static_cast<bool>(settings_.checkpoint))) {
-      const Start state = write_start(job_.setup.level,
-                                      {prolong(dual, x, job_.level), dual.epsilon()}, modes_.modes);
+      const Start state =
+          write_start(job_.setup.level, {transfer_potential(dual, x, job_.level), dual.epsilon()},
+                      modes_.modes);
       if (settings_.checkpoint) settings_.checkpoint(state);
     }
     return request != Request::stop;
   }
 
-  /// For a solve that ends above its epsilon. Under penalties, the potentials of a higher one may
-  /// there give a mass beyond the range of doubles.
+  /// For a solve that ends above its epsilon. Under penalties, the potentials of a larger epsilon
+  /// may give a mass beyond the range of doubles at the final one, so the masses are matched.
   Certificate certify_early(const SemiDual& dual, const Iterate& x) {
     const Level& full = job_.level;
     const auto check = [&](std::vector<double> g) {
       return certify(full, job_.setup.epsilon, std::move(g), full.cost->own_rows(),
                      options_.tolerance, job_.meter);
     };
-    Certificate first = check(prolong(dual, x, full));
+    Certificate first = check(transfer_potential(dual, x, full));
     if (full.rho.balanced()) return first;
     full.match_masses(job_.setup.epsilon, first.source_potential, first.target_potential);
     return check(std::move(first.target_potential));
@@ -159,6 +161,11 @@ class Continuation {
     Rows modes = modes_to_input(cost, modes_.modes, cost.targets().duplicates);
     summary_.reason = outcome.reason;
     auto solution = job_.conclude(std::move(result), std::move(summary_), outcome.detail);
+    const Summary& summary = solution->summary;
+    if (!std::isfinite(summary.marginal_error + summary.transport_cost + summary.objective)) {
+      throw InputError(
+          "the plan's mass or cost is beyond the range of doubles; rescale the problem");
+    }
     solution->target_modes = std::move(modes);
     return solution;
   }

@@ -11,23 +11,25 @@ namespace {
 
 /// Of one epsilon to the next. A larger one saves stages, and starts each further from its answer.
 constexpr double ratio = 3;
-/// The part of a stage that the others may absorb, by a slightly larger ratio.
+/// From ε there are ⌈log(ε / final) / log(ratio) - spare_stage⌉ stages: a slightly larger ratio is
+/// cheaper than one more.
 constexpr double spare_stage = 0.2;
 /// The first epsilon is about this part of the costs' spread, where Sinkhorn needs few iterations.
 constexpr double first_epsilon = 0.25;
 
-/// The tolerance of inexact stages. What one leaves undone is `ratio` times as many epsilons in the
+/// The tolerance of inexact stages. An error that one leaves in g / ε grows by `ratio` in the
 /// next, so a level that is cheaper than the full one is solved up to `most_tightening` times
 /// closer.
 constexpr double loosest = 1e-2;
 constexpr double most_tightening = 10;
-/// After a stage of more iterations than this, the tolerance falls by `ratio`, down to a limit.
+/// After a stage of more iterations than this, the tolerance falls by `ratio`, three times at most.
 constexpr Index hard_stage = 10;
 constexpr double tightest_after_hard = loosest / 30;
 /// The final epsilon is solved on a coarse level first only if that is this many times cheaper.
 constexpr double nearly_free = 8;
 
-/// The kth backtrack multiplies epsilon by ratio²ᵏ, and asks for a part of the error that was left.
+/// The kth backtrack multiplies epsilon by ratio²ᵏ, and lowers the inexact stages' tolerance to
+/// error / backtrack_tightening.
 constexpr int most_backtracks = 8;
 constexpr double backtrack_tightening = 10;
 
@@ -53,7 +55,9 @@ EpsilonScaling::EpsilonScaling(Job& job, const Position* warm)
     stage_.may_reject_start = adaptive_;
   } else {
     if (adaptive_) levels_.start_cold();
-    move_to(next_below(first_epsilon * typical_spread(*job.level.cost, job.meter) * ratio));
+    const double first = first_epsilon * typical_spread(*job.level.cost, job.meter);
+    move_to(
+        next_below(ratio * first));  // Near `first`, and at equal ratios from the final epsilon.
   }
 }
 

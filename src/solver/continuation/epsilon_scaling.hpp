@@ -27,7 +27,7 @@ class EpsilonScaling {
 
   /// Moves back from a stage that stalled at `error`. Inexact stages have then left a small
   /// imbalance between distant groups. Mending it takes a fixed change of g, which is fewer
-  /// epsilons at a larger epsilon.
+  /// epsilons at a larger epsilon. The rest of a user's schedule is dropped.
   void backtrack(double error);
 
  private:

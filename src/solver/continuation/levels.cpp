@@ -25,24 +25,24 @@ constexpr double first_power = 1.5;
 constexpr double least_power = 0.5;
 constexpr double most_power = 3;
 
-/// Splitting a cluster of n points multiplies its rows by n, and its entries by n². The first cost
-/// about twice as much as the second, so its work grows by (2 n + n²) / 3.
+/// Splitting clusters of k points gives k times the rows and k² times the entries. Two thirds of a
+/// stage's work go with the rows, so it grows by (2 k + k²) / 3.
 double saving_of(const Groups& clusters) {
   if (clusters.size() == 0) return 1;
   double sum = 0;
-  for (Index k = 0; k < clusters.size(); ++k) {
-    const auto n = static_cast<double>(clusters[k].size());
-    sum += n * (n + 2) / 3;
+  for (Index c = 0; c < clusters.size(); ++c) {
+    const auto k = static_cast<double>(clusters[c].size());
+    sum += k * (k + 2) / 3;
   }
   return sum / static_cast<double>(clusters.size());
 }
 
-double saving_of(const Cut& cut) {
-  return std::sqrt(saving_of(cut.sources) * saving_of(cut.targets));
+double saving_of(const Partition& partition) {
+  return std::sqrt(saving_of(partition.sources) * saving_of(partition.targets));
 }
 
-double points_of(const Cut& cut) {
-  return static_cast<double>(cut.sources.size() + cut.targets.size());
+double points_of(const Partition& partition) {
+  return static_cast<double>(partition.sources.size() + partition.targets.size());
 }
 
 }  // namespace
@@ -50,7 +50,7 @@ double points_of(const Cut& cut) {
 Levels::Levels(const Level& full, Index fewest)
     : fewest_(fewest), full_(std::make_shared<Level>(full)), current_(full_) {}
 
-double Levels::saving() const { return is_full() ? 1 : saving_of(cuts_.back().cut); }
+double Levels::saving() const { return is_full() ? 1 : saving_of(partitions_.back().partition); }
 
 void Levels::start_cold() {
   start(std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity());
@@ -74,41 +74,46 @@ void Levels::start(double rows_each, double columns_each) {
   const Index columns = clusters(cost.columns(), columns_each);
   if (full_->forbids_pairs || (rows == cost.rows() && columns == cost.columns())) return;
   coarsening_ = cost.coarsening(full_->source_weights.values(), full_->target_weights.values());
-  cuts_.push_back({coarsening_->coarsest(rows, columns)});
-  enter_last_cut();
+  partitions_.push_back({coarsening_->coarsest(rows, columns)});
+  enter_last_partition();
 }
 
 void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
   if (is_full()) return;
-  Resolution now = measure_resolution(dual.kernel(), x.plan);
+  const Resolution now = measure_resolution(dual.kernel(), x.plan);
   const double power =
       last_ ? (last_->log_mass - now.log_mass) / std::log(last_->epsilon / dual.epsilon())
             : first_power;
   last_ = {dual.epsilon(), now.log_mass};
 
-  // A part with the share s of its cluster's weight will have the resolution now × shrink / s.
+  // A part with the share s of its cluster's weight will have the resolution now × shrink / s. So
+  // the largest share allowed is now × shrink / least_resolution.
   const double shrink = dual.layout().comm().agreed(
       std::pow(epsilon / dual.epsilon(), std::clamp(power, least_power, most_power)));
-  for (double& share : now.sources) share *= shrink / least_resolution;
-  for (double& share : now.targets) share *= shrink / least_resolution;
-  cuts_.back().epsilon = dual.epsilon();
-  Cut finer = coarsening_->refined(cuts_.back().cut, now.sources, now.targets);
-  if (points_of(finer) < least_growth * points_of(cuts_.back().cut)) return;
-  cuts_.push_back({std::move(finer)});
-  enter_last_cut();
+  const auto shares = [&](std::vector<double> resolutions) {
+    for (double& value : resolutions) value *= shrink / least_resolution;
+    return resolutions;
+  };
+  partitions_.back().epsilon = dual.epsilon();
+  Partition finer =
+      coarsening_->refined(partitions_.back().partition, shares(now.sources), shares(now.targets));
+  if (points_of(finer) < least_growth * points_of(partitions_.back().partition)) return;
+  partitions_.push_back({std::move(finer)});
+  enter_last_partition();
 }
 
 void Levels::backtrack(double epsilon) {
   last_.reset();
-  // The last cut is the one in use, or the one that gave way to the full level.
-  const std::size_t before = cuts_.size();
-  while (cuts_.size() > 1 && cuts_[cuts_.size() - 2].epsilon <= epsilon) cuts_.pop_back();
-  if (cuts_.size() < before) enter_last_cut();
+  // The last partition is the one in use, or the one that gave way to the full level.
+  const std::size_t before = partitions_.size();
+  while (partitions_.size() > 1 && partitions_[partitions_.size() - 2].epsilon <= epsilon)
+    partitions_.pop_back();
+  if (partitions_.size() < before) enter_last_partition();
 }
 
-void Levels::enter_last_cut() {
-  if (saving_of(cuts_.back().cut) < least_saving) return move_to_full();
-  CoarseCost coarse = coarsening_->coarse(cuts_.back().cut);
+void Levels::enter_last_partition() {
+  if (saving_of(partitions_.back().partition) < least_saving) return move_to_full();
+  CoarseCost coarse = coarsening_->coarse(partitions_.back().partition);
   current_ = std::make_shared<Level>(
       Level{.cost = std::move(coarse.cost),
             .source_weights = Weights(std::move(coarse.source_weights)),
@@ -117,7 +122,7 @@ void Levels::enter_last_cut() {
             .merged_targets = std::move(coarse.targets)});
 }
 
-std::vector<double> prolong(const SemiDual& dual, const Iterate& x, const Level& to) {
+std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, const Level& to) {
   const Level& from = dual.level();
   if (&from == &to || (!from.merged_targets.any() && !to.merged_targets.any())) {
     return dual.target_potential(x.u);

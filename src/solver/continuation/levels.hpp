@@ -1,5 +1,6 @@
 // A kernel at a large ε cannot tell nearby points apart, so early stages solve for clusters of
-// them. A cluster may stay whole while the kernel spreads its mass over many others like it.
+// them. A cluster may stay merged while the kernel spreads its mass over many others like it.
+// These levels are smaller problems, and have nothing to do with the multigrid's.
 #pragma once
 
 #include <memory>
@@ -14,7 +15,7 @@ namespace sknr {
 
 /// Chooses for each epsilon the fewest points that still resolve the kernel. Each cluster is split
 /// when its own part of the plan asks for it, so a dense patch stays merged long after its sparse
-/// surroundings are whole. Everything but the accessors is collective.
+/// surroundings are single points. Everything but the accessors is collective.
 class Levels {
  public:
   /// Starts on the full level. No side is merged to fewer than `fewest` points.
@@ -31,16 +32,16 @@ class Levels {
   void start_warm(double epsilon, std::span<const double> g);
   /// Moves on to a level for a smaller epsilon, from a solved stage on this one. At most one pass.
   void refine(const SemiDual& dual, const Iterate& x, double epsilon);
-  /// Moves back to the level that last served at this epsilon or above.
+  /// Moves back to the coarsest level that has served at this epsilon or below.
   void backtrack(double epsilon);
   void move_to_full() { current_ = full_; }
 
  private:
   void start(double rows_each, double columns_each);
-  void enter_last_cut();
+  void enter_last_partition();
 
-  struct UsedCut {
-    Cut cut;
+  struct UsedPartition {
+    Partition partition;
     double epsilon = 0;  ///< The smallest at which it has served.
   };
   struct Measurement {
@@ -52,12 +53,12 @@ class Levels {
   std::shared_ptr<const Level> full_;
   std::shared_ptr<const Level> current_;
   std::unique_ptr<Coarsening> coarsening_;
-  std::vector<UsedCut> cuts_;  ///< From the coarsest to the current one.
+  std::vector<UsedPartition> partitions_;  ///< From the coarsest to the current one.
   std::optional<Measurement> last_;
 };
 
 /// The potential g of an iterate, on another level of the same problem: the soft c-transform of its
 /// f, unless both have the same targets. At most one pass. Collective.
-std::vector<double> prolong(const SemiDual& dual, const Iterate& x, const Level& to);
+std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, const Level& to);
 
 }  // namespace sknr

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 #include "cost/scan.hpp"
 
@@ -14,28 +15,29 @@ Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
   constexpr double least_beyond = 0.01;  // Of m - r over m, so that its log is finite.
   std::vector<double> sources(plan.row_sums.size(), infinity);
   std::array<double, 2> totals{};  // Σ r log m and Σ r
-  const auto rule = [&](Index row, std::span<double> sums) {
-    for (double& sum : sums) {
-      const Index i = row++;
+  // The sweep takes Σ_j K[i, j] scaling[j] c[j] for each row, and weighs the row by log(m - r).
+  const auto rule = [&](Index i, std::span<double> values) {
+    for (double& value : values) {
       const double r = plan.row_marginal[i];
-      if (!(sum > 0 && r > Gibbs::lightest)) {
-        sum = 0;
-        continue;
+      const double mean_c = std::exchange(value, 0) / plan.row_sums[i];
+      if (mean_c > 0 && r > Gibbs::lightest) {
+        const double n = kernel.row_sums()[i];  // Since its largest term was scaled to 1.
+        const double m = std::max(n * mean_c, r);
+        const double beyond = std::max(m - r, least_beyond * m);
+        sources[i] = beyond / r;
+        totals = {totals[0] + r * std::log(m), totals[1] + r};
+        value = r / plan.row_sums[i] * std::log(beyond);
       }
-      // The largest term of a row's sum was scaled to 1, so that sum is its support.
-      const double m = std::max(kernel.row_sums()[i] * sum / plan.row_sums[i], r);
-      const double beyond = std::max(m - r, least_beyond * m);
-      sources[i] = beyond / r;
-      totals = {totals[0] + r * std::log(m), totals[1] + r};
-      sum = r / plan.row_sums[i] * std::log(beyond);
+      ++i;
     }
   };
-  std::vector<double> targets(plan.scaling.size());
-  std::ranges::transform(plan.scaling, plan.column_marginal, targets.begin(), std::multiplies());
-  kernel.sweep(targets, rule, targets, totals);
-  for (std::size_t j = 0; j < targets.size(); ++j) {
+  std::vector<double> sums(plan.scaling.size());
+  std::ranges::transform(plan.scaling, plan.column_marginal, sums.begin(), std::multiplies());
+  kernel.sweep(sums, rule, sums, totals);
+  std::vector<double> targets(sums.size(), infinity);
+  for (std::size_t j = 0; j < sums.size(); ++j) {
     const double c = plan.column_marginal[j];
-    targets[j] = c > Gibbs::lightest ? std::exp(targets[j] * plan.scaling[j] / c) / c : infinity;
+    if (c > Gibbs::lightest) targets[j] = std::exp(sums[j] * plan.scaling[j] / c) / c;
   }
   return {kernel.comm().concatenate(sources), kernel.layout().whole(targets),
           totals[0] / totals[1]};

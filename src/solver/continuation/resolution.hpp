@@ -1,10 +1,12 @@
 // How finely a level's points sample the kernel. If row i spreads its mass over about n[i] columns,
 // then the mass in its neighbourhood is
 //
-//   m[i] = n[i] Σ_j (P[i, j] / r[i]) c[j],   where n[i] = r[i] / max_j P[i, j] is its support.
+//   m[i] = n[i] Σ_j (P[i, j] / r[i]) c[j],   where n[i] = r[i] / max_j P[i, j] is its effective
+//   support.
 //
 // Its resolution is (m[i] - r[i]) / r[i]: how many other points as heavy as itself fit there.
-// Column j's is the geometric mean of m[i] - r[i], weighted by P[i, j] / c[j], over c[j].
+// Column j's is the geometric mean of m[i] - r[i], weighted by P[i, j] / c[j], over c[j]. It is
+// an estimate: n is taken at the potential that the kernel absorbed, and m - r is kept above 0.
 #pragma once
 
 #include <span>
@@ -15,7 +17,8 @@
 namespace sknr {
 
 struct Resolution {
-  std::vector<double> sources;  ///< Whole, as is the next. A point without mass has ∞.
+  std::vector<double>
+      sources;  ///< For all ranks' rows, and likewise the next. A point without mass has ∞.
   std::vector<double> targets;
   double log_mass = 0;  ///< The mean of log m, weighted by r.
 };

@@ -1,5 +1,12 @@
 // A stage knows two errors. The kernel's own comes with each iterate, but leaves out the dropped
 // entries and the rounding of floats. The true one takes a check: a pass over the cost itself.
+//
+//   when                                      the stage
+//   the kernel is stale                       builds it again
+//   the kernel's error meets goal()           ends if it is inexact, and otherwise checks
+//   a check meets the tolerance               ends
+//   a check fails, but has halved the error   corrects the kernel by it, and goes on
+//   a check fails otherwise                   builds the kernel again, corrects that, and goes on
 #include "solver/continuation/stage.hpp"
 
 #include <algorithm>
@@ -16,14 +23,17 @@ namespace {
 constexpr double worst_start = 1;
 
 /// A check follows once the kernel's error is this part of the tolerance. The rest is room for the
-/// difference between the two errors, which is small in doubles.
-constexpr double goal_in_doubles = 0.99;
-constexpr double goal_in_floats = 0.5;
+/// difference between the two errors, which is small in doubles, unless a check has shown
+/// otherwise.
+constexpr double close_goal = 0.99;
+constexpr double safe_goal = 0.5;
+/// Of SemiDual::rounding_error(). The kernel's error can get this low, and the true one may follow.
+constexpr double least_goal = 0.25;
 /// Floats cannot tell a smaller error until a check has corrected them.
 constexpr double float_error = 1e-7;
 
-/// The last digits are wasted on a kernel that will not pass the check. So one that has drifted by
-/// half its radius is built again below this error, unless the goal is within this factor.
+/// A kernel that has drifted far will fail the check, so digits gained on it are lost. Hence its
+/// radius is halved while endgame_factor × goal < error < endgame_error.
 constexpr double endgame_error = 2e-3;
 constexpr double endgame_factor = 30;
 
@@ -32,7 +42,7 @@ constexpr double endgame_factor = 30;
 constexpr double tolerated_underflow = 0.05;
 
 /// An inexact stage goes on for up to so many steps while a weakly linked group has far to move.
-/// That hardly shows in the error, but it would be several times as many epsilons at each stage.
+/// That hardly shows in the error, but a move in g / ε that is put off grows as ε falls.
 constexpr int most_extra_steps = 10;
 
 class StageRun : StageParts {
@@ -43,7 +53,7 @@ class StageRun : StageParts {
   Outcome run(std::vector<double> g, Index max_iterations,
               const std::function<bool(const Iterate&)>& report) {
     absorb(std::move(g));
-    if (spec_.may_reject_start && x_.error > worst_start) {
+    if (spec_.may_reject_start && !(x_.error <= worst_start)) {
       record.marginal_error = x_.error;
       return {.rejected_start = true};
     }
@@ -68,17 +78,17 @@ class StageRun : StageParts {
   [[nodiscard]] double goal() const {
     if (spec_.inexact) return std::max(spec_.tolerance, dual.rounding_error());
     const bool doubles = accuracy().precise;
-    const double part = doubles && !certified_ ? goal_in_doubles : goal_in_floats;
-    const double least = doubles || certified_ ? 0 : float_error;
-    return std::max({part * spec_.tolerance, least, dual.rounding_error() / 4});
+    const double part = doubles && !best_check_ ? close_goal : safe_goal;
+    const double least = doubles || best_check_ ? 0 : float_error;
+    return std::max({part * spec_.tolerance, least, least_goal * dual.rounding_error()});
   }
 
   [[nodiscard]] bool kernel_is_stale() const {
     const bool endgame =
         !accuracy().precise && x_.error < endgame_error && x_.error > endgame_factor * goal();
-    const bool only_underflow_left = x_.error > goal() && x_.error < 2 * underflow_error_;
+    const bool mostly_underflow = x_.error > goal() && underflow_error_ > x_.error / 2;
     return x_.drift > truncation.radius() / (endgame ? 2 : 1) ||
-           iteration.disconnected_move() > accuracy().cutoff || only_underflow_left;
+           iteration.disconnected_move() > accuracy().cutoff || mostly_underflow;
   }
 
   void absorb(std::vector<double> g) {
@@ -90,34 +100,31 @@ class StageRun : StageParts {
 
   /// After a build. Returns whether it had to move underflowed columns, and build again.
   bool prepare_kernel() {
-    const auto much_underflow = [&] {
-      const double error = dual.underflow(x_).error;
-      const bool much = error > (accuracy().precise ? 0 : tolerated_underflow) * x_.error;
-      underflow_error_ = much ? 0 : error;
-      return much;
-    };
-    const bool again = much_underflow();
+    underflow_error_ = dual.underflow(x_).error;
+    const bool again = underflow_error_ > (accuracy().precise ? 0 : tolerated_underflow) * x_.error;
     if (again) {
       absorb(dual.without_underflow(x_));
-      much_underflow();
+      underflow_error_ = dual.underflow(x_).error;
     }
     truncation.update_cutoff(dual.kernel());
     iteration.restart(dual, record);
     return again;
   }
 
-  /// Returns whether the potential has changed, as it does if columns had underflowed.
-  bool rebuild() {
+  /// A rebuild changes the potential only where columns have underflowed.
+  enum class Potential { same, changed };
+
+  Potential rebuild() {
     const double predicted = std::max(x_.error, spec_.tolerance);
     const bool moved_before = !dual.underflow(x_).columns.empty();
     absorb(dual.without_underflow(x_));
     const bool moved_after = prepare_kernel();
     truncation.update_radius(predicted, x_.error);
-    return moved_before || moved_after;
+    return moved_before || moved_after ? Potential::changed : Potential::same;
   }
 
   std::optional<Reason> test_inexact() {
-    if (x_.error > goal()) return std::nullopt;
+    if (!(x_.error <= goal())) return std::nullopt;
     const bool negligible = x_.error <= std::max(spec_.final_tolerance, dual.rounding_error());
     const bool go_on =
         !negligible && iteration.has_imbalance(dual, x_) && ++extra_steps_ <= most_extra_steps;
@@ -125,7 +132,8 @@ class StageRun : StageParts {
   }
 
   std::optional<Reason> test_exact() {
-    // A start that is as good as this kernel can tell may be the answer already.
+    // A start that is as good as this kernel can tell may be the answer already. Truncation moves
+    // each of the two marginals by up to exp(-cutoff).
     const double start_goal =
         record.iterations == 0 ? 2 * std::exp(-accuracy().cutoff) + accuracy().slack : 0;
     if (!(x_.error <= std::max(goal(), start_goal))) return std::nullopt;
@@ -134,16 +142,15 @@ class StageRun : StageParts {
     const double error = certificate.error;
     if (error <= spec_.tolerance) {
       x_.error = error;
-      certified_ = std::move(certificate);
+      best_check_ = std::move(certificate);
       return Reason::converged;
     }
-    // The check corrects the kernel for as long as that halves the error. Then it takes a new one.
-    const bool halved = !certified_ || error < certified_->error / 2;
-    if (halved || stall_.is_near_rounding(error) || !rebuild()) {
-      dual.correct(x_, certificate.gradient);
-    }
-    if (!certified_ || error < certified_->error) certified_ = std::move(certificate);
-    best_error_ = certified_->error;
+    const bool halved = !best_check_ || error < best_check_->error / 2;
+    Potential potential = Potential::same;
+    if (!halved && !stall_.is_near_rounding(error)) potential = rebuild();
+    if (potential == Potential::same) dual.correct(x_, certificate.gradient);
+    if (!best_check_ || error < best_check_->error) best_check_ = std::move(certificate);
+    best_error_ = best_check_->error;
     return stall_.after_check(error, halved);
   }
 
@@ -158,25 +165,25 @@ class StageRun : StageParts {
     best_u_ = x_.u;
   }
 
-  /// A stage that failed returns its best iterate.
+  /// An exact stage that failed reports the true error of its best iterate.
   Outcome finish(Reason reason) {
     const bool backtracks = reason == Reason::stalled && spec_.may_backtrack;
     if (reason != Reason::converged && !spec_.inexact && !backtracks) {
       if (best_u_) best_g_ = dual.target_potential(*best_u_);
       if (best_g_.empty()) best_g_ = dual.target_potential(x_.u);
       Certificate best = check(std::move(best_g_));
-      if (!certified_ || best.error < certified_->error) certified_ = std::move(best);
-      if (spec_.last && certified_->error <= spec_.tolerance) reason = Reason::converged;
+      if (!best_check_ || best.error < best_check_->error) best_check_ = std::move(best);
+      if (spec_.last && best_check_->error <= spec_.tolerance) reason = Reason::converged;
     }
-    record.marginal_error = certified_ ? certified_->error : x_.error;
-    return {reason, stall_.detail(), std::move(x_), std::move(certified_)};
+    record.marginal_error = best_check_ ? best_check_->error : x_.error;
+    return {reason, stall_.detail(), std::move(x_), std::move(best_check_)};
   }
 
   const StageSpec& spec_;
   StallDetector stall_;
   Iterate x_;
-  std::optional<Certificate> certified_;  ///< The best of those checked.
-  double underflow_error_ = 0;            ///< What only a new kernel can remove.
+  std::optional<Certificate> best_check_;
+  double underflow_error_ = 0;  ///< What only a new kernel can remove.
   int extra_steps_ = 0;
 
   double best_error_ = std::numeric_limits<double>::infinity();

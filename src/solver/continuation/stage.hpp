@@ -25,8 +25,8 @@ struct StageSpec {
 /// How a stage ended.
 struct Outcome {
   Reason reason = Reason::converged;
-  std::string detail{};  ///< Why it is infeasible.
-  Iterate last{};
+  std::string detail{};                      ///< Why it is infeasible.
+  Iterate last{};                            ///< Where the next stage starts.
   std::optional<Certificate> certificate{};  ///< Of the best iterate, unless the stage is inexact.
   bool rejected_start = false;
 
@@ -43,8 +43,8 @@ struct StageParts {
   Stage& record;
 };
 
-/// Iterates at one epsilon from the whole potential g: builds the kernel when it needs to, and
-/// decides when to stop. `report` sees each iterate, and returns whether to go on. Collective.
+/// Iterates at one epsilon from the potential g of all targets: builds the kernel when it needs to,
+/// and decides when to stop. `report` sees each iterate, and returns whether to go on. Collective.
 Outcome run_stage(const StageParts& parts, const StageSpec& spec, std::vector<double> g,
                   Index max_iterations, const std::function<bool(const Iterate&)>& report);
 

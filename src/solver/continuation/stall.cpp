@@ -57,7 +57,7 @@ std::optional<Reason> StallDetector::after_iteration(const Iterate& x, Index ite
   const Index idle = iteration - halved_at_;
   const bool probe = idle >= first_probe && std::has_single_bit<std::uint64_t>(idle);
   if (probe && !probed_g_.empty() && is_infeasible(x)) return Reason::infeasible;
-  // A slow method is judged against its own pace so far.
+  // A slow method may idle for half as long as it has worked.
   if (is_near_rounding(best) && idle > idle_near_rounding + halved_at_ / 2) {
     return Reason::precision_limit;
   }
@@ -74,8 +74,9 @@ bool StallDetector::is_infeasible(const Iterate& x) {
   const Shortfall shortfall =
       largest_shortfall(*level.cost, level.source_weights.values(), level.target_weights.values(),
                         rise, dual_.kernel().meter());
+  // What those targets lack, others have to spare, and the error counts both.
   const double least_error = 2 * shortfall.mass / level.target_weights.total();
-  if (!(least_error > std::max(spec_.inexact ? 0 : spec_.tolerance, least_shortfall))) return false;
+  if (!(least_error > std::max(spec_.final_tolerance, least_shortfall))) return false;
   detail_ = message(shortfall.targets, " of the targets need ", shortfall.mass,
                     " more mass than the sources that may reach them have");
   return true;

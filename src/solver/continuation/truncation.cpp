@@ -12,18 +12,18 @@ constexpr double first_radius = 30;
 constexpr double most_radius = 100;
 
 /// What drifts by its radius stays below exp(-20).
-constexpr Accuracy whole{.cutoff = 40, .slack = 1e-13};
-constexpr double whole_radius = 20;
+constexpr Accuracy untruncated{.cutoff = 40, .slack = 1e-13};
+constexpr double untruncated_radius = 20;
 
 /// The cutoff that a stage needs is -log(tolerance), within these bounds. Beyond five digits,
 /// correcting the kernel by a check is cheaper than storing more of it.
 constexpr double least_cutoff = 5;
 constexpr double enough_cutoff = 11;
-/// Errors in the costs, over ε. The first lets products in high dimension use floats.
+/// Errors in the costs, over ε. The first lets the x·y of distances in high dimension use floats.
 constexpr double inexact_slack = 1e-2;
 constexpr double exact_slack = 1e-5;
 
-/// A wider cutoff keeps the weak links of cold plans in sight. It is cheap while the entries are no
+/// A wider cutoff keeps the weak cuts of cold plans in sight. It is cheap while the entries are no
 /// more than a few for each row, or a small part of those that a build computes anyway.
 constexpr Index cheap_in_any_case = 100000;
 constexpr Index cheap_per_row = 32;
@@ -37,15 +37,17 @@ double pairs(const CostData& cost) {
 }  // namespace
 
 Truncation::Truncation(bool adaptive)
-    : adaptive_(adaptive), radius_(adaptive ? first_radius : whole_radius) {}
+    : adaptive_(adaptive), radius_(adaptive ? first_radius : untruncated_radius) {}
 
 Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexact) const {
-  if (!adaptive_) return whole;
-  // Entries grow with n m, and about as (cutoff × ε)², where the next ε is often half or less.
-  const double widening = 2 * std::sqrt(room_) / std::sqrt(pairs(cost) / last_pairs_);
-  const double cheap = last_cutoff_ * std::min(widening, most_widening);
+  if (!adaptive_) return untruncated;
+  // cutoff = last × min(eager √(room × last n m / n m), most_widening), as if entries grew with n m
+  // and the cutoff's square. That is too cautious, since ε usually falls too.
+  constexpr double eager = 2;
+  const double widening = eager * std::sqrt(room_) / std::sqrt(pairs(cost) / last_pairs_);
+  const double affordable = last_cutoff_ * std::min(widening, most_widening);
   const double needed = std::clamp(-std::log(tolerance), least_cutoff, enough_cutoff);
-  return {.cutoff = std::clamp(cheap, needed, Accuracy::widest_cutoff),
+  return {.cutoff = std::clamp(affordable, needed, Accuracy::widest_cutoff),
           .slack = inexact ? inexact_slack : exact_slack,
           .precise = false};
 }
@@ -62,8 +64,8 @@ void Truncation::update_cutoff(const Kernel& kernel) {
 
 void Truncation::update_radius(double predicted, double actual) {
   if (!adaptive_) return;
-  radius_ =
-      std::clamp(actual < 2 * predicted ? 2 * radius_ : radius_ / 2, least_radius, most_radius);
+  const bool agrees = actual < 2 * predicted;
+  radius_ = std::clamp(agrees ? 2 * radius_ : radius_ / 2, least_radius, most_radius);
 }
 
 }  // namespace sknr

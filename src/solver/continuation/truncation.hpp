@@ -1,5 +1,7 @@
 // A kernel holds the entries above exp(-cutoff) at the potential that it absorbed. As the potential
 // drifts, dropped entries grow, so the kernel is built again once the drift exceeds a radius.
+// Neighbours drift together, so the radius may be far above the cutoff. It is no bound: only the
+// check against the cost itself makes an answer safe.
 #pragma once
 
 #include "kernel/kernel.hpp"
@@ -9,7 +11,7 @@ namespace sknr {
 /// Chooses each kernel's cutoff and radius. It learns from one kernel to the next.
 class Truncation {
  public:
-  /// Unless it is `adaptive`, each kernel is as good as the whole one.
+  /// Unless the method is_adaptive(), each kernel is as good as the untruncated one.
   explicit Truncation(bool adaptive);
 
   /// For a stage that stops at `tolerance`.

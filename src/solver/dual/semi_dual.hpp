@@ -4,7 +4,8 @@
 //   gradient   t - c, where t = b exp(-g / ρ₂) is the marginal wanted and c = Pᵀ1
 //   Hessian    -H,    where H = diag(c + σ t) - τ Pᵀ diag(1/r) P and r = P1.
 //
-// The balanced problem is the case σ = 0, τ = 1.
+// ρ₁ and ρ₂ are the penalties on the marginals, and not the paper's singular values. The balanced
+// problem is the case σ = 0, τ = 1. The paper iterates on f, with the two sides swapped.
 #pragma once
 
 #include <span>

@@ -45,16 +45,17 @@ constexpr double least_forcing = 0.1;
 constexpr double most_forcing = 0.5;
 constexpr Index most_cg_iterations = 30;
 /// In epsilons. The preconditioner is set up again after steps of this total length, which change
-/// its links by up to exp(2). Sooner costs passes, and later costs iterations on cold problems.
+/// its edges by up to exp(2). A failed solve or step renews it too. Sooner costs passes, and later
+/// costs iterations on cold problems.
 constexpr double preconditioner_lag = 2;
 
 // Weakly linked groups.
 
 /// Several groups may each lack this part of the tolerance, and the solve still end.
 constexpr double negligible_part = 0.1;
-/// An imbalance near 1 may mean that a group's links must all but vanish, which is a long move too.
+/// An imbalance near 1 may mean that a group's edges must all but vanish, which is a long move too.
 constexpr double settled_imbalance = 0.9;
-/// Above this imbalance, a group's links may be fainter than those that the kernel dropped.
+/// Above this imbalance, a group's edges may be fainter than those that the kernel dropped.
 constexpr double disconnected_imbalance = 1e3;
 
 // The line search, where `ratio` is the gain in Q over its linear prediction: ½ for a quadratic.
@@ -99,6 +100,7 @@ class NewtonKrylov : public Iteration {
     std::optional<Iterate> next = line_search(dual, x, newton_direction(dual, x, goal));
     if (!next) {
       ++stage.newton_rejected;
+      moved_ = preconditioner_lag;
       return sinkhorn_step(dual, x, goal);
     }
     ++stage.newton_accepted;
@@ -153,7 +155,9 @@ class NewtonKrylov : public Iteration {
     disconnected_ = groups.largest > disconnected_imbalance;
     const Hessian hessian(dual, x, damping(x), groups.damping);
     const double forcing = std::clamp(goal / 2 / x.error, least_forcing, most_forcing);
-    return system_->solve(hessian, x.gradient, forcing, most_cg_iterations).solution;
+    auto [direction, iterations] = system_->solve(hessian, x.gradient, forcing, most_cg_iterations);
+    if (iterations == most_cg_iterations) moved_ = preconditioner_lag;
+    return std::move(direction);
   }
 
   /// The model fails first where the step is longest, so a cut clips those entries and no others.

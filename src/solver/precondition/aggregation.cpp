@@ -1,7 +1,8 @@
 // One round of Borůvka's algorithm for a heaviest spanning forest. Each node points along its
-// heaviest link. The pointers form trees, each rooted in two nodes that point at each other, and
-// the trees are the aggregates. So a weak link is never inside an aggregate unless one of its ends
-// has nothing stronger, and the slow mode across it is left for a coarser level to solve.
+// heaviest edge. The pointers form trees, each rooted in two nodes that point at each other, and
+// the trees, up to a depth, are the aggregates. So a weak edge is never inside an aggregate unless
+// one of its ends has nothing stronger, and the slow mode across it is left for a coarser level to
+// solve.
 #include "solver/precondition/aggregation.hpp"
 
 #include <algorithm>
@@ -13,8 +14,8 @@ namespace {
 
 constexpr std::int32_t none = -1;
 
-/// A factor just below 1 that is the same from both ends of a link. Without it, weights that rise
-/// steadily, as along a line, would make one long tree.
+/// A random factor in (¾, 1] that is the same from both ends of an edge. Without it, weights that
+/// rise steadily, as along a line, would make one long tree.
 float jitter(std::uint64_t near, std::uint64_t far) {
   constexpr float most = 0.25;
   return 1 - most * 0x1p-24F * static_cast<float>((near ^ far) * golden_ratio >> 40);
@@ -25,9 +26,9 @@ std::vector<std::int32_t> heaviest_neighbours(const Graph& graph) {
   for (Index i = 0; i < graph.size(); ++i) {
     float heaviest = 0;
     std::int32_t parent = none;
-    for (const Link link : graph.links[i]) {
-      const float weight = link.weight * jitter(graph.keys[i], graph.keys[link.node]);
-      parent = weight > heaviest ? link.node : parent;
+    for (const Edge edge : graph.edges[i]) {
+      const float weight = edge.weight * jitter(graph.keys[i], graph.keys[edge.node]);
+      parent = weight > heaviest ? edge.node : parent;
       heaviest = std::max(heaviest, weight);
     }
     parents[i] = parent;
@@ -58,7 +59,7 @@ NodeMap aggregate(const Graph& graph) {
     root ? start_aggregate(i) : waiting.push_back(i);
   }
 
-  // Each round, an exchange, takes the aggregates one link further from their roots. Nodes beyond
+  // Each round, an exchange, takes the aggregates one edge further from their roots. Nodes beyond
   // the last stay alone.
   constexpr int depth = 4;
   std::vector<Address> found;

@@ -4,8 +4,8 @@
 
 namespace sknr {
 
-/// Maps each node to its aggregate: a few nodes that heavy links hold together, on whichever ranks
-/// they are. A node without links is in none. The aggregates do not depend on the partition.
+/// Maps each node to its aggregate: a few nodes that heavy edges hold together, on whichever ranks
+/// they are. A node without edges is in none. The aggregates do not depend on the partition.
 /// Collective.
 NodeMap aggregate(const Graph& graph);
 

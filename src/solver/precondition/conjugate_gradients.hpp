@@ -27,18 +27,19 @@ class FlexibleCg {
       dots = {dots[0] + z[i] * residual_[i], dots[1] + z[i] * az[i], dots[2] + z[i] * ad_[i]};
     }
     comm_.sum_each(dots);
-    const auto [slope, zaz, zad] = dots;
-    const double keep = -zad / curvature_;
-    curvature_ = zaz + keep * zad;
-    if (!(zaz > 0 && curvature_ > rounding * zaz)) return 0;
-    const double length = slope / curvature_;
+    const auto [zr, zaz, zad] = dots;
+    const double beta = -zad / dad_;
+    const double dad = zaz + beta * zad;
+    if (!(zaz > 0 && dad > rounding * zaz)) return 0;
+    dad_ = dad;
+    const double alpha = zr / dad;
     for (std::size_t i = 0; i < z.size(); ++i) {
-      d_[i] = z[i] + keep * d_[i];
-      ad_[i] = az[i] + keep * ad_[i];
-      x_[i] += length * d_[i];
-      residual_[i] -= length * ad_[i];
+      d_[i] = z[i] + beta * d_[i];
+      ad_[i] = az[i] + beta * ad_[i];
+      x_[i] += alpha * d_[i];
+      residual_[i] -= alpha * ad_[i];
     }
-    return length * slope;
+    return alpha * zr;
   }
 
   [[nodiscard]] std::span<const double> residual() const { return residual_; }
@@ -50,7 +51,7 @@ class FlexibleCg {
   std::vector<double> x_;
   std::vector<double> d_;
   std::vector<double> ad_;
-  double curvature_ = 1;  ///< dᵀA d
+  double dad_ = 1;  ///< dᵀA d
 };
 
 }  // namespace sknr

@@ -11,7 +11,7 @@ namespace {
 constexpr std::int32_t none = -1;
 
 /// Numbers the nodes that a rank meets: its own by their index, and the others after them, in the
-/// order of meeting. Every link from another rank is looked up here, so the table is a flat one.
+/// order of meeting. Every edge from another rank is looked up here, so the table is a flat one.
 class Numbering {
  public:
   Numbering(int rank, Index owned) : rank_(rank), owned_(static_cast<std::int32_t>(owned)) {}
@@ -54,30 +54,30 @@ class Numbering {
   std::vector<std::int32_t> table_;
 };
 
-/// Sums one node's links by their far end. Weights must be positive.
-class LinkSums {
+/// Sums one node's edges by their far end. Weights must be positive.
+class EdgeSums {
  public:
-  explicit LinkSums(Index nodes) : sums_(nodes), seen_(nodes + 1) {}
+  explicit EdgeSums(Index nodes) : sums_(nodes), seen_(nodes + 1) {}
 
-  /// Adds links whose far ends get the numbers rename(node).
+  /// Adds edges whose far ends get the numbers rename(node).
   template <class Rename>
-  void add(std::span<const Link> links, Rename rename) {
+  void add(std::span<const Edge> edges, Rename rename) {
     Index count = count_;
-    for (const Link link : links) {
-      const std::int32_t node = rename(link.node);
+    for (const Edge edge : edges) {
+      const std::int32_t node = rename(edge.node);
       seen_[count] = node;
       count += sums_[node] == 0 ? 1 : 0;
-      sums_[node] += link.weight;
+      sums_[node] += edge.weight;
     }
     count_ = count;
   }
 
-  /// Calls visit(link) with each sum but the loop to `self`, and starts again.
+  /// Calls visit(edge) with each sum but the loop to `self`, and starts again.
   template <class Visit>
   void drain(std::int32_t self, Visit visit) {
     for (const std::int32_t node : slice(seen_, {0, std::exchange(count_, 0)})) {
       const auto weight = static_cast<float>(std::exchange(sums_[node], 0));
-      if (node != self) visit(Link{node, weight});
+      if (node != self) visit(Edge{node, weight});
     }
   }
 
@@ -87,8 +87,8 @@ class LinkSums {
   Index count_ = 0;
 };
 
-/// A link on its way to the owner of its near end.
-struct SentLink {
+/// An edge on its way to the owner of its near end.
+struct SentEdge {
   Address far;
   std::int32_t near = 0;
   float weight = 0;
@@ -114,64 +114,64 @@ void Transfer::add_interpolated(std::vector<double> coarse, std::span<double> x)
   }
 }
 
-Contraction contract(const Communicator& comm, const Lists<Link>& links,
+Contraction contract(const Communicator& comm, const Lists<Edge>& edges,
                      std::span<const double> excess, NodeMap map) {
   const auto owned = static_cast<std::int32_t>(map.keys.size());
   Numbering numbering(comm.rank(), owned);
   std::vector<std::int32_t> slots;
   slots.reserve(map.images.size());
-  for (const Address image : slice(map.images, {0, links.size()}))
+  for (const Address image : slice(map.images, {0, edges.size()}))
     slots.push_back(numbering(image));
   Transfer transfer(Halo(comm, owned, numbering.ghosts()), slots);
   const auto members = Lists<std::int32_t>::gather(numbering.size(), [&](auto add) {
-    for (std::int32_t i = 0; i < links.size(); ++i) {
+    for (std::int32_t i = 0; i < edges.size(); ++i) {
       if (slots[i] != none) add(slots[i], i);
     }
   });
-  for (const Address image : std::span(map.images).subspan(links.size())) {
+  for (const Address image : std::span(map.images).subspan(edges.size())) {
     slots.push_back(numbering(image));
   }
-  const auto add_members = [&](std::int32_t node, LinkSums& sums) {
+  const auto add_members = [&](std::int32_t node, EdgeSums& sums) {
     for (const std::int32_t member : members[node]) {
-      sums.add(links[member], [&](std::int32_t far) { return slots[far]; });
+      sums.add(edges[member], [&](std::int32_t far) { return slots[far]; });
     }
   };
 
   // What this rank has of the others' new nodes goes to them.
-  std::vector<std::vector<SentLink>> outgoing(comm.size());
-  LinkSums sums(numbering.size());
+  std::vector<std::vector<SentEdge>> outgoing(comm.size());
+  EdgeSums sums(numbering.size());
   for (std::int32_t node = owned; node < members.size(); ++node) {
     const Address near = numbering.address(node);
     add_members(node, sums);
-    sums.drain(node, [&](Link link) {
-      outgoing[near.rank].push_back({numbering.address(link.node), near.index, link.weight});
+    sums.drain(node, [&](Edge edge) {
+      outgoing[near.rank].push_back({numbering.address(edge.node), near.index, edge.weight});
     });
   }
   const auto received = [&] {
-    std::vector<SentLink> sent = comm.deliver(std::exchange(outgoing, {}));
-    for (SentLink& link : sent) link.far.index = numbering(link.far);
-    return Lists<Link>::gather(owned, [&](auto add) {
-      for (const SentLink& link : sent) add(link.near, Link{link.far.index, link.weight});
+    std::vector<SentEdge> sent = comm.deliver(std::exchange(outgoing, {}));
+    for (SentEdge& edge : sent) edge.far.index = numbering(edge.far);
+    return Lists<Edge>::gather(owned, [&](auto add) {
+      for (const SentEdge& edge : sent) add(edge.near, Edge{edge.far.index, edge.weight});
     });
   }();
 
-  // Only the nodes that the sums still link to become ghosts.
-  Lists<Link> merged;
-  merged.items.reserve(links.items.size() + received.items.size());
+  // Only the nodes that the sums still reach become ghosts.
+  Lists<Edge> merged;
+  merged.items.reserve(edges.items.size() + received.items.size());
   std::vector<Address> ghosts;
   std::vector<std::int32_t> final_numbers(numbering.size(), none);
   std::iota(final_numbers.begin(), final_numbers.begin() + owned, 0);
-  sums = LinkSums(numbering.size());
+  sums = EdgeSums(numbering.size());
   for (std::int32_t node = 0; node < owned; ++node) {
     add_members(node, sums);
     sums.add(received[node], std::identity());
-    sums.drain(node, [&](Link link) {
-      std::int32_t& number = final_numbers[link.node];
+    sums.drain(node, [&](Edge edge) {
+      std::int32_t& number = final_numbers[edge.node];
       if (number == none) {
         number = owned + static_cast<std::int32_t>(ghosts.size());
-        ghosts.push_back(numbering.address(link.node));
+        ghosts.push_back(numbering.address(edge.node));
       }
-      merged.items.push_back({number, link.weight});
+      merged.items.push_back({number, edge.weight});
     });
     merged.end_list();
   }

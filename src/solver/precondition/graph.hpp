@@ -9,12 +9,12 @@
 
 namespace sknr {
 
-struct Link {
+struct Edge {
   std::int32_t node = 0;
   float weight = 0;
 };
 
-/// A list of items for each node, end to end.
+/// A list of items for each node, end to end, as in a CSR matrix.
 template <class Item>
 struct Lists {
   std::vector<Item> items{};
@@ -45,11 +45,11 @@ struct Lists {
 ///
 ///   (A x)[i] = excess[i] x[i] + Σⱼ w[i, j] (x[i] - x[j]).
 ///
-/// Nodes are numbered as in the halo: the rank's own, and then the ghosts that they link to.
+/// Nodes are numbered as in the halo: the rank's own, and then the ghosts that they are joined to.
 struct Graph {
   Halo halo;
-  Lists<Link> links;           ///< Of each own node. A link is listed at both ends.
-  std::vector<double> excess;  ///< Of each own node.
+  Lists<Edge> edges;           ///< Of each own node. An edge is listed at both ends.
+  std::vector<double> excess;  ///< Of each own node: the diagonal less the Laplacian's.
   /// A random name for each node and ghost, which does not depend on the ranks.
   std::vector<std::uint64_t> keys;
 
@@ -59,7 +59,7 @@ struct Graph {
 
 /// A map from nodes onto those of a new graph, which may live on other ranks.
 struct NodeMap {
-  std::vector<Address> images;      ///< Of each node and ghost. One without links may have none.
+  std::vector<Address> images;      ///< Of each node and ghost. One without edges may have none.
   std::vector<std::uint64_t> keys;  ///< Of the new nodes that this rank owns.
 };
 
@@ -85,9 +85,9 @@ struct Contraction {
   Transfer transfer;
 };
 
-/// Merges the nodes that have the same image, from whichever ranks, and sums their links.
-/// Collective.
-Contraction contract(const Communicator& comm, const Lists<Link>& links,
+/// Merges the nodes that have the same image, from whichever ranks, and sums their edges: the
+/// Galerkin product Zᵀ A Z. Collective.
+Contraction contract(const Communicator& comm, const Lists<Edge>& edges,
                      std::span<const double> excess, NodeMap map);
 
 }  // namespace sknr

@@ -6,16 +6,16 @@
 namespace sknr {
 namespace {
 
-/// In epsilons. The most that a group may move in one step: entries that the kernel dropped may be
-/// no further off than its cutoff.
+/// In epsilons: the bound on 1 + log s. A longer move may overshoot an edge that the kernel has
+/// dropped, which is the group's nearest if it has none in the kernel.
 constexpr double longest_move = 12;
-/// w is at least this part of the group's mass. Fainter links are lost in the rounding of its δ.
+/// w is at least this part of the group's mass. Fainter edges are lost in the rounding of its δ.
 constexpr double faintest = 1e-14;
 /// A group is weakly linked if w is below this part of its mass. Otherwise its δ shows in the
 /// error.
 constexpr double weak = 0.01;
-/// A δ below this part of the negligible is mostly the kernel's error, so it is damped as if it
-/// were that large, and moves its group less.
+/// A tiny δ is mostly the kernel's error, and should move its group less. So W is found for
+/// δ + noise × negligible × (1 - 1/s), where the last factor keeps W at 0 when s = 1.
 constexpr double noise = 0.01;
 
 /// The sums over each aggregate of one level.

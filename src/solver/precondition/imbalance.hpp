@@ -1,12 +1,15 @@
-// Damping for weakly linked groups of columns. Let a group lack the mass δ = |Σ (t - c)|, and let
-// links of total weight w lead out of it. Newton's step raises it by s = δ / w epsilons, which we
-// call its imbalance. But a rise of u multiplies those links by exp(u), so the group needs only
-// about 1 + log s. Across a weak cut s can be a million, and one such group would make the line
-// search cut the step of all the others to nothing. So it gets the damping W that gives
+// Damping for weakly linked groups of columns. Let the gradient sum to ±δ over a group, so that it
+// lacks that much mass or has it to spare, and let w be the weight of the cut around it: the
+// group's diagonal entry in the coarse matrix. Newton's step moves it by s = δ / w epsilons, which
+// we call its imbalance. But a rise of u multiplies the cut's weight by exp(u), so the group needs
+// only about 1 + log s. Across a weak cut s can be a million, and one such group would make the
+// line search shorten the step of all the others to nothing. So a group with s > 1 gets the damping
+// W that gives
 //
 //   δ / (w + W) = 1 + log s,
 //
-// spread over its columns by their mass. The groups are the multigrid's aggregates, on every level.
+// less what the groups within it have got, and spread over its columns by their mass. The groups
+// are the multigrid's aggregates, on every level. imbalance.cpp bounds the right side, and pads δ.
 #pragma once
 
 #include <span>
@@ -23,7 +26,8 @@ struct Imbalance {
   std::vector<double> damping{};
 };
 
-/// Both vectors, and the damping, cover the multigrid's unknowns. Collective.
+/// Both vectors, and the damping, cover the multigrid's unknowns. A δ below the mass `negligible`
+/// cannot keep the solve from its tolerance. Collective.
 Imbalance measure_imbalance(const Multigrid& multigrid, std::span<const double> gradient,
                             std::span<const double> masses, double negligible);
 

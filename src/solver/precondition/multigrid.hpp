@@ -19,7 +19,8 @@ class Multigrid {
   /// side is eliminated, so this solves with the Schur complement of A.
   Multigrid(Graph graph, Index unknowns, const Thresholds& thresholds = {});
 
-  /// From now on, the matrix has diag(damping) added.
+  /// From now on, the matrix has diag(damping) added. A graph that falls apart needs some on each
+  /// part.
   void damp(std::span<const double> damping);
 
   /// Stops after `most_cycles`, or when a cycle changes the solution by less than `tolerance`,
@@ -36,8 +37,11 @@ class Multigrid {
   [[nodiscard]] const Multigrid* coarser() const { return coarser_.get(); }
 
  private:
-  /// A coarse level. A visit to it may take about `budget`, in the units of work().
-  Multigrid(Graph graph, double budget, const Thresholds& thresholds);
+  struct Budget {
+    double work;  ///< That a visit to a level may take, with those below it; see work().
+  };
+  /// A coarse level.
+  Multigrid(Graph graph, Budget budget, const Thresholds& thresholds);
 
   [[nodiscard]] double work() const;
   void coarsen(double budget);

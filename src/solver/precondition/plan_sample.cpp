@@ -1,13 +1,20 @@
-// Entry (i, j) is kept with a chance p, and then weighs P[i, j] / p. So the sample is unbiased, and
-// every cut of the plan's graph keeps about its weight. With q = P[i, j] / (r[i] θ[i]),
+// Entry (i, j) is kept with a chance p, and then weighs P[i, j] / p. So every cut of the plan's
+// graph keeps about its weight. With q = P[i, j] / (r[i] θ[i]),
 //
 //   p = min(1, max(the root of p² = q (p + tail), per_column × P[i, j] / c[j])).
 //
-// The threshold θ[i] is the one that leaves `per_row` entries: the priority sampling of Duffield,
-// Lund and Thorup (2007). Without the tail, p would be q. With it, p is about √(q tail) for faint
-// entries, so a weak link between two groups is seldom missed, and never grossly overweight.
+// Without the tail, p would be q. With it, p is about √(q tail) for faint entries, so a weak cut is
+// seldom missed, and an entry that is kept weighs about r θ √(q / tail), not r θ.
 //
-// An entry is kept if U < p, where U depends on (i, j) alone, and so not on the ranks.
+// An entry is kept if U < p, for a uniform U that depends on (i, j) alone, and so not on the ranks.
+// With noise = 1 / U, that is
+//
+//   max(q noise (1 + tail noise), per_column noise P[i, j] / c[j]) > 1,
+//
+// which simd::Selection tests. The threshold θ[i] is the one at which `per_row` entries pass by the
+// first term: the priority sampling of Duffield, Lund and Thorup (2007). Last, the entries with p <
+// 1 are scaled so that the rows, and then the columns, have their true sums. That adds a little
+// bias, and removes much noise from the diagonal.
 #include "solver/precondition/plan_sample.hpp"
 
 #include <algorithm>
@@ -20,18 +27,18 @@ namespace sknr {
 namespace {
 
 /// More entries save iterations, and cost time in every cycle. Without those for each column, the
-/// light columns would have no links.
+/// light columns would have no edges.
 constexpr Index per_row = 16;
 constexpr double per_column = 12;
-/// More finds fainter links, at the cost of the heavy ones.
+/// More finds fainter edges, at the cost of the heavy ones.
 constexpr double tail = 0.01;
 /// The least θ. Below it, entries are lost in the rounding of their row's sum.
 constexpr double least_threshold = 1e-14;
 /// Weights must be normal floats.
 constexpr double least_weight = 1e-36;
 
-/// Row i reads the table of 1 / U from a random place among the first so many. Two rows seldom
-/// share one, and the table stays cheap beside a small problem.
+/// Row i reads the table of 1 / U from a random place among the first so many. Two given rows
+/// seldom share one, and the table stays cheap beside a small problem.
 Index offsets_for(const CostData& cost) { return std::min<Index>(16384, 4 * cost.rows()); }
 
 /// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
@@ -83,6 +90,8 @@ class Sampler {
     const double sum = plan_.row_sums[i];
     const double mass = plan_.row_marginal[i];
     if (sum > 0 && mass > 0) {
+      // P[i, j] = K[i, j] scaling[j] r[i] / sum, so K x x_factor = q, and K y y_factor is p's other
+      // term.
       simd::Selection rule{.x = scaling_.data(),
                            .tail = tail,
                            .y = per_mass_.data(),
@@ -95,14 +104,14 @@ class Sampler {
   }
 
   /// Scales the entries that were left to chance, so that each column has its mass. Collective.
-  Lists<Link> finish() && {
+  Lists<Edge> finish() && {
     const ColumnLayout& layout = kernel_.layout();
     AlignedVector all(scaling_.size());
     AlignedVector drawn(scaling_.size());
     for (std::size_t k = 0; k < by_chance_.size(); ++k) {
-      const Link link = sample_.items[k];
-      all[link.node] += link.weight;
-      drawn[link.node] += by_chance_[k] != 0 ? link.weight : 0;
+      const Edge edge = sample_.items[k];
+      all[edge.node] += edge.weight;
+      drawn[edge.node] += by_chance_[k] != 0 ? edge.weight : 0;
     }
     std::vector<double> totals(layout.held().size());
     std::vector<double> factors(totals.size());
@@ -114,8 +123,8 @@ class Sampler {
     }
     layout.spread(factors, all);
     for (std::size_t k = 0; k < by_chance_.size(); ++k) {
-      Link& link = sample_.items[k];
-      if (by_chance_[k] != 0) link.weight *= static_cast<float>(all[link.node]);
+      Edge& edge = sample_.items[k];
+      if (by_chance_[k] != 0) edge.weight *= static_cast<float>(all[edge.node]);
     }
     return std::move(sample_);
   }
@@ -123,14 +132,17 @@ class Sampler {
  private:
   /// Sets the rule's x_factor from θ. What it then selects is among `found_`.
   void find_threshold(const Kernel::RowSelector& select, double sum, simd::Selection& rule) {
-    // Neighbouring rows are alike, so a little below the last θ is a good first guess.
-    for (double guess = threshold_ / 3;; guess *= std::min(4 * guess, 0.25)) {
+    // Neighbouring rows are alike, so a little below the last θ is a good first guess. One that
+    // passes too few entries is about squared, which reaches any θ in a few tries.
+    constexpr double below_last = 3;
+    for (double guess = threshold_ / below_last;; guess *= std::min(4 * guess, 0.25)) {
       guess = std::max(guess, least_threshold);
       rule.x_factor = 1 / (guess * sum);
       found_.clear();
       select(rule, found_);
       priorities_.clear();
       for (const auto [j, value] : found_) {
+        // The largest θ at which the entry passes, times the row's sum.
         const double priority = value * scaling_[j] * rule.noise[j] * (1 + tail * rule.noise[j]);
         if (priority > guess * sum) priorities_.push_back(priority);
       }
@@ -162,7 +174,7 @@ class Sampler {
       total += weight;
       drawn += chance < 1 ? weight : 0;
     }
-    if (!(drawn > 1e-12 * mass)) return;
+    if (!(drawn > 1e-12 * mass)) return;  // Below the rounding of `total`.
     const auto factor = static_cast<float>(calibration(mass - total, drawn));
     for (std::size_t k = first; k < by_chance_.size(); ++k) {
       sample_.items[k].weight *= by_chance_[k] != 0 ? factor : 1;
@@ -175,17 +187,17 @@ class Sampler {
   AlignedVector per_mass_;  ///< scaling / c
   Index offsets_;
   std::vector<double> noise_;
-  Lists<Link> sample_;
+  Lists<Edge> sample_;
   std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
 
-  double threshold_ = 0.1;  ///< The last row's θ.
+  double threshold_ = 0.1;  ///< The last row's θ; at first, any guess.
   std::vector<Entry> found_;
   std::vector<double> priorities_;
 };
 
 }  // namespace
 
-Lists<Link> sample_plan(Kernel& kernel, const Plan& plan) {
+Lists<Edge> sample_plan(Kernel& kernel, const Plan& plan) {
   Sampler sampler(kernel, plan);
   kernel.for_each_row([&](const Kernel::RowSelector& select) { sampler.add_row(select); });
   return std::move(sampler).finish();

@@ -1,10 +1,12 @@
-// H = D - τ Pᵀ diag(1/r) P is what is left on the columns when the rows are eliminated from
+// In the terms of dual/semi_dual.hpp, P is the plan, r = P1 and c = Pᵀ1 are its marginals, and t is
+// the column marginal wanted. Without penalties on the marginals, τ = 1 and D = diag(c). The
+// Hessian H = D - τ Pᵀ diag(1/r) P is the Schur complement on the columns of
 //
 //   A = [  D   -Pᵀ         ]
 //       [ -P    diag(r / τ) ].
 //
-// That is the matrix of the bipartite graph whose links are the plan's entries, with the excess
-// D - c on the columns and r (1 - τ) / τ on the rows. Here a sample stands in for P.
+// That is the Laplacian of the bipartite graph whose edges are the plan's entries, plus a diagonal:
+// the excess D - c on the columns and r (1 - τ) / τ on the rows. Here a sample stands in for P.
 #include "solver/precondition/preconditioner.hpp"
 
 #include <algorithm>
@@ -51,23 +53,23 @@ class Placement {
 };
 
 /// This rank's rows of the sample, and the columns that they reach, go to their nodes' owners.
-Graph distribute(Lists<Link> sample, const Kernel& kernel, std::vector<double> row_excess) {
+Graph distribute(Lists<Edge> sample, const Kernel& kernel, std::vector<double> row_excess) {
   const Placement placement(kernel.layout(), kernel.gibbs().cost().rows());
   NodeMap map{{}, placement.keys()};
   const Range rows = kernel.rows();
   for (Index i = rows.begin; i < rows.end; ++i) map.images.push_back(placement.row(i));
   std::vector<std::int32_t> nodes(kernel.layout().columns(), -1);
-  for (Link& link : sample.items) {
-    if (nodes[link.node] < 0) {
-      nodes[link.node] = static_cast<std::int32_t>(map.images.size());
-      map.images.push_back(placement.column(link.node));
+  for (Edge& edge : sample.items) {
+    if (nodes[edge.node] < 0) {
+      nodes[edge.node] = static_cast<std::int32_t>(map.images.size());
+      map.images.push_back(placement.column(edge.node));
     }
-    link.node = nodes[link.node];
+    edge.node = nodes[edge.node];
   }
-  const auto both_ways = Lists<Link>::gather(std::ssize(map.images), [&](auto add) {
+  const auto both_ways = Lists<Edge>::gather(std::ssize(map.images), [&](auto add) {
     for (std::int32_t i = 0; i < sample.size(); ++i) {
-      for (const Link link : sample[i]) add(i, link);
-      for (const Link link : sample[i]) add(link.node, Link{i, link.weight});
+      for (const Edge edge : sample[i]) add(i, edge);
+      for (const Edge edge : sample[i]) add(edge.node, Edge{i, edge.weight});
     }
   });
   sample = {};
@@ -85,7 +87,7 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
   const std::span<const double> masses = kernel.layout().own(x.plan.column_marginal);
   for (Index k = 0; k < graph.size(); ++k) {
     const bool column = k < std::ssize(masses);
-    if (graph.links[k].empty()) {  // Jacobi's step for a column, and anything regular otherwise.
+    if (graph.edges[k].empty()) {  // Alone, it needs only some positive diagonal.
       graph.excess[k] = column && masses[k] > Gibbs::lightest ? diagonal[k] : 1;
     } else if (column) {
       graph.excess[k] = diagonal[k] - masses[k];

@@ -18,10 +18,10 @@ class Preconditioner {
 
   /// Takes on this Hessian's damping. It must come before apply().
   void damp(const Hessian& hessian);
-  /// About H⁻¹ residual, by their owned columns.
+  /// About H⁻¹ residual. Both vectors cover this rank's owned columns.
   [[nodiscard]] std::vector<double> apply(std::span<const double> residual) const;
 
-  /// At a nearby iterate, with the links as they were sampled. The damping covers the held columns.
+  /// At a nearby iterate, with the edges as they were sampled. The damping covers the held columns.
   [[nodiscard]] Imbalance imbalance(const Iterate& x, double negligible) const;
 
  private:

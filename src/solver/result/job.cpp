@@ -1,8 +1,8 @@
 #include "solver/result/job.hpp"
 
 #include <algorithm>
-#include <cmath>
 #include <iomanip>
+#include <limits>
 #include <utility>
 
 #include "solver/dual/near_product.hpp"
@@ -95,9 +95,6 @@ std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
     for (std::size_t k = 0; k < g.size(); ++k) result.target_potential[result.weightless[k]] = g[k];
   }
   restore_isolated(setup.level, level, setup.epsilon, result);
-  if (!std::isfinite(result.error + result.transport_cost + result.objective)) {
-    throw InputError("the plan's mass or cost is beyond the range of doubles; rescale the problem");
-  }
 
   const CostData& cost = *setup.level.cost;
   auto solution = std::make_shared<Solution>(

@@ -15,7 +15,7 @@ class ModeSpace {
   /// Forms and factors VᵀHV: a pass for every eight modes.
   ModeSpace(const Modes& modes, const Hessian& hessian);
 
-  /// V (VᵀHV)⁻¹ Vᵀ gradient, by their owned columns; zero if VᵀHV could not be factored.
+  /// V (VᵀHV)⁻¹ Vᵀ gradient, on the owned columns; zero if VᵀHV could not be factored.
   [[nodiscard]] std::vector<double> newton_direction(std::span<const double> gradient) const;
 
  private:

@@ -118,6 +118,13 @@ TEST_F(NewtonKrylov, AWarmStartsModesWaitForTheFullLevel) {
   EXPECT_LT(warm.summary().stages.front().targets, 1100);
 }
 
+TEST_F(NewtonKrylov, StartingModesOfZeroDoNoHarm) {
+  Solver solver(MPI_COMM_WORLD, {.modes = 2});
+  Start start = solve(problem(0.012)).as_start();
+  start.target_modes = my_rows(Rows::zeros(1100, 2));
+  EXPECT_LT(expect_solved(solver.solve(problem(0.01), start), distances(x_, y_)), passes_at(0.01));
+}
+
 TEST_F(NewtonKrylov, AWrongStartCostsLittleMoreThanNone) {
   const Start start{.target_potential = my_part(normal_points(1100, 1, 7).values)};
   const Coupling coupling = Solver(MPI_COMM_WORLD, {.tolerance = 1e-7}).solve(problem(1e-3), start);

@@ -15,7 +15,7 @@ namespace {
 constexpr Index columns = 3000;
 constexpr Index nodes = 2 * columns;
 
-/// Link k joins nodes k and k + 1, and the even nodes are the columns.
+/// Edge k joins nodes k and k + 1, and the even nodes are the columns.
 Multigrid chain(const Communicator& comm, const Vector& weights) {
   NodeMap map{std::vector<Address>(comm.is_root() ? nodes : 0), {}};
   for (int rank = 0; rank < comm.size(); ++rank) {
@@ -26,18 +26,18 @@ Multigrid chain(const Communicator& comm, const Vector& weights) {
       if (rank == comm.rank()) map.keys.push_back(scramble(node));
     }
   }
-  const auto links = Lists<Link>::gather(std::ssize(map.images), [&](auto add) {
+  const auto edges = Lists<Edge>::gather(std::ssize(map.images), [&](auto add) {
     for (std::int32_t k = 0; k + 1 < std::ssize(map.images); ++k) {
-      add(k, Link{k + 1, static_cast<float>(weights[k])});
-      add(k + 1, Link{k, static_cast<float>(weights[k])});
+      add(k, Edge{k + 1, static_cast<float>(weights[k])});
+      add(k + 1, Edge{k, static_cast<float>(weights[k])});
     }
   });
-  Multigrid multigrid(contract(comm, links, {}, std::move(map)).graph, comm.share(columns).size());
+  Multigrid multigrid(contract(comm, edges, {}, std::move(map)).graph, comm.share(columns).size());
   multigrid.damp(Vector(comm.share(columns).size()));
   return multigrid;
 }
 
-/// Over two decades, with a link of 1e-6 now and then.
+/// Over two decades, with an edge of 1e-6 now and then.
 Vector rough_weights() {
   Vector weights = normal_points(nodes, 1, 1).values;
   for (double& weight : weights) weight = std::exp(weight);
@@ -71,7 +71,7 @@ TEST(Multigrid, IsTheSameOperatorOnAnyRanks) {
   }
 }
 
-/// Of the two halves of a chain, which lack opposite masses across one link.
+/// Of the two halves of a chain, which lack opposite masses across one edge.
 Imbalance imbalance_across(double weight, double lack, double negligible) {
   Vector weights(nodes, 1);
   weights[columns - 1] = weight;

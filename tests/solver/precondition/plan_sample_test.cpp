@@ -13,7 +13,7 @@ namespace {
 
 constexpr Index size = 600;
 
-/// Two halves, each with a full block of the plan, and links of exp(-7) times as much between them.
+/// Two halves, each with a full block of the plan, and edges of exp(-7) times as much between them.
 Rows two_blocks() {
   Rows costs = normal_points(size, size, 1);
   for (Index i = 0; i < size; ++i) {
@@ -35,10 +35,10 @@ Sampled sampled(const Communicator& comm) {
   MonitorRequests requests;
   SemiDual dual(setup.level, 1, kernels, requests);
   const Iterate x = dual.absorb(Vector(size), {});
-  const Lists<Link> links = sample_plan(dual.kernel(), x.plan);
-  Rows own = Rows::zeros(links.size(), size);
-  for (Index i = 0; i < links.size(); ++i) {
-    for (const Link link : links[i]) own.row(i)[link.node] = link.weight;
+  const Lists<Edge> edges = sample_plan(dual.kernel(), x.plan);
+  Rows own = Rows::zeros(edges.size(), size);
+  for (Index i = 0; i < edges.size(); ++i) {
+    for (const Edge edge : edges[i]) own.row(i)[edge.node] = edge.weight;
   }
   Rows plan = tabulate(size, size, [&](Index i, Index j) { return std::exp(-costs.row(i)[j]); });
   const Vector sums = row_sums(plan);
