@@ -26,7 +26,7 @@ class Centroids : public Coarsening {
     return {cost_.between(
                 std::make_shared<PointCloud>(sources_.centres(partition.sources), Ordering()),
                 std::make_shared<PointCloud>(targets_.centres(partition.targets), Ordering())),
-            partition.sources.totals(a_), partition.targets.merging()};
+            partition.sources.merging().sums(a_), partition.targets.merging()};
   }
 
  private:

@@ -63,9 +63,8 @@ Rows copy_points(const Communicator& comm, Mat matrix, Input input) {
   const StridedRows view = view_of_dense(matrix);
   Rows points = Rows::zeros(rows.local.size(), columns.size);
   for (Index i = 0; i < points.rows; ++i) {
-    for (Index k = 0; k < points.columns; ++k) {
+    for (Index k = 0; k < points.columns; ++k)
       points.row(i)[k] = view.values[i + k * view.column_stride];
-    }
   }
   return points;
 }

@@ -13,15 +13,19 @@ namespace {
 
 class EveryBlock : public Screen {
  public:
-  explicit EveryBlock(Index columns) : count_(simd::block_count(columns)) {}
+  EveryBlock(Index columns, bool serpentine)
+      : count_(simd::block_count(columns)), serpentine_(serpentine) {}
 
-  void select(const Panel& /*panel*/, std::vector<Block>& blocks) override {
+  void select(const Panel& panel, std::vector<Block>& blocks) override {
     blocks.resize(count_);
     std::iota(blocks.begin(), blocks.end(), 0);
+    // Every other panel runs backwards, and so begins on the targets that are still in cache.
+    if (serpentine_ && panel.rows.front() / tile_width % 2 == 1) std::ranges::reverse(blocks);
   }
 
  private:
   Index count_;
+  bool serpentine_;
 };
 
 }  // namespace
@@ -75,7 +79,7 @@ CostData::CostData(Communicator comm, Side sources, Side targets)
 }
 
 std::unique_ptr<Screen> CostData::pattern() const {
-  return std::make_unique<EveryBlock>(columns());
+  return std::make_unique<EveryBlock>(columns(), dimension() > 0);
 }
 
 std::unique_ptr<Coarsening> CostData::coarsening(std::span<const double> a,

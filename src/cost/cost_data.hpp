@@ -161,6 +161,13 @@ void for_each_panel(std::span<const Index> rows, Visit visit) {
   for (Index at = 0; at < std::ssize(rows); at += tile_width) visit(Panel::of(rows.subspan(at)));
 }
 
+/// The same on every rank at once. If the cost or `visit` fails on any, all throw.
+template <class List, class Visit>
+void for_each_panel(const CostData& cost, const List& rows, Visit visit) {
+  cost.comm().together([&] { for_each_panel(rows, visit); });
+  cost.raise_failure();
+}
+
 /// Calls visit(column, value) for one row of a panel's tiles, without the padding.
 template <class Real, class Visit>
 void for_each_in_row(const Real* tiles, Blocks blocks, Index row, Index columns, Visit visit) {

@@ -55,8 +55,7 @@ Support check_support(const CostData& cost, std::span<const double> source_weigh
 Shortfall largest_shortfall(const CostData& cost, std::span<const double> source_weights,
                             std::span<const double> target_weights,
                             std::span<const double> target_potential, Meter& meter) {
-  std::vector<Index> order(cost.columns());
-  std::iota(order.begin(), order.end(), 0);
+  std::vector<Index> order = indices({0, cost.columns()});
   std::stable_sort(order.begin(), order.end(),
                    [&](Index j, Index k) { return target_potential[j] > target_potential[k]; });
   const Ordering by_potential(std::move(order));

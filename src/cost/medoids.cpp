@@ -23,7 +23,7 @@ Rows row_profiles(const CostData& cost) {
   const Index width = std::min(cost.columns(), tile_width);
   Rows own = Rows::zeros(cost.own_rows().size(), blocks * width);
   std::array<double, tile_entries> tile{};
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
     for (Index k = 0; k < blocks; ++k) {
       const auto block = static_cast<Block>((2 * k + 1) * full_blocks / (2 * blocks));
       cost.fill(panel, {&block, 1}, 0, tile.data());
@@ -33,7 +33,6 @@ Rows row_profiles(const CostData& cost) {
       }
     }
   });
-  cost.raise_failure();
 
   Rows all{cost.rows(), own.columns, cost.comm().concatenate(own.values)};
   double largest = std::numeric_limits<double>::min();
@@ -98,7 +97,7 @@ class Medoids : public Coarsening {
   }
 
   [[nodiscard]] CoarseCost coarse(const Partition& partition) const override {
-    const std::vector<double> totals = partition.sources.totals(weights_);
+    const std::vector<double> totals = partition.sources.merging().sums(weights_);
     std::vector<Index> rows;
     std::vector<double> weights;
     for (const auto [row, cluster] : medoids(partition.sources)) {

@@ -26,7 +26,7 @@ class PointCloud {
 
   /// Coordinate `dimension()` is the squared norm.
   [[nodiscard]] double coordinate(Index point, Index axis) const {
-    return packed().block(point / tile_width)[axis * tile_width + point % tile_width];
+    return packed().coordinate(point, axis);
   }
 
   /// A panel's points as one block, copied to `scratch` unless they already form one. Only

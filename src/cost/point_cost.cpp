@@ -75,20 +75,6 @@ void move_to_origin(Rows& source, Rows& target) {
   }
 }
 
-/// Every other panel runs backwards, and so begins on the targets that are still in cache.
-class Serpentine : public Screen {
- public:
-  explicit Serpentine(std::unique_ptr<Screen> forwards) : forwards_(std::move(forwards)) {}
-
-  void select(const Panel& panel, std::vector<Block>& blocks) override {
-    forwards_->select(panel, blocks);
-    if (panel.rows.front() / tile_width % 2 == 1) std::ranges::reverse(blocks);
-  }
-
- private:
-  std::unique_ptr<Screen> forwards_;
-};
-
 struct SortedClouds {
   PointCost::Cloud all;
   PointCost::Cloud distinct;
@@ -197,7 +183,7 @@ void PointCost::fill(const Panel& panel, Blocks blocks, Slack slack, double* til
 }
 
 std::unique_ptr<Screen> PointCost::screen(const Reach& reach) const {
-  if (!BoxScreen::pays(*target_)) return std::make_unique<Serpentine>(pattern());
+  if (!BoxScreen::pays(*target_)) return pattern();
   return std::make_unique<BoxScreen>(*source_, *target_, distance(), reach);
 }
 

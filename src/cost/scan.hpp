@@ -44,8 +44,7 @@ void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
             std::span(costs).first(count));
     }
   };
-  cost.comm().together([&] { for_each_panel(rows, scan_panel); });
-  cost.raise_failure();
+  for_each_panel(cost, rows, scan_panel);
 }
 
 }  // namespace sknr

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
-#include <iterator>
 #include <limits>
+#include <utility>
 
 #include "cost/scan.hpp"
 
@@ -96,22 +96,19 @@ Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& 
   return next;
 }
 
-/// The bucket's costs, on every rank.
-std::vector<double> costs_in(const CostData& cost, const Bucket& bucket, Meter& meter) {
+/// On every rank: the bucket's costs, unless they are all equal, and the lowest above them.
+std::pair<std::vector<double>, double> costs_in(const CostData& cost, const Bucket& bucket,
+                                                Meter& meter) {
   std::vector<double> inside;
+  double next = infinity;
   scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
-    std::ranges::copy_if(costs, std::back_inserter(inside),
-                         [bucket](double value) { return bucket.holds(sort_key(value)); });
+    for (const double value : costs) {
+      const std::uint64_t prefix = sort_key(value) >> bucket.free_bits;
+      if (prefix == bucket.prefix && bucket.free_bits > 0) inside.push_back(value);
+      next = std::min(next, prefix > bucket.prefix ? value : infinity);
+    }
   });
-  return cost.comm().concatenate(inside);
-}
-
-double lowest_above(const CostData& cost, double bound, Meter& meter) {
-  double lowest = infinity;
-  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
-    for (const double value : costs) lowest = value > bound ? std::min(lowest, value) : lowest;
-  });
-  return cost.comm().min(lowest);
+  return {cost.comm().concatenate(inside), cost.comm().min(next)};
 }
 
 double middle_of(std::span<double> values) {
@@ -140,18 +137,15 @@ double cost_median(const CostData& cost, Meter& meter) {
   }
   if (total == 0) return 0;
 
-  std::vector<double> inside;
-  if (bucket.free_bits > 0) inside = costs_in(cost, bucket, meter);
-  const auto sorted_at = [&](double position) {
+  auto found = costs_in(cost, bucket, meter);
+  const auto sorted_at = [&, &inside = found.first](double position) {
+    if (position >= bucket.below + bucket.count) return found.second;
     if (inside.empty()) return from_sort_key(bucket.prefix);
     const auto at = inside.begin() + static_cast<Index>(position - bucket.below);
     std::nth_element(inside.begin(), at, inside.end());
     return *at;
   };
-  const double lower = sorted_at(std::floor((total - 1) / 2));
-  const bool both_inside = std::floor(total / 2) < bucket.below + bucket.count;
-  return std::midpoint(
-      lower, both_inside ? sorted_at(std::floor(total / 2)) : lowest_above(cost, lower, meter));
+  return std::midpoint(sorted_at(std::floor((total - 1) / 2)), sorted_at(std::floor(total / 2)));
 }
 
 double typical_spread(const CostData& cost, Meter& meter) {

@@ -40,20 +40,6 @@ void for_each_plan_row(const Solution& solution, std::span<const Index> position
   if (const std::exception_ptr failure = cost.take_failure()) std::rethrow_exception(failure);
 }
 
-/// Writes the blocks of a panel's row i to `row`, in the solver's order.
-void expand(const PlanRows::Rows& rows, Index i, std::span<const double> weights,
-            std::span<double> row) {
-  const double factor = rows.factors[i];
-  const double* kernel = rows.kernel.tiles + i * tile_width;
-  for (const Index block : rows.kernel.blocks) {
-    const Index j = block * tile_width;
-    PerRow values;
-    for (Index c = 0; c < tile_width; ++c) values[c] = factor * (kernel[c] * weights[j + c]);
-    std::ranges::copy(values, &row[j]);
-    kernel += tile_entries;
-  }
-}
-
 /// At least the mass of any row.
 double heaviest_row(const Solution& solution) {
   const Level& level = solution.level;
@@ -107,19 +93,10 @@ Rows Coupling::plan(Range rows) const {
   const CostData& data = cost().data();
   const std::vector<Index> positions = positions_of(data.sources(), rows);
   Rows result = Rows::zeros(rows.size(), data.columns());
-  PlanRows plan(*solution_, deepest_cutoff);
-  std::vector<double> row(plan.weights().size());
-  for_each_panel(positions, [&](const Panel& panel) {
-    const PlanRows::Rows computed = plan.evaluate(panel);
-    std::ranges::fill(row, 0);  // A panel's rows have the same blocks.
-    for (Index i = 0; i < panel.count; ++i) {
-      expand(computed, i, plan.weights(), row);
-      const std::span<double> out =
-          result.row(data.sources().ordering.input_index(panel.rows[i]) - rows.begin);
-      for (Index j = 0; j < result.columns; ++j) out[j] = row[data.targets().ordering.position(j)];
-    }
-  });
-  if (const std::exception_ptr failure = data.take_failure()) std::rethrow_exception(failure);
+  for_each_plan_row(*solution_, positions, deepest_cutoff, 0,
+                    [&](Index i, std::span<Entry> entries) {
+                      for (const auto [j, value] : entries) result.row(i - rows.begin)[j] = value;
+                    });
   return result;
 }
 

@@ -1,6 +1,5 @@
 #include "coupling/plan_rows.hpp"
 
-#include <numeric>
 #include <utility>
 #include <vector>
 
@@ -12,8 +11,7 @@ namespace sknr {
 
 Solution with_unit_columns(const Solution& solution, Meter& meter) {
   Level level = solution.level;
-  std::vector<Index> columns(level.cost->columns());
-  std::iota(columns.begin(), columns.end(), 0);
+  const std::vector<Index> columns = indices({0, level.cost->columns()});
   std::vector<double> g = column_softmin(*level.cost, solution.epsilon, solution.source_potential,
                                          level.source_weights, columns, meter);
   level.target_weights = Weights(std::vector<double>(columns.size(), 1));

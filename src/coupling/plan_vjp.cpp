@@ -14,12 +14,13 @@
 #include <utility>
 
 #include "coupling/cotangent.hpp"
-#include "coupling/hessian_solver.hpp"
 #include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
 #include "kernel/tile_panel.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/input/setup.hpp"
+#include "solver/method/newton_system.hpp"
+#include "solver/result/linearisation.hpp"
 
 namespace sknr {
 namespace {
@@ -111,6 +112,7 @@ struct Sums {
 /// A kernel in floats is a fraction of the size, and a solve with it gains about five digits.
 constexpr Accuracy rough{.cutoff = 14, .slack = 1e-8, .precise = false};
 constexpr double rough_reduction = 1e-5;
+constexpr Index most_rough_iterations = 200;
 
 }  // namespace
 
@@ -154,15 +156,24 @@ struct PlanVjp::State {
   /// the points' gradient is that of β.
   bool refine(const Options& options, const Accuracy& accuracy, double goal, Index& iterations,
               Sums& sums) {
-    const Index allowed = accuracy.precise ? iterations : std::min<Index>(iterations / 2, 200);
-    HessianSolver hessian(solution, options, accuracy, allowed);
+    const Index reserve =
+        accuracy.precise ? 0 : iterations - std::min(iterations / 2, most_rough_iterations);
+    Linearisation at(solution, options, 0, accuracy);
+    // The damping is for a plan whose graph falls apart in the kernel's precision.
+    const Hessian hessian(at.dual, at.x, accuracy.precise ? 1e-13 : 1e-9);
+    std::optional<NewtonSystem> system;
     const double reach = accuracy.precise ? 0 : rough_reduction;
     bool met = false;
     for (bool gains = true; gains && !met;) {
       const std::vector<double> misses = residuals(sums);
       const double before = l1_norm(misses);
       if (before > goal) {
-        const std::vector<double> step = hessian.solve(misses, std::max(goal / 2 / before, reach));
+        if (!system) system.emplace(hessian);
+        const auto [own, used] =
+            system->solve(hessian, slice(misses, at.dual.layout().owned()),
+                          std::max(goal / 2 / before, reach), iterations - reserve);
+        iterations -= used;
+        const std::vector<double> step = cost.comm().concatenate(own);
         for (Index j = 0; j < cost.columns(); ++j) beta[j] -= step[j] / sums.mass;
       }
       const bool may_be_last = reach * before <= goal;
@@ -171,8 +182,7 @@ struct PlanVjp::State {
       met = may_be_last && after <= goal;
       gains = after <= goal || after < before / 10;
     }
-    iterations -= allowed - hessian.iterations_left();
-    passes += hessian.passes();
+    passes += at.meter.passes();
     return met;
   }
 
@@ -184,16 +194,16 @@ struct PlanVjp::State {
               AlignedVector(beta.size())};
     PerRow epsilons;
     epsilons.fill(solution.epsilon);
-    for_each_panel(positions_of(cost.sources(), cost.sources().local), [&](const Panel& panel) {
-      const auto [blocks, tiles, means, rows] = gradient_rows.evaluate(panel, alpha);
-      for (Index i = 0; i < panel.count; ++i) sums.row_means[panel.rows[i]] = means[i];
-      sums.entries += std::ssize(blocks) * tile_width * panel.count;
-      TilePanel<double>{rows.kernel.tiles, blocks}.add_transposed(rows.factors,
-                                                                  sums.marginal.data());
-      TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, sums.columns.data());
-      if (points != nullptr) points->add(panel, blocks, tiles);
-    });
-    cost.raise_failure();
+    for_each_panel(
+        cost, positions_of(cost.sources(), cost.sources().local), [&](const Panel& panel) {
+          const auto [blocks, tiles, means, rows] = gradient_rows.evaluate(panel, alpha);
+          for (Index i = 0; i < panel.count; ++i) sums.row_means[panel.rows[i]] = means[i];
+          sums.entries += std::ssize(blocks) * tile_width * panel.count;
+          TilePanel<double>{rows.kernel.tiles, blocks}.add_transposed(rows.factors,
+                                                                      sums.marginal.data());
+          TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, sums.columns.data());
+          if (points != nullptr) points->add(panel, blocks, tiles);
+        });
     std::ranges::transform(sums.marginal, gradient_rows.weights(), sums.marginal.begin(),
                            std::multiplies());
     cost.comm().sum_each(sums.row_means);

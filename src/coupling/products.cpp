@@ -29,7 +29,7 @@ Rows multiply(const Solution& solution, Vectors inputs, RowSums row_sums) {
   PlanRows plan(solution);
   scale_each(inputs, plan.weights());
   Vectors outputs = zero_vectors(std::ssize(inputs), cost.sources());
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
     const PerRow factors = row_factors(rows, row_sums);
     const std::vector<PerRow> sums = multiply_each(rows.kernel.tiles, rows.kernel.blocks, inputs);
@@ -37,7 +37,6 @@ Rows multiply(const Solution& solution, Vectors inputs, RowSums row_sums) {
       for (Index i = 0; i < panel.count; ++i) outputs[k][panel.rows[i]] = sums[k][i] * factors[i];
     }
   });
-  cost.raise_failure();
   return scatter_vectors(cost.comm(), cost.sources(), std::move(outputs));
 }
 
@@ -45,7 +44,7 @@ Rows multiply_transposed(const Solution& solution, const Vectors& inputs, RowSum
   const CostData& cost = *solution.level.cost;
   PlanRows plan(solution);
   Vectors outputs = zero_vectors(std::ssize(inputs), cost.targets());
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
     const PerRow factors = row_factors(rows, row_sums);
     std::vector<PerRow> weights(inputs.size());
@@ -54,7 +53,6 @@ Rows multiply_transposed(const Solution& solution, const Vectors& inputs, RowSum
     }
     add_transposed_each(rows.kernel.tiles, rows.kernel.blocks, weights, outputs);
   });
-  cost.raise_failure();
   scale_each(outputs, plan.weights());
   return scatter_vectors(cost.comm(), cost.targets(), std::move(outputs));
 }

@@ -55,7 +55,7 @@ Marginals find_marginals(const Solution& solution) {
   const CostData& cost = *solution.level.cost;
   PlanRows plan(solution);
   Marginals result{AlignedVector(cost.rows()), AlignedVector(plan.weights().size())};
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
     const auto [kernel, factors] = plan.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
       result.rows[panel.rows[i]] = factors[i] * kernel.totals.sum[i];
@@ -63,7 +63,6 @@ Marginals find_marginals(const Solution& solution) {
     }
     TilePanel<double>{kernel.tiles, kernel.blocks}.add_transposed(factors, result.columns.data());
   });
-  cost.raise_failure();
   std::ranges::transform(result.columns, plan.weights(), result.columns.begin(), std::multiplies());
   cost.comm().sum_each(result.rows);
   cost.comm().sum_each(result.columns);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <numeric>
 #include <utility>
 
 #include "support/spans.hpp"
@@ -30,14 +29,6 @@ double nth_largest(std::vector<double> values, Index rank) {
 
 }  // namespace
 
-std::vector<double> Groups::totals(std::span<const double> weights) const {
-  std::vector<double> sums;
-  for (Index k = 0; k < size(); ++k) {
-    sums.push_back(std::reduce(weights.begin() + starts[k], weights.begin() + starts[k + 1]));
-  }
-  return sums;
-}
-
 Merging Groups::merging() const {
   std::vector<Index> images(starts.back());
   for (Index k = 0; k < size(); ++k) std::ranges::fill(slice(images, (*this)[k]), k);
@@ -50,10 +41,6 @@ Clustering::Clustering(simd::PackedPoints points, std::span<const double> weight
       masses_(weights.size()),
       widths_(weights.size()),
       extents_(weights.size()) {
-  measure_nodes();
-}
-
-void Clustering::measure_nodes() {
   struct Node {
     double mass = 0;
     double variance = 0;
@@ -65,7 +52,8 @@ void Clustering::measure_nodes() {
   Rows means = Rows::zeros(size, points_.dimension);  // and its mean.
   for (Index p = 0; p < size; ++p) {
     nodes[p].mass = weights_[p];
-    for (Index axis = 0; axis < means.columns; ++axis) means.row(p)[axis] = coordinate(p, axis);
+    for (Index axis = 0; axis < means.columns; ++axis)
+      means.row(p)[axis] = points_.coordinate(p, axis);
   }
   for (Index half = 1; half < size; half *= 2) {
     for (Index left = 0, right = half; right < size; left += 2 * half, right += 2 * half) {
@@ -98,7 +86,7 @@ Groups Clustering::widest_first(Index count) const {
 }
 
 Groups Clustering::refined(const Groups& clusters, std::span<const double> shares) const {
-  const std::vector<double> totals = clusters.totals(weights_);
+  const std::vector<double> totals = clusters.merging().sums(weights_);
   std::vector<bool> splits(weights_.size());
   std::vector<double> widths;  // Of the nodes that their weight splits.
   std::vector<double> others;
@@ -121,12 +109,12 @@ Groups Clustering::refined(const Groups& clusters, std::span<const double> share
 
 Rows Clustering::centres(const Groups& clusters) const {
   Rows points = Rows::zeros(clusters.size(), points_.dimension);
-  const std::vector<double> totals = clusters.totals(weights_);
+  const std::vector<double> totals = clusters.merging().sums(weights_);
   for (Index k = 0; k < points.rows; ++k) {
     for (Index p = clusters[k].begin; p < clusters[k].end; ++p) {
       const double share = totals[k] > 0 ? weights_[p] / totals[k] : 1.0 / clusters[k].size();
       for (Index axis = 0; axis < points.columns; ++axis) {
-        points.row(k)[axis] += share * coordinate(p, axis);
+        points.row(k)[axis] += share * points_.coordinate(p, axis);
       }
     }
   }

@@ -16,7 +16,6 @@ struct Groups {
   [[nodiscard]] Index size() const { return std::ssize(starts) - 1; }
   [[nodiscard]] Range operator[](Index k) const { return {starts[k], starts[k + 1]}; }
 
-  [[nodiscard]] std::vector<double> totals(std::span<const double> weights) const;
   /// From the items onto the groups.
   [[nodiscard]] Merging merging() const;
 };
@@ -39,12 +38,6 @@ class Clustering {
   [[nodiscard]] Rows centres(const Groups& clusters) const;
 
  private:
-  [[nodiscard]] double coordinate(Index point, Index axis) const {
-    using simd::tile_width;
-    return points_.block(point / tile_width)[axis * tile_width + point % tile_width];
-  }
-  void measure_nodes();
-
   simd::PackedPoints points_;
   std::span<const double> weights_;
   // Each node splits at a position of its own, so entry p describes the node that splits before

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <numeric>
 #include <utility>
 
 #include "support/hash.hpp"
@@ -13,6 +12,7 @@ namespace {
 struct Hashed {
   std::uint64_t hash = 0;
   Index point = 0;
+  auto operator<=>(const Hashed&) const = default;
 };
 
 struct Copy {
@@ -28,22 +28,15 @@ std::uint64_t hash_of(std::span<const double> point) {
   return hash;
 }
 
-/// Among points in rising order, by a hash table of the originals so far.
-std::vector<Copy> copies_among(std::span<const Hashed> candidates, RowsView points) {
-  std::vector<const Hashed*> table(std::bit_ceil(2 * candidates.size() + 1));
+std::vector<Copy> copies_among(std::vector<Hashed> candidates, RowsView points) {
+  std::ranges::sort(candidates);
   std::vector<Copy> copies;
-  for (const Hashed& candidate : candidates) {
-    for (std::size_t at = scramble(candidate.hash);; ++at) {
-      const Hashed*& original = table[at & (table.size() - 1)];
-      if (original == nullptr) {
-        original = &candidate;
-        break;
-      }
-      if (original->hash == candidate.hash &&
-          std::ranges::equal(points.row(original->point), points.row(candidate.point))) {
-        copies.push_back({candidate.point, original->point});
-        break;
-      }
+  Hashed first{.point = -1};  // Of those with its hash.
+  for (const Hashed& next : candidates) {
+    if (first.point < 0 || next.hash != first.hash) {
+      first = next;
+    } else if (std::ranges::equal(points.row(first.point), points.row(next.point))) {
+      copies.push_back({next.point, first.point});
     }
   }
   return copies;
@@ -62,8 +55,7 @@ Merging find_duplicates(const Communicator& comm, RowsView points) {
   const std::vector<Copy> copies = comm.concatenate(copies_among(comm.deliver(outgoing), points));
   if (copies.empty()) return {};
 
-  std::vector<Index> images(points.rows);
-  std::iota(images.begin(), images.end(), 0);
+  std::vector<Index> images = indices({0, points.rows});
   for (const Copy& copy : copies) images[copy.point] = copy.original;
   Index distinct = 0;
   for (Index i = 0; i < points.rows; ++i)

@@ -17,19 +17,17 @@ namespace sknr {
 
 /// The size of a kernel, over all ranks.
 struct KernelStats {
-  Index entries = 0;     ///< Those that it holds.
-  Index computed = 0;    ///< Those that building it looked at.
-  Index work = 0;        ///< Of a pass, in entries of a tile.
-  double imbalance = 1;  ///< The largest rank's work, over the mean.
-  /// How many entries share a typical row's mass: the geometric mean of r[i] / max_j P[i, j].
-  double support = 1;
+  Index entries = 0;                 ///< Those that it holds.
+  Index computed = 0;                ///< Those that building it looked at.
+  Index work = 0;                    ///< Of a pass, in entries of a tile.
+  double imbalance = 1;              ///< The largest rank's work, over the mean.
   Storage storage = Storage::dense;  ///< What the summary calls it.
 };
 
 /// What a form finds out while it builds.
 struct KernelData {
   std::unique_ptr<Gibbs> gibbs;
-  ColumnLayout layout;           ///< Vectors over columns are those that it holds.
+  ColumnLayout layout;           ///< Vectors over columns are those that this rank owns.
   Range rows;                    ///< This rank's. Vectors over rows cover them.
   std::vector<double> row_sums;  ///< K gibbs.weights()
   std::vector<double> softmins;  ///< Gibbs::softmin of each row.
@@ -48,11 +46,9 @@ class Kernel {
   Kernel& operator=(const Kernel&) = delete;
   virtual ~Kernel() = default;
 
-  /// y = Kᵀ rule(K x), where x may be y. The `scalars`, at most `most_scalars`, which the rule may
-  /// add to, are summed over ranks in the same exchange. One pass. Collective.
-  virtual void sweep(std::span<const double> x, const RowRule& rule, std::span<double> y,
-                     std::span<double> scalars) = 0;
-  static constexpr Index most_scalars = 8;
+  /// Kᵀ rule(K x). One pass. Collective.
+  [[nodiscard]] virtual std::vector<double> sweep(std::span<const double> x,
+                                                  const RowRule& rule) = 0;
 
   /// K x for each of several x, in the columns of the result. One pass. Collective.
   [[nodiscard]] virtual Rows multiply(std::span<const std::vector<double>> vectors) = 0;

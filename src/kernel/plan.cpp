@@ -7,14 +7,12 @@ namespace sknr {
 std::vector<double> Plan::gram_times(Kernel& kernel, std::span<const double> x) const {
   std::vector<double> y(x.size());
   std::ranges::transform(x, scaling, y.begin(), std::multiplies());
-  kernel.sweep(y,
-               [&](Index row, std::span<double> sums) {
-                 for (double& sum : sums) {
-                   const double inverse = row_sums[row] > 0 ? 1 / row_sums[row] : 0;
-                   sum = sum * inverse * (row_marginal[row++] * inverse);
-                 }
-               },
-               y, {});
+  y = kernel.sweep(y, [&](Index row, std::span<double> sums) {
+    for (double& sum : sums) {
+      const double inverse = row_sums[row] > 0 ? 1 / row_sums[row] : 0;
+      sum = sum * inverse * (row_marginal[row++] * inverse);
+    }
+  });
   std::ranges::transform(y, scaling, y.begin(), std::multiplies());
   return y;
 }
@@ -25,7 +23,7 @@ Rows Plan::row_means(Kernel& kernel, std::span<const std::vector<double>> vector
   for (Index first = 0; first < means.columns; first += group) {
     std::vector<std::vector<double>> scaled;
     for (const auto& own : slice(vectors, {first, std::min(first + group, means.columns)})) {
-      std::vector<double>& x = scaled.emplace_back(kernel.layout().hold(own));
+      std::vector<double>& x = scaled.emplace_back(own);
       std::ranges::transform(x, scaling, x.begin(), std::multiplies());
     }
     const Rows products = kernel.multiply(scaled);

@@ -17,7 +17,7 @@ struct Plan {
   /// Pᵀ diag(1/r) P x: a walk from the targets to the sources and back. One pass.
   [[nodiscard]] std::vector<double> gram_times(Kernel& kernel, std::span<const double> x) const;
 
-  /// diag(1/r) P x for each x, given by its owned part: each row's mean of it, in a column of the
+  /// diag(1/r) P x for each x: each row's mean of it, in a column of the
   /// result. One pass for every eight vectors, which is what stays in cache.
   [[nodiscard]] Rows row_means(Kernel& kernel, std::span<const std::vector<double>> vectors) const;
 };

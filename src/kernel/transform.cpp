@@ -64,8 +64,7 @@ std::vector<double> by_rows(const CostData& cost, double epsilon, std::span<cons
       });
     }
   };
-  cost.comm().together([&] { for_each_panel(cost.own_rows(), add_panel); });
-  cost.raise_failure();
+  for_each_panel(cost, cost.own_rows(), add_panel);
 
   std::vector<double> peaks(columns.size());
   std::vector<double> sums(columns.size());

@@ -1,64 +1,41 @@
 #pragma once
 
-#include <petscsf.h>
-
-#include <cstdint>
 #include <span>
 #include <vector>
 
-#include "parallel/communicator.hpp"
-#include "sknr/handle.hpp"
+#include "parallel/halo.hpp"
 
 namespace sknr {
 
-/// Where vectors over the kernel's columns live. Each rank owns a range of the columns, and holds
-///
-///  - replicated: whole vectors, so that a pass needs one allreduce and nothing else; or
-///  - distributed: only what it owns, and a pass exchanges the columns that its rows touch.
-///
-/// A pass works in buffers of all the columns, of which only the touched ones mean anything.
-/// On unlike processors, the copies of a replicated vector drift apart by rounding. So whatever
-/// decides a branch must be reduced from the owned parts. Everything but the accessors is
-/// collective.
+/// Where vectors over the kernel's columns live: each rank owns a range of them. A pass works in
+/// buffers of all the columns, and exchanges those that the rank's rows touch. Everything but the
+/// accessors is collective.
 class ColumnLayout {
  public:
-  /// Replicated.
-  ColumnLayout(Communicator comm, Index columns);
-  /// Distributed. `touched` lists the columns that this rank's rows reach, in rising order.
-  ColumnLayout(Communicator comm, Index columns, std::vector<PetscInt> touched);
+  /// `touched` must rise.
+  ColumnLayout(const Communicator& comm, Index columns, std::vector<Index> touched = {});
 
-  [[nodiscard]] const Communicator& comm() const { return comm_; }
-  [[nodiscard]] Index columns() const { return columns_; }
-  [[nodiscard]] bool replicated() const { return forest_.get() == nullptr; }
-  [[nodiscard]] Range owned(int rank) const;
-  [[nodiscard]] Range owned() const { return owned(comm_.rank()); }
-  [[nodiscard]] int owner(Index column) const;
-  [[nodiscard]] Range held() const { return replicated() ? Range{0, columns_} : owned(); }
+  [[nodiscard]] const Communicator& comm() const { return halo_.comm(); }
+  [[nodiscard]] Index columns() const { return ends_.back(); }
+  [[nodiscard]] Range owned(int rank) const { return {ends_[rank], ends_[rank + 1]}; }
+  [[nodiscard]] Range owned() const { return owned(comm().rank()); }
+  [[nodiscard]] Address address(Index column) const;
 
-  /// Fills a buffer's touched columns from a held vector.
+  /// Fills a buffer's touched columns from an owned vector.
   void spread(std::span<const double> values, std::span<double> buffer) const;
-  /// Zeroes a buffer's touched columns.
-  void clear(std::span<double> buffer) const;
-  /// Sums the ranks' buffers into a held vector, and their `scalars` in place. The buffer must have
-  /// room for the scalars after its columns.
-  void collect(std::span<double> buffer, std::span<double> values, std::span<double> scalars) const;
+  /// Sums the ranks' buffers into an owned vector, and leaves them zero.
+  [[nodiscard]] std::vector<double> collect(std::span<double> buffer) const;
 
-  [[nodiscard]] double dot(std::span<const double> x, std::span<const double> y) const;
-
-  /// The owned part of a held vector. Not collective.
-  [[nodiscard]] std::span<const double> own(std::span<const double> values) const;
-  /// A held vector from its owned part.
-  [[nodiscard]] std::vector<double> hold(std::span<const double> own) const;
-  /// A whole vector from its held part.
-  [[nodiscard]] std::vector<double> whole(std::span<const double> values) const;
+  [[nodiscard]] double dot(std::span<const double> x, std::span<const double> y) const {
+    return comm().sum(sknr::dot(x, y));
+  }
 
  private:
-  Communicator comm_;
-  Index columns_;
-  std::vector<Index> ends_;
-  std::vector<PetscInt> touched_;
-  Handle<PetscSF> forest_;
-  Traffic per_exchange_;
+  Halo make_halo(const Communicator& comm, Index columns);
+
+  std::vector<Index> ends_{0};
+  std::vector<Index> ghosts_;  ///< The touched columns that other ranks own.
+  Halo halo_;
 };
 
 }  // namespace sknr

@@ -83,26 +83,6 @@ void Communicator::abort(int status) const {
   std::_Exit(status);
 }
 
-double Communicator::sum(double value) const {
-  reduce(&value, 1, MPI_DOUBLE, MPI_SUM);
-  return value;
-}
-
-Index Communicator::sum(Index value) const {
-  reduce(&value, 1, MPI_INT64_T, MPI_SUM);
-  return value;
-}
-
-double Communicator::max(double value) const {
-  reduce(&value, 1, MPI_DOUBLE, MPI_MAX);
-  return value;
-}
-
-Index Communicator::max(Index value) const {
-  reduce(&value, 1, MPI_INT64_T, MPI_MAX);
-  return value;
-}
-
 double Communicator::agreed(double value) const {
   broadcast_bytes(std::as_writable_bytes(std::span(&value, 1)), 0);
   return value;

@@ -50,10 +50,10 @@ class Communicator {
   /// Ends every rank with `status`, after a failure that the others cannot be told of.
   [[noreturn]] void abort(int status) const;
 
-  [[nodiscard]] double sum(double value) const;
-  [[nodiscard]] Index sum(Index value) const;
-  [[nodiscard]] double max(double value) const;
-  [[nodiscard]] Index max(Index value) const;
+  [[nodiscard]] double sum(double value) const { return reduced(value, MPI_DOUBLE, MPI_SUM); }
+  [[nodiscard]] Index sum(Index value) const { return reduced(value, MPI_INT64_T, MPI_SUM); }
+  [[nodiscard]] double max(double value) const { return reduced(value, MPI_DOUBLE, MPI_MAX); }
+  [[nodiscard]] Index max(Index value) const { return reduced(value, MPI_INT64_T, MPI_MAX); }
   [[nodiscard]] double min(double value) const { return -max(-value); }
   [[nodiscard]] Index min(Index value) const { return -max(-value); }
   [[nodiscard]] bool any(bool value) const { return max(Index{value ? 1 : 0}) != 0; }
@@ -135,6 +135,11 @@ class Communicator {
     Index total = 0;
   };
 
+  template <class Number>
+  Number reduced(Number value, MPI_Datatype type, MPI_Op op) const {
+    reduce(&value, 1, type, op);
+    return value;
+  }
   void reduce(void* values, std::size_t count, MPI_Datatype type, MPI_Op op) const;
   void broadcast_bytes(std::span<std::byte> bytes, int root) const;
   [[nodiscard]] Counts gather_counts(Index count) const;

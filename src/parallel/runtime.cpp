@@ -5,6 +5,8 @@
 
 #include <cstdlib>
 
+#include "parallel/communicator.hpp"
+#include "support/memory.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr {
@@ -37,6 +39,12 @@ Runtime::Runtime(int argc, char** argv) : owns_slepc_(!SlepcInitializeCalled) {
 Runtime::~Runtime() {
   if (owns_petsc_) static_cast<void>(PetscPopErrorHandler());
   if (owns_slepc_) static_cast<void>(SlepcFinalize());
+}
+
+Index available_memory(MPI_Comm comm, std::optional<Index> memory) {
+  const Communicator ranks(comm);
+  if (memory) return ranks.min(*memory - resident_bytes());
+  return ranks.min(free_on_node() / 10 * 9 / ranks.ranks_on_this_node());
 }
 
 }  // namespace sknr

@@ -1,8 +1,7 @@
 // A cloud against itself has f = g, a fixed point of the soft c-transform T. The damped iteration
-// g += ω (T g - g), which Feydy et al. (2019) use with ω = ½, multiplies the error by 1 - ω (1 +
-// M), where M is the plan's transition matrix. Every metric here has a positive definite Gibbs
-// kernel, so M's eigenvalues lie in [0, 1] at any epsilon, and no ε-scaling or Newton step is
-// needed.
+// g += ω (T g - g), which Feydy et al. (2019) use with ω = ½, multiplies the error by 1 - ω - ω M,
+// where M is the plan's transition matrix. Every metric here has a positive definite Gibbs kernel,
+// so M's eigenvalues lie in [0, 1] at any epsilon, and no ε-scaling or Newton step is needed.
 #include "problems/symmetric.hpp"
 
 #include <algorithm>
@@ -91,9 +90,9 @@ class SymmetricSolve {
 
   /// T g, whole. One pass.
   std::vector<double> transform(std::span<const double> absorbed) {
-    const Range held = kernel().layout().held();
+    const Range own = kernel().layout().owned();
     std::vector<std::vector<double>> scaling(1);
-    for (Index j = held.begin; j < held.end; ++j) {
+    for (Index j = own.begin; j < own.end; ++j) {
       const double drift = std::min((g_[j] - absorbed[j]) / job_.setup.epsilon, largest_drift);
       scaling[0].push_back(kernel().gibbs().weights()[j] * std::exp(drift));
     }

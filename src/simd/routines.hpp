@@ -39,6 +39,9 @@ struct PackedPoints {
   [[nodiscard]] const double* block(Index index) const {
     return values + index * (dimension + 1) * tile_width;
   }
+  [[nodiscard]] double coordinate(Index point, Index axis) const {
+    return block(point / tile_width)[axis * tile_width + point % tile_width];
+  }
 };
 
 /// The points y with lower ≤ y ≤ upper, and a score of at most offset + slope·y on them.

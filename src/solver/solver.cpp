@@ -79,7 +79,7 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   Linearisation at(coupling.solution(), {.storage = storage, .memory = options().memory}, count);
   constexpr double residual = 1e-10;
   const Modes modes = state_->eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
-  const std::span<const double> masses = at.dual.layout().own(at.x.plan.column_marginal);
+  const std::span<const double> masses = at.x.plan.column_marginal;
   const Index with_mass = comm.sum(std::ssize(masses) - std::ranges::count(masses, 0.0));
   if (modes.size() < std::min(count, with_mass - 1)) {
     throw Error(message("the eigensolver found only ", modes.size(), " of ", count,

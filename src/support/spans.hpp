@@ -3,6 +3,7 @@
 #include <cmath>
 #include <numeric>
 #include <span>
+#include <vector>
 
 #include "sknr/rows.hpp"
 
@@ -12,6 +13,13 @@ namespace sknr {
 template <class Container>
 auto slice(Container&& items, Range range) {
   return std::span(items).subspan(range.begin, range.size());
+}
+
+/// The indices of a range.
+inline std::vector<Index> indices(Range range) {
+  std::vector<Index> all(range.size());
+  std::iota(all.begin(), all.end(), range.begin);
+  return all;
 }
 
 inline double dot(std::span<const double> x, std::span<const double> y) {

@@ -7,9 +7,6 @@ namespace sknr {
 /// The sizes at which a solve takes another path. Tests lower them, so that small problems reach
 /// the paths of large ones.
 struct Thresholds {
-  /// Sparse kernels with fewer columns keep them replicated: an allreduce is then as cheap as an
-  /// exchange.
-  Index distributed_columns = Index{1} << 15;
   /// A coarse level keeps this many points of a side. Fewer would save no time worth having.
   Index coarsest_points = 256;
   /// A multigrid level of at most this many nodes moves to rank 0: an exchange would take longer

@@ -42,7 +42,7 @@ TEST_F(Clusters, OutliersStayApart) {
 TEST_F(Clusters, TheCentreOfMassStays) {
   const Groups clusters = clustering_.widest_first(40);
   const Rows centres = clustering_.centres(clusters);
-  const Vector totals = clusters.totals(weights_);
+  const Vector totals = clusters.merging().sums(weights_);
   double moment = 0;
   for (Index p = 0; p < cloud_.size(); ++p) moment += weights_[p] * cloud_.coordinate(p, 1);
   for (Index k = 0; k < centres.rows; ++k) moment -= totals[k] * centres.row(k)[1];
@@ -52,13 +52,13 @@ TEST_F(Clusters, TheCentreOfMassStays) {
 TEST_F(Clusters, EachIsSplitToItsOwnShare) {
   const Groups coarse{{0, 256, 500}};
   const Groups fine = clustering_.refined(coarse, Vector{0.02, 0.6});
-  const Vector totals = fine.totals(weights_);
+  const Vector totals = fine.merging().sums(weights_);
   Index second = 0;
   for (Index k = 0; k < fine.size(); ++k) {
     const Index parent = fine[k].begin / 256;
     second += parent;
     if (fine[k].size() == 1) continue;
-    EXPECT_LE(totals[k], (parent == 0 ? 0.02 : 0.6) * coarse.totals(weights_)[parent]);
+    EXPECT_LE(totals[k], (parent == 0 ? 0.02 : 0.6) * coarse.merging().sums(weights_)[parent]);
   }
   EXPECT_LT(2 * second, fine.size() - second);
 }

@@ -28,13 +28,11 @@ class KernelTest : public testing::Test {
   KernelStats expect_sweep(KernelFactory& kernels, double epsilon, const Accuracy& accuracy,
                            double tolerance) {
     Kernel& kernel = kernels.build({cost_.data(), epsilon, g_, b_, accuracy});
-    const ColumnLayout& layout = kernel.layout();
-    Vector held(layout.held().size());
     const auto normalise = [](Index /*first*/, std::span<double> sums) {
       for (double& sum : sums) sum = 1 / (sum * n);
     };
-    kernel.sweep(slice(b_.values(), layout.held()), normalise, held, {});
-    Vector masses = layout.whole(held);
+    Vector masses =
+        world().concatenate(kernel.sweep(slice(b_.values(), kernel.layout().owned()), normalise));
     std::ranges::transform(masses, b_.values(), masses.begin(), std::multiplies());
 
     Vector expected(m);
@@ -100,7 +98,7 @@ TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
       KernelFactory kernels(budget, meter_, storage);
       Kernel& kernel = kernels.build({cost_.data(), 0.05, g_, b_});
       const std::span<const double> weights = kernel.gibbs().weights();
-      const std::span<const double> held = slice(weights, kernel.layout().held());
+      const std::span<const double> held = slice(weights, kernel.layout().owned());
       const Rows products = kernel.multiply(std::array{Vector(held.begin(), held.end())});
       EXPECT_LT(l1_distance(products.values, kernel.row_sums()), 1e-10);
 
@@ -138,22 +136,21 @@ TEST_F(KernelTest, AnAllocationThatFailsOnOneRankIsThrownOnAll) {
       testing::ThrowsMessage<Error>(testing::HasSubstr("ran out of memory")));
 }
 
-TEST_F(KernelTest, ASparseOneIsBalancedAndDistributesItsColumns) {
-  KernelFactory kernels(plenty, meter_, Storage::automatic, {.distributed_columns = 0});
+TEST_F(KernelTest, ASparseOneIsBalanced) {
+  KernelFactory kernels(plenty, meter_);
   expect_sweep(kernels, 1e-3, {}, 1e-12);
   EXPECT_LT(expect_sweep(kernels, 1e-3, {}, 1e-12).imbalance, 1.5);
-  EXPECT_EQ(kernels.current().layout().replicated(), world().size() == 1);
 }
 
-TEST_F(KernelTest, ASweepIsOnePassAndOneMessage) {
+TEST_F(KernelTest, ASweepIsOnePassAndTwoExchanges) {
   KernelFactory kernels(plenty, meter_);
   Kernel& kernel = kernels.build({cost_.data(), 1, g_, b_});
   const Index passes = meter_.passes();
   const Index messages = kernel.comm().traffic().messages;
-  Vector masses(m);
-  kernel.sweep(b_.values(), [](Index, std::span<double>) {}, masses, {});
+  static_cast<void>(
+      kernel.sweep(slice(b_.values(), kernel.layout().owned()), [](Index, std::span<double>) {}));
   EXPECT_EQ(meter_.passes(), passes + 1);
-  EXPECT_LE(kernel.comm().traffic().messages, messages + 1);
+  EXPECT_LE(kernel.comm().traffic().messages, messages + Index{2} * (world().size() - 1));
 }
 
 TEST_F(KernelTest, ColumnSoftminsMatchTheirDefinitionForPointsAndMatrices) {

@@ -39,24 +39,24 @@ TEST(Communicator, OneRanksFailureIsThrownOnAll) {
 
 TEST(ColumnLayout, ExchangesOnlyTheTouchedColumns) {
   const Communicator comm = world();
-  std::vector<PetscInt> touched;
-  for (PetscInt j = 0; j < 100; j += comm.rank() + 2) touched.push_back(j);
+  std::vector<Index> touched;
+  for (Index j = 0; j < 100; j += comm.rank() + 2) touched.push_back(j);
   const ColumnLayout layout(comm, 100, touched);
-  Vector held;
-  for (Index j = layout.held().begin; j < layout.held().end; ++j) held.push_back(j + 1);
+  Vector own;
+  for (Index j = layout.owned().begin; j < layout.owned().end; ++j) own.push_back(j + 1);
 
-  Vector buffer(101, -1);
-  layout.spread(held, buffer);
-  for (Index j = 0; j < 100; ++j) EXPECT_EQ(buffer[j], j % (comm.rank() + 2) == 0 ? j + 1 : -1);
-
-  Vector ranks{1};
-  layout.collect(buffer, held, ranks);
-  EXPECT_EQ(ranks[0], comm.size());
-  const Vector sums = layout.whole(held);
+  Vector buffer(100, -1);
+  layout.spread(own, buffer);
   for (Index j = 0; j < 100; ++j) {
-    Index touching = 0;
-    for (int rank = 0; rank < comm.size(); ++rank) touching += j % (rank + 2) == 0 ? 1 : 0;
-    EXPECT_EQ(sums[j], touching * (j + 1));
+    EXPECT_EQ(buffer[j], j % (comm.rank() + 2) == 0 || layout.owned().contains(j) ? j + 1 : -1);
+  }
+  const Vector sums = comm.concatenate(layout.collect(buffer));
+  for (Index j = 0; j < 100; ++j) {
+    Index holders = 0;
+    for (int rank = 0; rank < comm.size(); ++rank) {
+      holders += j % (rank + 2) == 0 || layout.owned(rank).contains(j) ? 1 : 0;
+    }
+    EXPECT_EQ(sums[j], holders * (j + 1));
   }
 }
 

@@ -143,7 +143,7 @@ SolverSettings random_settings(Dice& dice, double epsilon) {
   }
   if (!dice.one_in(5)) {
     const Index direct = dice.pick({2, 8});
-    settings.thresholds = {0, dice.pick({2, 8}), direct * dice.pick({1, 4}), direct};
+    settings.thresholds = {dice.pick({2, 8}), direct * dice.pick({1, 4}), direct};
   }
   return settings;
 }

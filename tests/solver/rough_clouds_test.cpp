@@ -1,4 +1,4 @@
-// Small clouds with the traits of scans, solved with distributed columns on all ranks and on one.
+// Small clouds with the traits of scans, solved on all ranks and on one.
 #include <gmock/gmock.h>
 
 #include <cmath>
@@ -48,8 +48,7 @@ class RoughCloud : public testing::Test {
     const Problem problem{.cost = point_cost(x_, y_, Metric::squared_euclidean, comm),
                           .epsilon = epsilon,
                           .rho = rho};
-    const SolverSettings settings{.options = {.tolerance = 1e-6},
-                                  .thresholds = {.distributed_columns = 0}};
+    const SolverSettings settings{.options = {.tolerance = 1e-6}};
     Eigensolver eigensolver(comm);
     return Coupling(solve_by_continuation(problem, settings, eigensolver, nullptr));
   }

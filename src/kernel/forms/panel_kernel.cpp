@@ -1,9 +1,6 @@
 #include "kernel/forms/panel_kernel.hpp"
 
 #include <algorithm>
-#include <cmath>
-
-#include "support/petsc.hpp"
 
 namespace sknr {
 namespace {
@@ -14,21 +11,19 @@ class PanelKernel : public Kernel {
       : Kernel(std::move(data), meter),
         panels_(std::move(panels)),
         input_(simd::padded(layout().columns())),
-        output_(input_.size() + most_scalars) {}
+        output_(input_.size()) {}
 
   /// Both products are fused: a panel is still in cache when its rows' sums are known.
-  void sweep(std::span<const double> x, const RowRule& rule, std::span<double> y,
-             std::span<double> scalars) override {
+  std::vector<double> sweep(std::span<const double> x, const RowRule& rule) override {
     const auto timer = meter().time(Phase::exchange);
     layout().spread(x, input_);
-    layout().clear(output_);
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       PerRow sums = panel.multiply(input_.data());
       rule(first, std::span(sums).first(count));
       std::fill(sums.begin() + count, sums.end(), 0);
       panel.add_transposed(sums, output_.data());
     });
-    layout().collect(output_, y, scalars);
+    return layout().collect(output_);
   }
 
   Rows multiply(std::span<const std::vector<double>> vectors) override {
@@ -88,30 +83,19 @@ Index pass_work(const GibbsPanel& panel, const StoredPanel& stored) {
   return is_online(stored) ? online_entry * panel.computed * tile_entries : stored.work;
 }
 
-/// Columns are distributed if there are many, and ranks touch clearly fewer than all their blocks.
-ColumnLayout choose_layout(const CostData& cost, const std::vector<bool>& touched,
-                           const Thresholds& thresholds) {
-  constexpr double most_touched = 0.9;
-  const Communicator& comm = cost.comm();
-  const Index blocks = comm.sum(Index{std::count(touched.begin(), touched.end(), true)});
-  if (cost.columns() < thresholds.distributed_columns || comm.size() == 1 ||
-      static_cast<double>(blocks) >= most_touched * std::ssize(touched) * comm.size()) {
-    return {comm, cost.columns()};
-  }
-  std::vector<PetscInt> columns;
+ColumnLayout layout_for(const CostData& cost, const std::vector<bool>& touched_blocks) {
+  std::vector<Index> columns;
   for (Index j = 0; j < cost.columns(); ++j) {
-    if (touched[j / tile_width]) columns.push_back(petsc_int(j));
+    if (touched_blocks[j / tile_width]) columns.push_back(j);
   }
-  return {comm, cost.columns(), std::move(columns)};
+  return {cost.comm(), cost.columns(), std::move(columns)};
 }
 
-/// From each rank's own, whose `support` is a sum of logs.
 KernelStats sum_stats(const CostData& cost, const KernelStats& own, Storage asked) {
   const Communicator& comm = cost.comm();
   KernelStats all{comm.sum(own.entries), comm.sum(own.computed), comm.sum(own.work)};
   all.imbalance = static_cast<double>(comm.max(own.work) * comm.size()) /
                   static_cast<double>(std::max<Index>(1, all.work));
-  all.support = comm.agreed(std::exp(comm.sum(own.support) / static_cast<double>(cost.rows())));
   const bool full = asked != Storage::sparse && 2 * all.entries > cost.rows() * cost.columns();
   all.storage = full ? Storage::dense : Storage::sparse;
   if (comm.any(own.storage == Storage::online)) all.storage = Storage::online;
@@ -135,14 +119,13 @@ std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows
   std::vector<double> row_sums;
   std::vector<double> softmins;
   std::vector<bool> touched(simd::block_count(cost.columns()));
-  KernelStats own{.support = 0};
+  KernelStats own;
   workspace.panel_work.clear();
   const auto add_panel = [&](const Panel& which) {
     const GibbsPanel& panel = gibbs->evaluate(which);
     for (Index i = 0; i < which.count; ++i) {
       row_sums.push_back(panel.totals.sum[i]);
       softmins.push_back(gibbs->softmin(i));
-      own.support += std::log(std::max(1.0, panel.totals.sum[i]));
     }
     for (const Block block : panel.blocks) touched[block] = true;
     const StoredPanel& stored = panels.emplace_back(store(panel, which.count));
@@ -152,15 +135,11 @@ std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows
     own.work += pass_work(panel, stored);
     workspace.panel_work.push_back(total_work(panel, stored));
   };
-  cost.comm().together([&] { for_each_panel(rows, add_panel); });
-  cost.raise_failure();
+  for_each_panel(cost, rows, add_panel);
 
-  KernelData data{std::move(gibbs),
-                  choose_layout(cost, touched, workspace.thresholds),
-                  rows,
-                  std::move(row_sums),
-                  std::move(softmins),
-                  sum_stats(cost, own, workspace.storage)};
+  KernelData data{
+      std::move(gibbs),    layout_for(cost, touched), rows,
+      std::move(row_sums), std::move(softmins),       sum_stats(cost, own, workspace.storage)};
   std::unique_ptr<Kernel> kernel;
   cost.comm().together([&] {
     kernel = std::make_unique<PanelKernel>(std::move(data), std::move(panels), workspace.meter);

@@ -5,8 +5,8 @@
 #include <utility>
 #include <variant>
 
+#include "kernel/factory.hpp"
 #include "kernel/forms/compressed_panel.hpp"
-#include "kernel/forms/form.hpp"
 #include "kernel/tile_panel.hpp"
 
 namespace sknr {
@@ -36,6 +36,11 @@ std::pair<Real*, Block*> allocate_tiles(Index count, Arena& arena) {
 
 /// What a panel's build and all its passes cost together, roughly, in entries of a tile.
 double total_work(const GibbsPanel& panel, const StoredPanel& stored);
+
+/// This rank's range of rows, such that all ranks have about the same total_work(). The work is the
+/// last kernel's if that had the same rows, and otherwise that of a sample of the panels: a dense
+/// patch that was a few clusters may now be most of it. Collective.
+Range split_rows(Gibbs& gibbs, KernelWorkspace& workspace, const PanelStore& store);
 
 /// Computes and stores this rank's rows, and notes their work in the workspace. Collective.
 std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows,

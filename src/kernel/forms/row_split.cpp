@@ -1,8 +1,7 @@
-#include "kernel/forms/row_split.hpp"
-
 #include <algorithm>
 #include <numeric>
 
+#include "kernel/forms/panel_kernel.hpp"
 #include "support/hash.hpp"
 
 namespace sknr {

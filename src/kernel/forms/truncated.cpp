@@ -7,7 +7,6 @@
 #include <limits>
 
 #include "kernel/forms/panel_kernel.hpp"
-#include "kernel/forms/row_split.hpp"
 
 namespace sknr {
 namespace {

@@ -4,7 +4,6 @@
 #include <bit>
 #include <cmath>
 #include <limits>
-#include <numeric>
 #include <utility>
 
 #include "solver/continuation/resolution.hpp"
@@ -128,10 +127,8 @@ std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, c
     return dual.target_potential(x.u);
   }
   const Level between{from.cost->with_targets_of(*to.cost), from.source_weights, {}, from.rho};
-  std::vector<Index> columns(to.cost->columns());
-  std::iota(columns.begin(), columns.end(), 0);
-  return between.c_transform(dual.epsilon(), dual.source_potential(x), columns,
-                             dual.kernel().meter());
+  return between.c_transform(dual.epsilon(), dual.source_potential(x),
+                             indices({0, to.cost->columns()}), dual.kernel().meter());
 }
 
 }  // namespace sknr

@@ -33,13 +33,14 @@ Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
   };
   std::vector<double> sums(plan.scaling.size());
   std::ranges::transform(plan.scaling, plan.column_marginal, sums.begin(), std::multiplies());
-  kernel.sweep(sums, rule, sums, totals);
+  sums = kernel.sweep(sums, rule);
+  kernel.comm().sum_each(totals);
   std::vector<double> targets(sums.size(), infinity);
   for (std::size_t j = 0; j < sums.size(); ++j) {
     const double c = plan.column_marginal[j];
     if (c > Gibbs::lightest) targets[j] = std::exp(sums[j] * plan.scaling[j] / c) / c;
   }
-  return {kernel.comm().concatenate(sources), kernel.layout().whole(targets),
+  return {kernel.comm().concatenate(sources), kernel.comm().concatenate(targets),
           totals[0] / totals[1]};
 }
 
@@ -51,13 +52,10 @@ double estimate_support(const Level& level, double epsilon, std::span<const doub
   const std::vector<Index> rows = sampled_rows(cost, std::max<Index>(1, cost.rows() / sample_size));
   const std::unique_ptr<Gibbs> gibbs = make_gibbs(level.gibbs(epsilon, g, rough));
   double logs = 0;
-  comm.together([&] {
-    for_each_panel(rows, [&](const Panel& panel) {
-      const PerRow& sums = gibbs->evaluate(panel).totals.sum;
-      for (Index i = 0; i < panel.count; ++i) logs += std::log(std::max(1.0, sums[i]));
-    });
+  for_each_panel(cost, rows, [&](const Panel& panel) {
+    const PerRow& sums = gibbs->evaluate(panel).totals.sum;
+    for (Index i = 0; i < panel.count; ++i) logs += std::log(std::max(1.0, sums[i]));
   });
-  cost.raise_failure();
   return comm.agreed(std::exp(comm.sum(logs) / static_cast<double>(comm.sum(std::ssize(rows)))));
 }
 

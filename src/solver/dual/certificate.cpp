@@ -76,8 +76,7 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
     TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(row_weights, sums.data());
   };
   const Communicator& comm = cost.comm();
-  comm.together([&] { for_each_panel(rows, add_panel); });
-  cost.raise_failure();
+  for_each_panel(cost, rows, add_panel);
   comm.sum_each(sums);
 
   Certificate result{comm.concatenate(f), std::move(target_potential)};

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <algorithm>
 #include <span>
-#include <utility>
 #include <vector>
 
 #include "solver/dual/semi_dual.hpp"
@@ -12,7 +10,7 @@ namespace sknr {
 /// The damped Hessian H = diag(c + σ t + damping) - τ Pᵀ diag(1/r) P at an iterate.
 class Hessian {
  public:
-  /// Adds `more`, if it is given, to the diagonal of the held columns.
+  /// Adds `more`, if it is given, to the diagonal.
   Hessian(SemiDual& dual, const Iterate& x, Damping damping, std::span<const double> more = {})
       : dual_(dual), x_(x), diagonal_(dual.diagonal(x, damping)) {
     for (std::size_t j = 0; j < more.size(); ++j) diagonal_[j] += more[j];

@@ -67,12 +67,16 @@ Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   kernels_.build(level_.gibbs(epsilon_, g_, accuracy));
   f_.assign(kernel().softmins().begin(), kernel().softmins().end());
   for (double& value : f_) value *= tau();
-  defect_.assign(layout().held().size(), 0);
+  defect_.assign(layout().owned().size(), 0);
   total_defect_ = 0;
+  const Shares rows =
+      level_.source_weights.wanted(kernel().comm().concatenate(f_), level_.rho.source);
+  row_marginal_.assign(rows.values.begin() + kernel().rows().begin,
+                       rows.values.begin() + kernel().rows().end);
 
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
-  const double log_row_mass = kernel().comm().agreed(set_row_marginal());
+  const double log_row_mass = kernel().comm().agreed(rows.log_total);
   const double log_wanted = kernel().comm().agreed(kernel().gibbs().log_total());
   const bool balanced = level_.rho.balanced();
   const double mismatch =
@@ -90,40 +94,16 @@ Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   const double size = mean_size(row_marginal_, f_) + mean_size(slice(wanted, own), slice(g_, own));
   rounding_error_ =
       0x1p-53 * (16 + kernel().comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
-  return evaluate(std::vector<double>(layout().held().size()));
-}
-
-/// Sets r = a exp(-f / ρ₁) over its total, and returns the total's log.
-double SemiDual::set_row_marginal() {
-  const Weights& a = level_.source_weights;
-  const Range rows = kernel().rows();
-  row_marginal_.resize(rows.size());
-  if (kappa_ == 0) {
-    for (Index i = 0; i < rows.size(); ++i)
-      row_marginal_[i] = a.values()[rows.begin + i] / a.total();
-    return std::log(a.total());
-  }
-  double largest = -infinity;
-  for (Index i = 0; i < rows.size(); ++i) {
-    row_marginal_[i] = a.logs()[rows.begin + i] - f_[i] / level_.rho.source;
-    largest = std::max(largest, row_marginal_[i]);
-  }
-  largest = kernel().comm().max(largest);
-  for (double& value : row_marginal_) value = std::exp(value - largest);
-  const double total = kernel().comm().sum(accurate_sum(row_marginal_));
-  for (double& value : row_marginal_) value /= total;
-  return largest + std::log(total);
+  return evaluate(std::vector<double>(layout().owned().size()));
 }
 
 Underflow SemiDual::underflow(const Iterate& x) const {
   const double visible = std::max(least_visible, std::exp(-kernel().gibbs().accuracy().cutoff));
   Underflow own;
-  for (Index j = layout().owned().begin; j < layout().owned().end; ++j) {
-    const Index held = j - layout().held().begin;
-    const double wanted = x.wanted[held];
-    if (wanted > Gibbs::lightest && x.plan.column_marginal[held] < visible * wanted) {
-      own.columns.push_back(j);
-      own.error += 2 * wanted / x.mass;
+  for (Index j = 0; j < std::ssize(x.u); ++j) {
+    if (x.wanted[j] > Gibbs::lightest && x.plan.column_marginal[j] < visible * x.wanted[j]) {
+      own.columns.push_back(layout().owned().begin + j);
+      own.error += 2 * x.wanted[j] / x.mass;
     }
   }
   return {kernel().comm().concatenate(own.columns), kernel().comm().sum(own.error)};
@@ -149,19 +129,17 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   sums[stops] = requests_.own == Request::stop ? 1 : 0;
   sums[failures] = level_.cost->failed() ? 1 : 0;
 
-  const Range held = layout().held();
   const Range owned = layout().owned();
-  const std::span<const double> weights = slice(kernel().gibbs().weights(), held);
-  const std::span<const double> at_start = slice(kernel().gibbs().wanted(), held);
+  const std::span<const double> weights = slice(kernel().gibbs().weights(), owned);
+  const std::span<const double> at_start = slice(kernel().gibbs().wanted(), owned);
   Iterate x{std::move(u),
             {{weights.begin(), weights.end()}, {}, row_marginal_, {}},
             {at_start.begin(), at_start.end()}};
   Plan& plan = x.plan;
-  for (Index j = 0; j < held.size(); ++j) {
+  for (Index j = 0; j < owned.size(); ++j) {
     x.u[j] = std::clamp(x.u[j], -largest_move, largest_move);
     plan.scaling[j] *= std::exp(x.u[j]);
     if (sigma_ > 0) x.wanted[j] *= std::exp(std::min(-sigma_ * x.u[j], largest_move));
-    if (!owned.contains(held.begin + j)) continue;
     sums[value] += sigma_ == 0
                        ? at_start[j] * x.u[j]
                        : at_start[j] * growth(-sigma_, std::max(x.u[j], -largest_move / sigma_));
@@ -169,7 +147,6 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   }
 
   plan.row_sums.resize(row_marginal_.size());
-  plan.column_marginal.resize(held.size());
   const std::span<const double> first_sums = kernel().row_sums();
   const auto normalise_rows = [&](Index row, std::span<double> row_sums) {
     for (double& sum : row_sums) {
@@ -184,7 +161,8 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
       ++row;
     }
   };
-  kernel().sweep(plan.scaling, normalise_rows, plan.column_marginal, sums);
+  plan.column_marginal = kernel().sweep(plan.scaling, normalise_rows);
+  kernel().comm().sum_each(sums);
   std::ranges::transform(plan.column_marginal, plan.scaling, plan.column_marginal.begin(),
                          std::multiplies());
 
@@ -220,15 +198,12 @@ void SemiDual::translate(Iterate& x, double wanted_mass) const {
 
 void SemiDual::measure(Iterate& x) const {
   x.gradient.resize(x.u.size());
-  for (std::size_t j = 0; j < x.u.size(); ++j) {
-    x.gradient[j] = x.wanted[j] - defect_[j] - x.plan.column_marginal[j];
-  }
   double error = 0;
   // The mass and the value ride along, so that ranks on unlike processors agree on them.
   std::array<double, 4> largest{-infinity, -infinity, x.mass, x.value};
   auto& [up, down, mass, value] = largest;
-  const Index first = layout().owned().begin - layout().held().begin;
-  for (Index j = first; j < first + layout().owned().size(); ++j) {
+  for (std::size_t j = 0; j < x.u.size(); ++j) {
+    x.gradient[j] = x.wanted[j] - defect_[j] - x.plan.column_marginal[j];
     error += std::abs(x.gradient[j]);
     if (x.plan.column_marginal[j] == 0 || x.wanted[j] + x.plan.column_marginal[j] < negligible_mass)
       continue;
@@ -280,16 +255,15 @@ std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const 
 }
 
 void SemiDual::correct(Iterate& x, std::span<const double> exact) {
-  const std::span<const double> held = slice(exact, layout().held());
-  for (std::size_t j = 0; j < held.size(); ++j) defect_[j] += x.gradient[j] - x.mass * held[j];
-  total_defect_ = kernel().comm().sum(accurate_sum(layout().own(defect_)));
+  const std::span<const double> own = slice(exact, layout().owned());
+  for (std::size_t j = 0; j < own.size(); ++j) defect_[j] += x.gradient[j] - x.mass * own[j];
+  total_defect_ = kernel().comm().sum(accurate_sum(defect_));
   measure(x);
 }
 
 std::vector<double> SemiDual::target_potential(std::span<const double> u) const {
-  const std::span<const double> own = layout().own(u);
-  std::vector<double> g(own.size());
-  std::ranges::transform(slice(g_, layout().owned()), own, g.begin(),
+  std::vector<double> g(u.size());
+  std::ranges::transform(slice(g_, layout().owned()), u, g.begin(),
                          [&](double start, double move) { return start + epsilon_ * move; });
   return kernel().comm().concatenate(g);
 }

@@ -18,7 +18,7 @@
 
 namespace sknr {
 
-/// The semi-dual at one point. Vectors over columns are those that the kernel's layout holds.
+/// The semi-dual at one point. Vectors over columns are those that this rank owns.
 struct Iterate {
   std::vector<double> u{};
   Plan plan{};
@@ -96,7 +96,6 @@ class SemiDual {
   [[nodiscard]] double tau() const { return response(level_.rho.source, epsilon_); }
 
  private:
-  double set_row_marginal();
   void translate(Iterate& x, double wanted_mass) const;
   void measure(Iterate& x) const;
 

@@ -1,7 +1,6 @@
 #include "solver/input/agreement.hpp"
 
 #include <initializer_list>
-#include <iomanip>
 #include <string>
 #include <utility>
 
@@ -12,23 +11,14 @@ namespace sknr {
 namespace {
 
 template <class Value>
-std::string text_of(Value value) {
-  if constexpr (std::is_enum_v<Value>) {
-    return message(static_cast<int>(value));
+std::string text_of(const Value& value) {
+  if constexpr (requires { value.has_value(); }) {
+    return value ? text_of(*value) : "auto";
+  } else if constexpr (requires { value.data(); }) {
+    return {reinterpret_cast<const char*>(value.data()), std::span(value).size_bytes()};
   } else {
-    return message(std::setprecision(17), value);
+    return text_of(std::span(&value, 1));
   }
-}
-
-std::string text_of(const std::vector<double>& values) {
-  std::string text;
-  for (const double value : values) text += text_of(value) + ',';
-  return text;
-}
-
-template <class Value>
-std::string text_of(const std::optional<Value>& value) {
-  return value ? text_of(*value) : "auto";
 }
 
 void require_same(const Communicator& comm,
@@ -45,7 +35,6 @@ void require_same(const Communicator& comm,
 }  // namespace
 
 void require_same_problem(const Communicator& comm, const Problem& problem) {
-  if (comm.size() == 1) return;
   require_same(comm, {{"normalize", text_of(problem.normalize)},
                       {"epsilon", text_of(problem.epsilon)},
                       {"scale", text_of(problem.scale)},
@@ -53,7 +42,6 @@ void require_same_problem(const Communicator& comm, const Problem& problem) {
 }
 
 void require_same_options(const Communicator& comm, const Options& options) {
-  if (comm.size() == 1) return;
   // Each rank may have a memory budget of its own.
   require_same(comm, {{"the tolerance", text_of(options.tolerance)},
                       {"the iteration limit", text_of(options.max_iterations)},

@@ -31,8 +31,14 @@ class Iteration {
   [[nodiscard]] virtual double disconnected_move() const { return 0; }
 };
 
-/// The iteration that the options name. It borrows the modes.
-std::unique_ptr<Iteration> make_iteration(const Options& options, ModeCache& modes);
+/// The methods, which borrow the modes. `tolerance` is that of the whole solve.
+std::unique_ptr<Iteration> make_sknr(ModeCache& modes);
+std::unique_ptr<Iteration> make_newton_krylov(ModeCache& modes, double tolerance);
+
+inline std::unique_ptr<Iteration> make_iteration(const Options& options, ModeCache& modes) {
+  return options.method == Method::automatic ? make_newton_krylov(modes, options.tolerance)
+                                             : make_sknr(modes);
+}
 
 /// Whether the method may use coarse levels, a kernel in floats and extrapolated starts. The
 /// paper's methods do not, so that their iterates are those of the paper.

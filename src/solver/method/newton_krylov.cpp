@@ -5,13 +5,12 @@
 //
 // by preconditioned conjugate gradients. The damping keeps far steps short where H is nearly
 // singular, and vanishes with the error. W damps weakly linked groups; see imbalance.hpp.
-#include "solver/method/newton_krylov.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <optional>
 #include <utility>
 
+#include "solver/method/iteration.hpp"
 #include "solver/method/newton_system.hpp"
 
 namespace sknr {
@@ -68,16 +67,12 @@ constexpr double cut_factor = 0.25;
 constexpr int most_cuts = 5;
 
 bool is_far(const SemiDual& dual, const Iterate& x) {
-  const ColumnLayout& layout = dual.layout();
-  const std::span<const double> gradient = layout.own(x.gradient);
-  const std::span<const double> wanted = layout.own(x.wanted);
-  const std::span<const double> masses = layout.own(x.plan.column_marginal);
   double far = 0;
-  for (std::size_t j = 0; j < gradient.size(); ++j) {
-    const double miss = std::abs(gradient[j]);
-    if (miss > far_column * std::max(wanted[j], masses[j])) far += miss;
+  for (std::size_t j = 0; j < x.gradient.size(); ++j) {
+    const double miss = std::abs(x.gradient[j]);
+    if (miss > far_column * std::max(x.wanted[j], x.plan.column_marginal[j])) far += miss;
   }
-  return layout.comm().sum(far) > far_share * x.error * x.mass;
+  return dual.layout().comm().sum(far) > far_share * x.error * x.mass;
 }
 
 /// Roughly what a preconditioner and one Newton step cost, in Sinkhorn steps.

@@ -13,9 +13,8 @@ NewtonSystem::NewtonSystem(const Hessian& hessian, const Modes& modes)
 
 NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::span<const double> right_side,
                                          double reduction, Index max_iterations) {
-  const ColumnLayout& layout = hessian.dual().layout();
-  const Communicator& comm = layout.comm();
-  const std::span<const double> masses = layout.own(hessian.iterate().plan.column_marginal);
+  const Communicator& comm = hessian.dual().layout().comm();
+  const std::span<const double> masses = hessian.iterate().plan.column_marginal;
   const auto without_empty_columns = [&](std::span<const double> x) {
     std::vector<double> kept(x.size());
     for (std::size_t j = 0; j < x.size(); ++j) kept[j] = masses[j] > Gibbs::lightest ? x[j] : 0;
@@ -23,7 +22,7 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::span<const
   };
   // Balanced, H 1 = 0. So the right side must sum to 0, and the solution gets the mean 0.
   const bool singular = hessian.dual().level().rho.balanced();
-  std::vector<double> b = without_empty_columns(layout.own(right_side));
+  std::vector<double> b = without_empty_columns(right_side);
   const double excess = singular ? comm.sum(accurate_sum(b)) : 0;
   for (std::size_t j = 0; j < b.size(); ++j) b[j] -= excess * masses[j];
 
@@ -36,13 +35,13 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::span<const
     const bool on_modes = ++iterations == 1 && modes_;
     const std::vector<double> z = without_empty_columns(
         on_modes ? modes_->newton_direction(cg.residual()) : preconditioner_.apply(cg.residual()));
-    if (!(cg.step(z, layout.own(hessian.times(layout.hold(z)))) > 0) && !on_modes) break;
+    if (!(cg.step(z, hessian.times(z)) > 0) && !on_modes) break;
   }
 
   std::vector<double> solution = std::move(cg).solution();
   const double mean = singular ? comm.sum(dot(masses, solution)) : 0;
   for (double& value : solution) value -= mean;
-  return {layout.hold(solution), iterations};
+  return {std::move(solution), iterations};
 }
 
 }  // namespace sknr

@@ -9,7 +9,7 @@
 
 namespace sknr {
 
-/// Solves with the Hessian by preconditioned conjugate gradients. Vectors are over the held
+/// Solves with the Hessian by preconditioned conjugate gradients. Vectors are over the owned
 /// columns, and everything is collective.
 class NewtonSystem {
  public:

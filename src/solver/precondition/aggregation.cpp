@@ -1,8 +1,7 @@
 // One round of Borůvka's algorithm for a heaviest spanning forest. Each node points along its
 // heaviest edge. The pointers form trees, each rooted in two nodes that point at each other, and
 // the trees, up to a depth, are the aggregates. So a weak edge is never inside an aggregate unless
-// one of its ends has nothing stronger, and the slow mode across it is left for a coarser level to
-// solve.
+// one of its ends has nothing stronger, and a coarser level solves the slow mode across it.
 #include "solver/precondition/aggregation.hpp"
 
 #include <algorithm>

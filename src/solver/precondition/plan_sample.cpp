@@ -113,10 +113,8 @@ class Sampler {
       all[edge.node] += edge.weight;
       drawn[edge.node] += by_chance_[k] != 0 ? edge.weight : 0;
     }
-    std::vector<double> totals(layout.held().size());
-    std::vector<double> factors(totals.size());
-    layout.collect(all, totals, {});
-    layout.collect(drawn, factors, {});
+    const std::vector<double> totals = layout.collect(all);
+    std::vector<double> factors = layout.collect(drawn);
     for (std::size_t j = 0; j < totals.size(); ++j) {
       const bool shows = factors[j] > 1e-6 * totals[j];  // Above the rounding of floats.
       factors[j] = shows ? calibration(plan_.column_marginal[j] - totals[j], factors[j]) : 1;

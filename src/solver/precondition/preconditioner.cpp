@@ -25,10 +25,10 @@ class Placement {
   Placement(const ColumnLayout& columns, Index rows)
       : columns_(columns), rows_(columns.comm(), rows) {}
 
-  [[nodiscard]] Address column(Index j) const { return locate(columns_, j); }
+  [[nodiscard]] Address column(Index j) const { return columns_.address(j); }
 
   [[nodiscard]] Address row(Index i) const {
-    Address node = locate(rows_, i);
+    Address node = rows_.address(i);
     node.index += static_cast<std::int32_t>(columns_.owned(node.rank).size());
     return node;
   }
@@ -43,11 +43,6 @@ class Placement {
   }
 
  private:
-  static Address locate(const ColumnLayout& layout, Index item) {
-    const int rank = layout.owner(item);
-    return {rank, static_cast<std::int32_t>(item - layout.owned(rank).begin)};
-  }
-
   const ColumnLayout& columns_;
   ColumnLayout rows_;  ///< For its even split alone.
 };
@@ -82,9 +77,8 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
   for (double& value : row_excess) value *= 1 / dual.tau() - 1;
   Graph graph = distribute(sample_plan(kernel, x.plan), kernel, std::move(row_excess));
 
-  const std::vector<double> held = dual.diagonal(x, 0);
-  const std::span<const double> diagonal = kernel.layout().own(held);
-  const std::span<const double> masses = kernel.layout().own(x.plan.column_marginal);
+  const std::vector<double> diagonal = dual.diagonal(x, 0);
+  const std::span<const double> masses = x.plan.column_marginal;
   for (Index k = 0; k < graph.size(); ++k) {
     const bool column = k < std::ssize(masses);
     if (graph.edges[k].empty()) {  // Alone, it needs only some positive diagonal.
@@ -110,7 +104,7 @@ void Preconditioner::damp(const Hessian& hessian) {
   const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
   std::vector<double> damping = dual_.diagonal(hessian.iterate(), 0);
   std::ranges::transform(hessian.diagonal(), damping, damping.begin(), std::minus());
-  multigrid_.damp(dual_.layout().own(damping));
+  multigrid_.damp(damping);
 }
 
 std::vector<double> Preconditioner::apply(std::span<const double> residual) const {
@@ -123,11 +117,7 @@ std::vector<double> Preconditioner::apply(std::span<const double> residual) cons
 
 Imbalance Preconditioner::imbalance(const Iterate& x, double negligible) const {
   const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
-  const ColumnLayout& layout = dual_.layout();
-  Imbalance imbalance = measure_imbalance(multigrid_, layout.own(x.gradient),
-                                          layout.own(x.plan.column_marginal), negligible);
-  imbalance.damping = layout.hold(imbalance.damping);
-  return imbalance;
+  return measure_imbalance(multigrid_, x.gradient, x.plan.column_marginal, negligible);
 }
 
 }  // namespace sknr

@@ -21,7 +21,7 @@ class Preconditioner {
   /// About H⁻¹ residual. Both vectors cover this rank's owned columns.
   [[nodiscard]] std::vector<double> apply(std::span<const double> residual) const;
 
-  /// At a nearby iterate, with the edges as they were sampled. The damping covers the held columns.
+  /// At a nearby iterate, with the edges as they were sampled.
   [[nodiscard]] Imbalance imbalance(const Iterate& x, double negligible) const;
 
  private:

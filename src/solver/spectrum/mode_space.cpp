@@ -9,7 +9,7 @@ ModeSpace::ModeSpace(const Modes& modes, const Hessian& hessian)
     : comm_(hessian.dual().layout().comm()), basis_(modes.vectors) {
   const SemiDual& dual = hessian.dual();
   const auto timer = dual.kernel().meter().time(Phase::preconditioner);
-  const std::span<const double> diagonal = dual.layout().own(hessian.diagonal());
+  const std::span<const double> diagonal = hessian.diagonal();
   if (!dual.level().rho.balanced()) basis_.emplace_back(diagonal.size(), 1.0);
 
   Rows v = Rows::zeros(std::ssize(diagonal), std::ssize(basis_));

@@ -35,9 +35,7 @@ struct Eigenpair {
 class DeflatedOperator {
  public:
   DeflatedOperator(Kernel& kernel, const Plan& plan) : kernel_(kernel), plan_(plan) {
-    for (const double mass : kernel.layout().own(plan.column_marginal)) {
-      roots_.push_back(std::sqrt(mass));
-    }
+    for (const double mass : plan.column_marginal) roots_.push_back(std::sqrt(mass));
     add({1, roots_});
     const PetscInt local = petsc_int(std::ssize(roots_));
     check(MatCreateShell(kernel.comm().get(), local, local, PETSC_DETERMINE, PETSC_DETERMINE, this,
@@ -73,9 +71,7 @@ class DeflatedOperator {
     return x;
   }
 
-  void rethrow() const {
-    if (failure_) std::rethrow_exception(failure_);
-  }
+  std::exception_ptr failure;  ///< Of a product, while SLEPc had the control.
 
  private:
   void project(std::vector<double>& x) const {
@@ -91,10 +87,9 @@ class DeflatedOperator {
     const auto over_root = [](double value, double root) { return root > 0 ? value / root : 0; };
     project(x);
     std::ranges::transform(x, roots_, x.begin(), over_root);
-    const std::vector<double> walked = plan_.gram_times(kernel_, kernel_.layout().hold(x));
-    const std::span<const double> own = kernel_.layout().own(walked);
+    const std::vector<double> walked = plan_.gram_times(kernel_, x);
     for (std::size_t j = 0; j < x.size(); ++j)
-      x[j] = over_root(own[j], roots_[j]) + roots_[j] * x[j];
+      x[j] = over_root(walked[j], roots_[j]) + roots_[j] * x[j];
     project(x);
     return x;
   }
@@ -105,7 +100,7 @@ class DeflatedOperator {
     try {
       write_vector(self->apply(read_vector(in)), out);
     } catch (...) {
-      self->failure_ = std::current_exception();
+      self->failure = std::current_exception();
       return PETSC_ERR_LIB;
     }
     return PETSC_SUCCESS;
@@ -116,7 +111,6 @@ class DeflatedOperator {
   std::vector<double> roots_;
   std::vector<Eigenpair> found_;
   Handle<Mat> matrix_;
-  std::exception_ptr failure_;
 };
 
 /// Lends an EPS to one search, and gives it back with the user's settings as they were.
@@ -155,7 +149,7 @@ class Search {
     check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : most_restarts));
     check(EPSSetInitialSpace(eps_, 1, &start));
     const PetscErrorCode code = EPSSolve(eps_);
-    deflated.rethrow();
+    if (deflated.failure) std::rethrow_exception(deflated.failure);
     check(code);
 
     PetscInt converged = 0;

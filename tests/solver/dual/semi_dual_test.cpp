@@ -63,9 +63,9 @@ TEST_P(SemiDualDerivatives, MatchFiniteDifferences) {
   for (Index j = 0; j < 13; ++j) unit += epsilon * b_[j] * std::exp(-g[j] / GetParam().target);
   constexpr double h = 1e-4;
   const ColumnLayout& layout = dual.layout();
-  EXPECT_NEAR(layout.dot(x.gradient, direction_), (value(g, h) - value(g, -h)) / (2 * h * unit),
-              1e-7);
-  EXPECT_NEAR(layout.dot(Hessian(dual, x, 0).times(direction_), direction_),
+  const std::span<const double> own = slice(direction_, layout.owned());
+  EXPECT_NEAR(layout.dot(x.gradient, own), (value(g, h) - value(g, -h)) / (2 * h * unit), 1e-7);
+  EXPECT_NEAR(layout.dot(Hessian(dual, x, 0).times(own), own),
               (2 * value(g, 0) - value(g, h) - value(g, -h)) / (h * h * unit), 1e-6);
 }
 
