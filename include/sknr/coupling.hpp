@@ -68,11 +68,12 @@ class SKNR_EXPORT Coupling {
   /// From one pass over the cost. Collective.
   [[nodiscard]] PlanValues values() const;
 
-  /// The given rows of P, which must be among this rank's sources. Not collective.
+  /// The given rows of P, which must be among this rank's sources. These three are not collective,
+  /// unless the problem's gather_targets was false.
   [[nodiscard]] Rows plan(Range rows) const;
-  /// The same, with only the entries above `threshold`. Not collective.
+  /// The same, with only the entries above `threshold`.
   [[nodiscard]] SparseRows sparse_plan(Range rows, double threshold) const;
-  /// The same, with only the `count` largest entries of each row that are not 0. Not collective.
+  /// The same, with only the `count` largest entries of each row that are not 0.
   [[nodiscard]] SparseRows largest_entries(Range rows, Index count) const;
 
   /// Each source's mean target, Σ_j P[i, j] y[j] / Σ_j P[i, j], for a cost from points. Collective.

@@ -36,7 +36,8 @@ class SKNR_EXPORT PlanVjp {
 
   /// With respect to the points and the weights.
   [[nodiscard]] const Gradient& gradient() const;
-  /// The given rows of the gradient with respect to C, among this rank's sources. Not collective.
+  /// The given rows of the gradient with respect to C, among this rank's sources. Not collective,
+  /// unless the problem's gather_targets was false.
   [[nodiscard]] Rows cost_gradient(Range rows) const;
 
   /// The L1 norm of the Hessian solve's residual, from the whole cost, relative to the size of W.

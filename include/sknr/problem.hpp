@@ -38,6 +38,11 @@ struct Problem {
 
   Scale scale = Scale::none;
   Penalties rho{};
+
+  /// Whether each rank keeps a copy of all the targets with the answer, so that it can compute rows
+  /// of the plan by itself. Without it a rank's memory falls with the number of ranks, and the
+  /// functions that give such rows are collective.
+  bool gather_targets = true;
 };
 
 }  // namespace sknr

@@ -43,6 +43,7 @@ Problem read_problem(const State& state) {
     throw Failure(PETSC_ERR_ORDER, "call SKNRSetCost, SKNRSetPoints or SKNRSetCostFunction first");
   }
   Problem problem = state.settings;
+  problem.gather_targets = false;  // Every function on the plan is collective here.
   problem.cost = state.read_cost(state.metric);
   problem.source_weights =
       read(state.comm, state.source_weights, problem.cost.local_sources(), "the source marginal");

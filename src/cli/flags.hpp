@@ -21,7 +21,7 @@ Spelling::Rule as_flags(const char* threshold = "--plan-threshold");
 /// with other defaults sets them in `problem` and `options` before it asks for the flags.
 class SolveSettings {
  public:
-  Problem problem{};
+  Problem problem{.gather_targets = false};
   Options options{};
 
   /// Every setting but those named in `without`, such as "rho".

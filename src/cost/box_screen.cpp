@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "geometry/cluster_tree.hpp"
 #include "support/dense_algebra.hpp"
 
 namespace sknr {
@@ -16,25 +17,86 @@ using Vector = std::array<double, BoxScreen::max_dimension + 1>;
 
 }  // namespace
 
-BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, simd::Distance distance,
-                     const Reach& reach)
-    : sources_(sources), targets_(targets), distance_(distance), reach_(reach) {
-  nodes_.push_back({{0, targets.size()}});
+/// split(points) is where a node divides.
+template <class Split>
+void BoxScreen::grow_tree(Index points_per_leaf, Split split) {
+  points_per_leaf_ = points_per_leaf;
+  leaf_nodes_.resize((targets_.size() + points_per_leaf - 1) / points_per_leaf);
+  nodes_.push_back({{0, targets_.size()}});
   for (Index node = 0; node < std::ssize(nodes_); ++node) {
     const Range points = nodes_[node].points;
-    if (points.size() <= leaf_size) continue;
-    const Index middle =
-        points.begin + static_cast<Index>(std::bit_floor<std::uint64_t>(points.size() - 1));
+    if (points.size() <= points_per_leaf) {
+      leaf_nodes_[points.begin / points_per_leaf_] = node;
+      continue;
+    }
+    const Index middle = split(points);
     nodes_[node].children = std::ssize(nodes_);
     nodes_.push_back({{points.begin, middle}});
     nodes_.push_back({{middle, points.end}});
   }
-  geometry_.resize(nodes_.size() * part_count * targets.dimension());
-  for (Index node = std::ssize(nodes_) - 1; node >= 0; --node) {
-    choose_witness(node);
-    if (distance == simd::Distance::squared) fit_slope(node);
-    nodes_[node].children == 0 ? bound_leaf(node) : bound_parent(node);
+  boxes_.resize(nodes_.size() * box_size(targets_.dimension()));
+}
+
+BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, Blocks blocks,
+                     simd::Distance distance, const Reach& reach)
+    : BoxScreen(sources, targets, distance, reach) {
+  // A node of the whole tree divides at the highest bit in which its first and last blocks differ.
+  grow_tree(leaf_size, [&](Range points) {
+    const Block last = blocks[(points.end - 1) / tile_width];
+    const auto bit =
+        static_cast<Block>(std::bit_floor<std::uint32_t>(blocks[points.begin / tile_width] ^ last));
+    return (std::ranges::lower_bound(blocks, last / bit * bit) - blocks.begin()) * tile_width;
+  });
+  for (Index node = std::ssize(nodes_) - 1; node >= 0; --node) bound(node);
+}
+
+std::vector<double> BoxScreen::describe(const PointCloud& targets, Index unit,
+                                        simd::Distance distance, const Reach& reach) {
+  BoxScreen units(targets, targets, distance, reach);
+  for (Index first = 0; first < targets.size(); first += unit) {
+    units.nodes_.push_back({{first, std::min(first + unit, targets.size())}});
+    units.boxes_.resize(units.boxes_.size() + box_size(targets.dimension()));
+    units.bound(first / unit);
   }
+  return std::move(units.boxes_);
+}
+
+/// The boxes are the leaves of a tree whose points are their witnesses.
+std::vector<Index> BoxScreen::within_reach(const PointCloud& sources, std::span<const double> boxes,
+                                           simd::Distance distance, double window) {
+  const Index dimension = sources.dimension();
+  const RowsView given{std::ssize(boxes) / box_size(dimension), box_size(dimension), boxes.data()};
+  Rows witnesses = Rows::zeros(given.rows, dimension);
+  std::vector<double> potential;
+  std::vector<double> scores;
+  for (Index k = 0; k < given.rows; ++k) {
+    std::copy_n(&given.row(k)[witness * dimension], dimension, witnesses.row(k).begin());
+    potential.push_back(given.row(k)[part_count * dimension + witness_potential]);
+    scores.push_back(given.row(k)[part_count * dimension + witness_score]);
+  }
+  const PointCloud cloud(witnesses);
+  BoxScreen top(sources, cloud, distance, {potential, scores, window});
+  top.grow_tree(1, split_of);
+  for (Index node = std::ssize(top.nodes_) - 1; node >= 0; --node) {
+    const auto [points, children] = top.nodes_[node];
+    children == 0 ? void(std::ranges::copy(given.row(points.begin), top.part(node, lower)))
+                  : top.bound(node);
+  }
+
+  std::vector<bool> reached(given.rows);
+  for_each_panel(Range{0, sources.size()}, [&](const Panel& panel) {
+    top.find_leaves(panel);
+    for (const Candidate& leaf : top.leaves_) reached[top.nodes_[leaf.node].points.begin] = true;
+  });
+  std::vector<Index> units = indices({0, given.rows});
+  std::erase_if(units, [&](Index unit) { return !reached[unit]; });
+  return units;
+}
+
+void BoxScreen::bound(Index node) {
+  choose_witness(node);
+  if (distance_ == simd::Distance::squared) fit_slope(node);
+  nodes_[node].children == 0 ? bound_leaf(node) : bound_parent(node);
 }
 
 /// The middle point, unless one of a few others has much more weight. One of no weight bounds
@@ -48,7 +110,8 @@ void BoxScreen::choose_witness(Index node) {
   for (Index j = points.begin; j < points.end; j += 1 + points.size() / 8) {
     if (weight(j) > weight(chosen) + reach_.window / 8) chosen = j;
   }
-  nodes_[node].witness_score = reach_.scores[chosen];
+  number(node, witness_score) = reach_.scores[chosen];
+  number(node, witness_potential) = reach_.potential[chosen];
   for (Index axis = 0; axis < targets_.dimension(); ++axis) {
     part(node, witness)[axis] = targets_.coordinate(chosen, axis);
   }
@@ -89,7 +152,7 @@ void BoxScreen::bound_leaf(Index node) {
   const double* plane = part(node, slope);
   std::fill_n(low, targets_.dimension(), infinity);
   std::fill_n(high, targets_.dimension(), -infinity);
-  double offset = -infinity;
+  double highest = -infinity;
   for (Index j = nodes_[node].points.begin; j < nodes_[node].points.end; ++j) {
     double rest = reach_.potential[j];
     for (Index axis = 0; axis < targets_.dimension(); ++axis) {
@@ -98,9 +161,9 @@ void BoxScreen::bound_leaf(Index node) {
       high[axis] = std::max(high[axis], y);
       rest += 0x1p-48 * std::abs(plane[axis] * y) - plane[axis] * y;  // Rounded upwards.
     }
-    offset = std::max(offset, rest);
+    highest = std::max(highest, rest);
   }
-  nodes_[node].offset = offset;
+  number(node, offset) = highest;
 }
 
 void BoxScreen::bound_parent(Index node) {
@@ -109,61 +172,72 @@ void BoxScreen::bound_parent(Index node) {
     part(node, lower)[axis] = std::min(part(left, lower)[axis], part(left + 1, lower)[axis]);
     part(node, upper)[axis] = std::max(part(left, upper)[axis], part(left + 1, upper)[axis]);
   }
-  nodes_[node].offset = -infinity;
-  for (const Index child : {left, left + 1}) {
-    double offset = nodes_[child].offset;
+  // From the leaves: the errors of the planes between would add up.
+  double highest = -infinity;
+  const Range points = nodes_[node].points;
+  for (Index first = points.begin; first < points.end; first += points_per_leaf_) {
+    const Index leaf = leaf_nodes_[first / points_per_leaf_];
+    double height = number(leaf, offset);
     for (Index axis = 0; axis < targets_.dimension(); ++axis) {
-      const double tilt = part(child, slope)[axis] - part(node, slope)[axis];
-      const double rise = tilt * part(child, tilt > 0 ? upper : lower)[axis];
-      offset += rise + 0x1p-48 * std::abs(rise);
+      const double tilt = part(leaf, slope)[axis] - part(node, slope)[axis];
+      const double rise = std::max(tilt * part(leaf, upper)[axis], tilt * part(leaf, lower)[axis]);
+      height += rise + 0x1p-48 * std::abs(rise);
     }
-    nodes_[node].offset = std::max(nodes_[node].offset, offset);
+    highest = std::max(highest, height);
   }
+  number(node, offset) = highest;
 }
 
-BoxScreen::Candidate BoxScreen::visit(Index node, simd::PackedPoints rows) {
-  const Candidate candidate{node, routines_.box_bound(distance_, rows,
-                                                      {part(node, lower), part(node, upper),
-                                                       part(node, slope), nodes_[node].offset})};
+PerRow BoxScreen::bound_of(Index node, simd::PackedPoints rows) {
+  return routines_.box_bound(
+      distance_, rows,
+      {part(node, lower), part(node, upper), part(node, slope), number(node, offset)});
+}
+
+void BoxScreen::see_witness(Index node, simd::PackedPoints rows) {
   static constexpr Vector flat{};
   const double* y = part(node, witness);
   const PerRow seen =
-      routines_.box_bound(distance_, rows, {y, y, flat.data(), nodes_[node].witness_score});
-  for (Index i = 0; i < tile_width; ++i) best_[i] = std::max(best_[i], seen[i]);
-  return candidate;
+      routines_.box_bound(distance_, rows, {y, y, flat.data(), number(node, witness_score)});
+  for (Index i = 0; i < tile_width; ++i) floor_[i] = std::max(floor_[i], seen[i] - reach_.window);
 }
 
-/// Not negative if the node may be within reach of some row.
-double BoxScreen::margin(const Candidate& candidate) const {
-  double largest = -infinity;
-  for (Index i = 0; i < tile_width; ++i) largest = std::max(largest, candidate.bound[i] - best_[i]);
-  return largest + reach_.window;
+bool BoxScreen::may_reach(const PerRow& bound) const {
+  bool any = false;
+  for (Index i = 0; i < tile_width; ++i) any |= bound[i] >= floor_[i];
+  return any;
+}
+
+/// Goes down the more promising child first, whose witnesses then rule out most of the others.
+void BoxScreen::walk(Index node, const PerRow& bound, simd::PackedPoints rows) {
+  const Index children = nodes_[node].children;
+  if (children == 0) {
+    see_witness(node, rows);
+    leaves_.push_back({node, bound});
+    return;
+  }
+  const std::array bounds{bound_of(children, rows), bound_of(children + 1, rows)};
+  const Index sooner = bounds[1][0] > bounds[0][0] ? 1 : 0;
+  for (const Index k : {sooner, 1 - sooner}) {
+    if (may_reach(bounds[k])) walk(children + k, bounds[k], rows);
+  }
+}
+
+void BoxScreen::find_leaves(const Panel& panel) {
+  const simd::PackedPoints rows = sources_.pack(panel, scratch_);
+  floor_.fill(std::numeric_limits<double>::lowest());
+  // The last panel is usually a neighbour, and a greedy walk can go astray.
+  for (std::size_t k = 0; k < leaves_.size(); k += 1 + leaves_.size() / 4)
+    see_witness(leaves_[k].node, rows);
+  leaves_.clear();
+  walk(0, bound_of(0, rows), rows);
+  std::erase_if(leaves_, [&](const Candidate& leaf) { return !may_reach(leaf.bound); });
 }
 
 void BoxScreen::select(const Panel& panel, std::vector<Block>& blocks) {
-  const simd::PackedPoints rows = sources_.pack(panel, scratch_);
-  best_.fill(std::numeric_limits<double>::lowest());
-  leaves_.clear();
-  pending_.assign(1, visit(0, rows));
-  while (!pending_.empty()) {
-    const Candidate candidate = pending_.back();
-    pending_.pop_back();
-    if (margin(candidate) < 0) continue;
-    const Index children = nodes_[candidate.node].children;
-    if (children == 0) {
-      leaves_.push_back(candidate);
-      continue;
-    }
-    Candidate later = visit(children + 1, rows);
-    Candidate sooner = visit(children, rows);
-    if (later.bound[0] > sooner.bound[0]) std::swap(later, sooner);
-    pending_.push_back(later);
-    pending_.push_back(sooner);
-  }
-
+  find_leaves(panel);
   blocks.clear();
   for (const Candidate& leaf : leaves_) {
-    if (margin(leaf) < 0) continue;
     const Range points = nodes_[leaf.node].points;
     for (Index j = points.begin; j < points.end; j += tile_width) {
       blocks.push_back(static_cast<Block>(j / tile_width));

@@ -15,27 +15,39 @@ class BoxScreen : public Screen {
   static constexpr Index max_dimension = 8;
 
   /// In more dimensions boxes overlap too much to rule anything out.
-  static bool pays(const PointCloud& targets) {
-    return targets.dimension() <= max_dimension && targets.size() > 16 * leaf_size;
+  static bool pays(Index targets, Index dimension) {
+    return dimension <= max_dimension && targets > 16 * leaf_size;
   }
 
-  BoxScreen(const PointCloud& sources, const PointCloud& targets, simd::Distance distance,
-            const Reach& reach);
+  /// The targets are the given blocks of the whole tree, which are whole leaves of it.
+  BoxScreen(const PointCloud& sources, const PointCloud& targets, Blocks blocks,
+            simd::Distance distance, const Reach& reach);
 
   void select(const Panel& panel, std::vector<Block>& blocks) override;
+
+  /// A box for each run of `unit` targets, for ranks that do not have the points.
+  static std::vector<double> describe(const PointCloud& targets, Index unit,
+                                      simd::Distance distance, const Reach& reach);
+  /// Those of all ranks' boxes that may be within reach of any source, in rising order.
+  static std::vector<Index> within_reach(const PointCloud& sources, std::span<const double> boxes,
+                                         simd::Distance distance, double window);
 
  private:
   static constexpr Index leaf_size = 32;
 
-  /// A node's vectors in `geometry_`. The witness is one of its points, which bounds a row's peak
-  /// from below.
+  /// A box is these vectors, and then the numbers below. The witness is one of its points, which
+  /// bounds a row's peak from below.
   enum Part { lower, upper, slope, witness, part_count };
+  enum Number {
+    offset,  ///< potential[j] ≤ offset + slope·y[j]
+    witness_score,
+    witness_potential,
+    number_count
+  };
 
   struct Node {
     Range points;
     Index children = 0;  ///< They are this node and the next; 0 in a leaf.
-    double offset = 0;   ///< potential[j] ≤ offset + slope·y[j]
-    double witness_score = 0;
   };
 
   struct Candidate {
@@ -43,16 +55,30 @@ class BoxScreen : public Screen {
     PerRow bound;
   };
 
+  /// With no nodes yet.
+  BoxScreen(const PointCloud& sources, const PointCloud& targets, simd::Distance distance,
+            const Reach& reach)
+      : sources_(sources), targets_(targets), distance_(distance), reach_(reach) {}
+
+  static Index box_size(Index dimension) { return part_count * dimension + number_count; }
   [[nodiscard]] double* part(Index node, Part which) {
-    return &geometry_[(node * part_count + which) * targets_.dimension()];
+    return &boxes_[node * box_size(targets_.dimension()) + which * targets_.dimension()];
   }
+  [[nodiscard]] double& number(Index node, Number which) { return part(node, part_count)[which]; }
+
+  template <class Split>
+  void grow_tree(Index points_per_leaf, Split split);
+  void bound(Index node);
   void choose_witness(Index node);
   void fit_slope(Index node);
   void bound_leaf(Index node);
   void bound_parent(Index node);
 
-  Candidate visit(Index node, simd::PackedPoints rows);
-  [[nodiscard]] double margin(const Candidate& candidate) const;
+  [[nodiscard]] PerRow bound_of(Index node, simd::PackedPoints rows);
+  void see_witness(Index node, simd::PackedPoints rows);
+  [[nodiscard]] bool may_reach(const PerRow& bound) const;
+  void walk(Index node, const PerRow& bound, simd::PackedPoints rows);
+  void find_leaves(const Panel& panel);
 
   const PointCloud& sources_;
   const PointCloud& targets_;
@@ -60,11 +86,12 @@ class BoxScreen : public Screen {
   Reach reach_;
   const simd::Routines& routines_ = simd::tuned();
   std::vector<Node> nodes_;
-  std::vector<double> geometry_;
+  std::vector<double> boxes_;
+  Index points_per_leaf_ = 1;
+  std::vector<Index> leaf_nodes_;  ///< In the order of their points.
 
   AlignedVector scratch_;
-  PerRow best_{};  ///< A lower bound on each row's peak.
-  std::vector<Candidate> pending_;
+  PerRow floor_{};  ///< A lower bound on each row's peak, less the window.
   std::vector<Candidate> leaves_;
 };
 

@@ -6,11 +6,12 @@ namespace {
 
 class Centroids : public Coarsening {
  public:
-  Centroids(const PointCost& cost, std::span<const double> a, std::span<const double> b)
+  Centroids(const PointCost& cost, std::span<const double> a, std::span<const double> b,
+            Index per_rank)
       : cost_(cost),
         a_(a),
-        sources_(cost.source()->packed(), a),
-        targets_(cost.target()->packed(), b) {}
+        sources_(cost.sources().layout, cost.source()->own->packed(), a, per_rank),
+        targets_(cost.targets().layout, cost.target()->own->packed(), b, per_rank) {}
 
   [[nodiscard]] Partition coarsest(Index rows, Index columns) const override {
     return {sources_.widest_first(rows), targets_.widest_first(columns)};
@@ -19,14 +20,16 @@ class Centroids : public Coarsening {
   [[nodiscard]] Partition refined(const Partition& partition, std::span<const double> row_shares,
                                   std::span<const double> column_shares) const override {
     return {sources_.refined(partition.sources, row_shares),
-            targets_.refined(partition.targets, column_shares)};
+            targets_.refined(*partition.targets, column_shares)};
   }
 
   [[nodiscard]] CoarseCost coarse(const Partition& partition) const override {
-    return {cost_.between(
-                std::make_shared<PointCloud>(sources_.centres(partition.sources), Ordering()),
-                std::make_shared<PointCloud>(targets_.centres(partition.targets), Ordering())),
-            partition.sources.merging().sums(a_), partition.targets.merging()};
+    const auto source = std::make_shared<SpreadCloud>(partition.sources.layout,
+                                                      sources_.centres(partition.sources));
+    const auto target = std::make_shared<SpreadCloud>(partition.targets->layout,
+                                                      targets_.centres(*partition.targets));
+    return {cost_.between(source, target), partition.sources.merging.sums(a_),
+            partition.targets->merging};
   }
 
  private:
@@ -39,8 +42,8 @@ class Centroids : public Coarsening {
 }  // namespace
 
 std::unique_ptr<Coarsening> coarsen_by_centroids(const PointCost& cost, std::span<const double> a,
-                                                 std::span<const double> b) {
-  return std::make_unique<Centroids>(cost, a, b);
+                                                 std::span<const double> b, Index per_rank) {
+  return std::make_unique<Centroids>(cost, a, b, per_rank);
 }
 
 }  // namespace sknr

@@ -11,12 +11,12 @@ namespace sknr {
 namespace {
 
 /// The targets of a matrix that this rank sees as `rows` × `columns`.
-Side even_targets(const Communicator& comm, Index rows, Index columns) {
+Layout even_targets(const Communicator& comm, Index rows, Index columns) {
   const Index agreed = comm.max(columns);
   if (comm.any(rows > 0 && columns != agreed)) {
     throw InputError("ranks disagree on the number of the cost's columns", Input::cost);
   }
-  return {agreed, comm.share(agreed)};
+  return Layout::of(comm, comm.share(agreed).size());
 }
 
 Communicator communicator_of(Mat matrix, Input input) {
@@ -36,12 +36,11 @@ bool has_type(Mat matrix, MatType serial, MatType parallel) {
 }
 
 /// This rank's part of a Mat's rows and of its columns.
-std::pair<Side, Side> sides_of(const Communicator& comm, Mat matrix) {
+std::pair<Layout, Layout> sides_of(const Communicator& comm, Mat matrix) {
   PetscInt rows = 0;
   PetscInt columns = 0;
   check(MatGetLocalSize(matrix, &rows, &columns));
-  Side sources = Side::from_local(comm, rows);
-  return {std::move(sources), Side::from_local(comm, columns)};
+  return {input_layout(comm, rows), input_layout(comm, columns)};
 }
 
 /// A MATDENSE keeps its array in place for as long as it lives, so this is a lasting view.
@@ -61,7 +60,7 @@ Rows copy_points(const Communicator& comm, Mat matrix, Input input) {
   }
   const auto [rows, columns] = sides_of(comm, matrix);
   const StridedRows view = view_of_dense(matrix);
-  Rows points = Rows::zeros(rows.local.size(), columns.size);
+  Rows points = Rows::zeros(rows.own().size(), columns.size());
   for (Index i = 0; i < points.rows; ++i) {
     for (Index k = 0; k < points.columns; ++k)
       points.row(i)[k] = view.values[i + k * view.column_stride];
@@ -101,9 +100,8 @@ Cost Cost::from_points(Mat source, Mat target, Metric metric) {
 
 Cost Cost::from_matrix(MPI_Comm comm, RowsView rows, std::shared_ptr<const void> owner) {
   const Communicator ranks(comm);
-  Side sources = Side::from_local(ranks, rows.rows);
-  return Cost(make_dense_cost(ranks, std::move(sources),
-                              even_targets(ranks, rows.rows, rows.columns),
+  const Layout sources = input_layout(ranks, rows.rows);
+  return Cost(make_dense_cost(sources, even_targets(ranks, rows.rows, rows.columns),
                               {rows.values, rows.columns, 1, std::move(owner)}));
 }
 
@@ -117,32 +115,30 @@ Cost Cost::from_matrix(MPI_Comm comm, Rows&& rows) {
 
 Cost Cost::from_matrix(MPI_Comm comm, SparseRows rows) {
   const Communicator ranks(comm);
-  Side targets = even_targets(ranks, rows.rows(), rows.columns);
-  return Cost(make_sparse_cost(ranks, std::move(targets), std::move(rows)));
+  const Layout targets = even_targets(ranks, rows.rows(), rows.columns);
+  return Cost(make_sparse_cost(targets, std::move(rows)));
 }
 
 Cost Cost::from_matrix(Mat matrix) {
   const Communicator comm = communicator_of(matrix, Input::cost);
-  auto [sources, targets] = sides_of(comm, matrix);
+  const auto [sources, targets] = sides_of(comm, matrix);
   if (has_type(matrix, MATSEQDENSE, MATMPIDENSE)) {
-    return Cost(
-        make_dense_cost(comm, std::move(sources), std::move(targets), view_of_dense(matrix)));
+    return Cost(make_dense_cost(sources, targets, view_of_dense(matrix)));
   }
   if (!has_type(matrix, MATSEQAIJ, MATMPIAIJ)) {
     MatType type = nullptr;
     check(MatGetType(matrix, &type));
     throw InputError(message("a cost must be a MATDENSE or a MATAIJ, not ", type), Input::cost);
   }
-  SparseRows rows = copy_sparse(matrix, sources.local, targets.size);
-  return Cost(make_sparse_cost(comm, std::move(targets), std::move(rows)));
+  SparseRows rows = copy_sparse(matrix, sources.own(), targets.size());
+  return Cost(make_sparse_cost(targets, std::move(rows)));
 }
 
 Cost Cost::from_callback(MPI_Comm comm, Index local_sources, Index local_targets,
                          CostCallback callback) {
   const Communicator ranks(comm);
-  Side sources = Side::from_local(ranks, local_sources);
-  return Cost(make_callback_cost(ranks, std::move(sources), Side::from_local(ranks, local_targets),
-                                 std::move(callback)));
+  const Layout sources = input_layout(ranks, local_sources);
+  return Cost(make_callback_cost(sources, input_layout(ranks, local_targets), std::move(callback)));
 }
 
 const CostData& Cost::data() const {
@@ -153,8 +149,8 @@ const CostData& Cost::data() const {
 MPI_Comm Cost::comm() const { return data().comm().get(); }
 Index Cost::sources() const { return data().rows(); }
 Index Cost::targets() const { return data().columns(); }
-Range Cost::local_sources() const { return data().sources().local; }
-Range Cost::local_targets() const { return data().targets().local; }
+Range Cost::local_sources() const { return data().sources().input.own(); }
+Range Cost::local_targets() const { return data().targets().input.own(); }
 Index Cost::dimension() const { return data().dimension(); }
 
 }  // namespace sknr

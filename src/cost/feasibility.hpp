@@ -1,4 +1,5 @@
 // Whether the forbidden pairs leave room for a plan. These take one pass and are collective.
+// Vectors are over the cost's sides.
 #pragma once
 
 #include <span>
@@ -10,7 +11,8 @@
 
 namespace sknr {
 
-/// The points with mass that may reach no other point with mass. The plan gives them none.
+/// The points with mass that may reach no other point with mass. The plan gives them none. They
+/// are positions among this rank's own.
 struct Isolated {
   std::vector<Index> sources{};
   std::vector<Index> targets{};

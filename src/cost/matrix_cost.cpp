@@ -38,11 +38,15 @@ void copy_tiles(const std::array<const double*, tile_width>& rows, Index origin,
   }
 }
 
-class DenseCost : public CostData {
+using Columns = std::shared_ptr<const ColumnExchange>;
+
+class DenseCost : public LocalCost {
  public:
-  DenseCost(const Communicator& comm, Side sources, Side targets, StridedRows rows)
-      : CostData(comm, std::move(sources), std::move(targets)), rows_(std::move(rows)) {
-    comm.together([&] { for_each_panel(own_rows(), [&](const Panel& p) { check_panel(p); }); });
+  DenseCost(const Layout& sources, Columns columns, StridedRows rows)
+      : LocalCost(sources.own().size(), std::move(columns)),
+        first_row_(sources.own().begin),
+        rows_(std::move(rows)) {
+    for_each_panel(*this, [&](const Panel& panel) { check_panel(panel); });
   }
 
   void fill(const Panel& panel, Blocks blocks, Slack /*slack*/, double* tiles) const override {
@@ -53,7 +57,7 @@ class DenseCost : public CostData {
   [[nodiscard]] std::array<const double*, tile_width> starts(const Panel& panel) const {
     std::array<const double*, tile_width> rows{};
     for (Index i = 0; i < tile_width; ++i) {
-      rows[i] = rows_.values + (panel.rows[i] - sources().local.begin) * rows_.row_stride;
+      rows[i] = rows_.values + panel.rows[i] * rows_.row_stride;
     }
     return rows;
   }
@@ -67,19 +71,26 @@ class DenseCost : public CostData {
       for (const double* row : rows) bad += row[j * stride] > -forbidden ? 0 : 1;
     }
     for (Index i = 0; i < panel.count && bad > 0; ++i) {
-      for (Index j = 0; j < columns(); ++j) check_entry(rows[i][j * stride], panel.rows[i], j);
+      for (Index j = 0; j < columns(); ++j)
+        check_entry(rows[i][j * stride], first_row_ + panel.rows[i], j);
     }
   }
 
+  Index first_row_;
   StridedRows rows_;
 };
 
-class SparseCost : public CostData {
+/// Its columns are the blocks that its rows have entries in.
+class SparseCost : public LocalCost {
  public:
-  SparseCost(const Communicator& comm, Side targets, SparseRows rows)
-      : CostData(comm, Side::from_local(comm, rows.rows()), std::move(targets)),
-        rows_(std::move(rows)) {
-    comm.together([&] { check_rows(); });
+  SparseCost(Columns columns, SparseRows rows)
+      : LocalCost(rows.rows(), std::move(columns)), rows_(std::move(rows)) {
+    const std::vector<Block>& blocks = exchange()->blocks();
+    for (Index& column : rows_.indices) {
+      column =
+          (std::ranges::lower_bound(blocks, column / tile_width) - blocks.begin()) * tile_width +
+          column % tile_width;
+    }
   }
 
   /// The blocks must be in rising order, as pattern() gives them.
@@ -121,42 +132,50 @@ class SparseCost : public CostData {
   };
 
   [[nodiscard]] Range entries(Index row) const {
-    const Index local = row - sources().local.begin;
-    return {rows_.starts[local], rows_.starts[local + 1]};
-  }
-
-  void check_rows() const {
-    if (rows_.starts.front() != 0 || !std::is_sorted(rows_.starts.begin(), rows_.starts.end()) ||
-        rows_.starts.back() != std::ssize(rows_.indices) ||
-        rows_.indices.size() != rows_.values.size()) {
-      throw InputError("the sparse cost's row starts do not match its entries", Input::cost);
-    }
-    for (Index row = own_rows().begin; row < own_rows().end; ++row) {
-      Index previous = -1;
-      for (Index at = entries(row).begin; at < entries(row).end; ++at) {
-        const Index column = rows_.indices[at];
-        if (column <= previous || column >= columns()) {
-          throw InputError(message("column ", column, " in row ", row,
-                                   " of the sparse cost is repeated, out of order or out of range"),
-                           Input::cost);
-        }
-        check_entry(rows_.values[at], row, column);
-        previous = column;
-      }
-    }
+    return {rows_.starts[row], rows_.starts[row + 1]};
   }
 
   SparseRows rows_;
 };
 
-class CallbackCost : public CostData {
+/// Checks the rows, and returns the blocks that they have entries in.
+std::vector<Block> blocks_of(const SparseRows& rows, Index first_row, Index columns) {
+  if (rows.starts.front() != 0 || !std::ranges::is_sorted(rows.starts) ||
+      rows.starts.back() != std::ssize(rows.indices) || rows.indices.size() != rows.values.size()) {
+    throw InputError("the sparse cost's row starts do not match its entries", Input::cost);
+  }
+  std::vector<bool> used(simd::block_count(columns));
+  for (Index i = 0; i < rows.rows(); ++i) {
+    Index previous = -1;
+    for (Index at = rows.starts[i]; at < rows.starts[i + 1]; ++at) {
+      const Index column = rows.indices[at];
+      if (column <= previous || column >= columns) {
+        throw InputError(message("column ", column, " in row ", first_row + i,
+                                 " of the sparse cost is repeated, out of order or out of range"),
+                         Input::cost);
+      }
+      check_entry(rows.values[at], first_row + i, column);
+      used[column / tile_width] = true;
+      previous = column;
+    }
+  }
+  std::vector<Block> blocks;
+  for (Block block = 0; block < std::ssize(used); ++block) {
+    if (used[block]) blocks.push_back(block);
+  }
+  return blocks;
+}
+
+class CallbackCost : public LocalCost {
  public:
-  CallbackCost(const Communicator& comm, Side sources, Side targets, CostCallback callback)
-      : CostData(comm, std::move(sources), std::move(targets)), callback_(std::move(callback)) {
-    if (comm.any(!callback_)) throw InputError("the cost's callback is empty", Input::cost);
+  CallbackCost(const Layout& sources, Columns columns, CostCallback callback)
+      : LocalCost(sources.own().size(), std::move(columns)),
+        first_row_(sources.own().begin),
+        callback_(std::move(callback)) {
+    if (sources.comm().any(!callback_))
+      throw InputError("the cost's callback is empty", Input::cost);
   }
 
-  /// A rank cannot throw in the middle of a pass, so a failure waits for raise_failure().
   void fill(const Panel& panel, Blocks blocks, Slack /*slack*/, double* tiles) const override {
     try {
       if (!failure_ && !blocks.empty()) fetch(panel, blocks, tiles);
@@ -167,10 +186,9 @@ class CallbackCost : public CostData {
   }
 
   [[nodiscard]] bool failed() const override { return failure_ != nullptr; }
-  [[nodiscard]] std::exception_ptr take_failure() const override {
-    return std::exchange(failure_, nullptr);
+  void rethrow() const override {
+    if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
   }
-  void raise_failure() const override { comm().agree(take_failure()); }
 
  private:
   void fetch(const Panel& panel, Blocks blocks, double* tiles) const {
@@ -179,39 +197,65 @@ class CallbackCost : public CostData {
     const Index first = panel.rows.front();
     const bool consecutive = panel.rows == Panel::of({first, first + panel.count}).rows;
     buffer_.resize(panel.count * span.size());
-    if (consecutive) callback_({first, first + panel.count}, span, buffer_);
+    if (consecutive)
+      callback_({first_row_ + first, first_row_ + first + panel.count}, span, buffer_);
 
     std::array<const double*, tile_width> rows{};
     for (Index i = 0; i < panel.count; ++i) {
       const std::span<double> row = std::span(buffer_).subspan(i * span.size(), span.size());
-      if (!consecutive) callback_({panel.rows[i], panel.rows[i] + 1}, span, row);
-      for (Index j = 0; j < span.size(); ++j) check_entry(row[j], panel.rows[i], span.begin + j);
+      const Index global = first_row_ + panel.rows[i];
+      if (!consecutive) callback_({global, global + 1}, span, row);
+      for (Index j = 0; j < span.size(); ++j) check_entry(row[j], global, span.begin + j);
       std::fill(rows.begin() + i, rows.end(), row.data());
     }
     copy_tiles(rows, span.begin, 1, columns(), blocks, tiles);
   }
 
+  Index first_row_;
   CostCallback callback_;
   mutable std::vector<double> buffer_;
   mutable std::exception_ptr failure_;
 };
 
+/// The targets keep their order, and are split evenly. make(their layout) gives the rank's rows.
+template <class Make>
+std::shared_ptr<const CostData> make_cost(const Layout& sources, const Layout& input, Make make) {
+  check_shape(sources.size(), input.size());
+  Side targets(input);
+  targets.layout = Layout::even(input.comm(), input.size());
+  targets.ordering = IndexMap(input, indices(targets.layout.own()));
+  std::shared_ptr<const LocalCost> rows = make(targets.layout);
+  return std::make_shared<MatrixCost>(Side(sources), std::move(targets), std::move(rows));
+}
+
 }  // namespace
 
-std::shared_ptr<const CostData> make_dense_cost(const Communicator& comm, Side sources,
-                                                Side targets, StridedRows rows) {
-  return std::make_shared<DenseCost>(comm, std::move(sources), std::move(targets), std::move(rows));
+std::shared_ptr<const CostData> make_dense_cost(const Layout& sources, const Layout& targets,
+                                                StridedRows rows) {
+  return make_cost(sources, targets, [&](const Layout& columns) {
+    return std::make_shared<DenseCost>(sources, std::make_shared<ColumnExchange>(columns),
+                                       std::move(rows));
+  });
 }
 
-std::shared_ptr<const CostData> make_sparse_cost(const Communicator& comm, Side targets,
-                                                 SparseRows rows) {
-  return std::make_shared<SparseCost>(comm, std::move(targets), std::move(rows));
+std::shared_ptr<const CostData> make_sparse_cost(const Layout& targets, SparseRows rows) {
+  const Layout sources = input_layout(targets.comm(), rows.rows());
+  return make_cost(sources, targets, [&](const Layout& columns) {
+    std::vector<Block> blocks;
+    columns.comm().together([&] { blocks = blocks_of(rows, sources.own().begin, columns.size()); });
+    auto exchange = columns.comm().size() == 1
+                        ? std::make_shared<ColumnExchange>(columns)
+                        : std::make_shared<ColumnExchange>(columns, std::move(blocks));
+    return std::make_shared<SparseCost>(std::move(exchange), std::move(rows));
+  });
 }
 
-std::shared_ptr<const CostData> make_callback_cost(const Communicator& comm, Side sources,
-                                                   Side targets, CostCallback callback) {
-  return std::make_shared<CallbackCost>(comm, std::move(sources), std::move(targets),
-                                        std::move(callback));
+std::shared_ptr<const CostData> make_callback_cost(const Layout& sources, const Layout& targets,
+                                                   CostCallback callback) {
+  return make_cost(sources, targets, [&](const Layout& columns) {
+    return std::make_shared<CallbackCost>(sources, std::make_shared<ColumnExchange>(columns),
+                                          std::move(callback));
+  });
 }
 
 }  // namespace sknr

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <utility>
 
 #include "cost/cost_data.hpp"
 #include "sknr/cost.hpp"
@@ -16,12 +17,26 @@ struct StridedRows {
   std::shared_ptr<const void> owner{};
 };
 
-/// These are collective. Each checks its entries: the callback as it computes them.
-std::shared_ptr<const CostData> make_dense_cost(const Communicator& comm, Side sources,
-                                                Side targets, StridedRows rows);
-std::shared_ptr<const CostData> make_sparse_cost(const Communicator& comm, Side targets,
-                                                 SparseRows rows);
-std::shared_ptr<const CostData> make_callback_cost(const Communicator& comm, Side sources,
-                                                   Side targets, CostCallback callback);
+class MatrixCost : public CostData {
+ public:
+  MatrixCost(Side sources, Side targets, std::shared_ptr<const LocalCost> rows)
+      : CostData(std::move(sources), std::move(targets)), rows_(std::move(rows)) {}
+
+  [[nodiscard]] std::shared_ptr<const LocalCost> local(const IndexMap& /*rows*/,
+                                                       const Reach* /*reach*/) const override {
+    return rows_;
+  }
+
+ private:
+  std::shared_ptr<const LocalCost> rows_;
+};
+
+/// These take the layouts of the input, and are collective. Each checks its entries: the callback
+/// as it computes them.
+std::shared_ptr<const CostData> make_dense_cost(const Layout& sources, const Layout& targets,
+                                                StridedRows rows);
+std::shared_ptr<const CostData> make_sparse_cost(const Layout& targets, SparseRows rows);
+std::shared_ptr<const CostData> make_callback_cost(const Layout& sources, const Layout& targets,
+                                                   CostCallback callback);
 
 }  // namespace sknr

@@ -5,21 +5,42 @@
 
 namespace sknr {
 
-PointCloud::PointCloud(RowsView points, const Ordering& ordering)
+PointCloud::PointCloud(RowsView points)
     : size_(points.rows),
       dimension_(points.columns),
       values_(simd::padded(size_) * (dimension_ + 1)) {
   for (Index p = 0; p < simd::padded(size_); ++p) {  // The padding repeats the last point.
     double* place = &values_[p / tile_width * (dimension_ + 1) * tile_width + p % tile_width];
-    for (const double value : points.row(ordering.input_index(std::min(p, size_ - 1)))) {
+    double squares = 0;
+    for (const double value : points.row(std::min(p, size_ - 1))) {
       *place = value;
       place += tile_width;
+      squares += value * value;
     }
-    for (Index axis = 0; axis < dimension_; ++axis) {
-      *place += coordinate(p, axis) * coordinate(p, axis);
-    }
-    largest_norm_ = std::max(largest_norm_, *place);
+    *place = squares;
   }
+  round_to_floats();
+}
+
+PointCloud::PointCloud(const ColumnExchange& columns, const PointCloud& own)
+    : size_(columns.size()),
+      dimension_(own.dimension_),
+      values_(simd::padded(size_) * (dimension_ + 1)) {
+  columns.spread_blocks(own.values_, values_, (dimension_ + 1) * tile_width);
+  round_to_floats();
+}
+
+Rows PointCloud::unpacked(std::span<const Index> points) const {
+  Rows rows = Rows::zeros(std::ssize(points), dimension_);
+  for (Index i = 0; i < rows.rows; ++i) {
+    for (Index axis = 0; axis < dimension_; ++axis) rows.row(i)[axis] = coordinate(points[i], axis);
+  }
+  return rows;
+}
+
+void PointCloud::round_to_floats() {
+  for (Index p = 0; p < size_; ++p)
+    largest_norm_ = std::max(largest_norm_, coordinate(p, dimension_));
   largest_norm_ = std::sqrt(largest_norm_);
   // Products of floats must neither overflow nor vanish.
   if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;

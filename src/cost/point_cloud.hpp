@@ -3,15 +3,21 @@
 #include <limits>
 #include <span>
 
-#include "cost/cost_data.hpp"
+#include "cost/local_cost.hpp"
 #include "support/memory.hpp"
 
 namespace sknr {
 
-/// All the points of one side, in the order of their cluster tree, packed for the vector loops.
+/// Points that one rank holds, packed for the vector loops.
 class PointCloud {
  public:
-  PointCloud(RowsView points, const Ordering& ordering);
+  explicit PointCloud(RowsView points);
+  /// The points of the local columns, from each rank's own. Collective.
+  PointCloud(const ColumnExchange& columns, const PointCloud& own);
+
+  /// The listed points, one a row.
+  [[nodiscard]] Rows unpacked(std::span<const Index> points) const;
+  [[nodiscard]] Rows unpacked() const { return unpacked(indices({0, size_})); }
 
   [[nodiscard]] Index size() const { return size_; }
   [[nodiscard]] Index dimension() const { return dimension_; }
@@ -34,6 +40,8 @@ class PointCloud {
   [[nodiscard]] simd::PackedPoints pack(const Panel& panel, AlignedVector& scratch) const;
 
  private:
+  void round_to_floats();
+
   Index size_;
   Index dimension_;
   AlignedVector values_;

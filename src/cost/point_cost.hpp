@@ -1,59 +1,88 @@
 #pragma once
 
 #include <memory>
+#include <utility>
 
-#include "cost/point_cloud.hpp"
+#include "cost/cost_data.hpp"
+#include "cost/local_points.hpp"
 #include "sknr/cost.hpp"
 
 namespace sknr {
 
-/// Distances between two clouds. Every rank holds both, so it can compute any entry.
+/// One side's points, in the order of their cluster tree, and evenly split.
+struct SpreadCloud {
+  SpreadCloud(Layout of, RowsView points)
+      : layout(std::move(of)), own(std::make_shared<PointCloud>(points)) {}
+
+  Layout layout;
+  LocalPoints::Cloud own;
+  mutable LocalPoints::Cloud whole;  ///< Once a rank has needed all of them, if they are few.
+};
+
+/// Distances between two clouds. A rank fetches the points that it needs, so it can compute any
+/// row.
 class PointCost : public CostData {
  public:
-  using Cloud = std::shared_ptr<const PointCloud>;
+  using Cloud = std::shared_ptr<const SpreadCloud>;
 
-  /// From this rank's points, which are checked, gathered and sorted. Collective.
+  /// In high dimension, the bytes of targets that a rank holds while it sees which it needs. More
+  /// than one slice of them cost about one more pass for each build of the kernel.
+  static constexpr Index usual_slice = Index{32} << 20;
+
+  /// From this rank's points, which are checked and sorted. Collective.
   static std::shared_ptr<const PointCost> make(const Communicator& comm, RowsView source,
-                                               RowsView target, Metric metric);
+                                               RowsView target, Metric metric,
+                                               Index slice = usual_slice);
 
-  PointCost(const Communicator& comm, Side sources, Side targets, Cloud source, Cloud target,
-            Metric metric);
+  /// The metric and the slices of `like`, between other clouds.
+  PointCost(const PointCost& like, Side sources, Side targets, Cloud source, Cloud target)
+      : PointCost(std::move(sources), std::move(targets), std::move(source), std::move(target),
+                  like.metric_, like.slice_) {}
+  PointCost(Side sources, Side targets, Cloud source, Cloud target, Metric metric, Index slice);
 
-  /// The same metric between other clouds, such as these two swapped, or coarser ones.
-  [[nodiscard]] std::shared_ptr<const PointCost> between(Cloud source, Cloud target) const;
+  /// The same for clouds that are as they were given, such as coarser ones.
+  [[nodiscard]] std::shared_ptr<const PointCost> between(const Cloud& source,
+                                                         const Cloud& target) const {
+    return std::make_shared<const PointCost>(*this, Side(source->layout), Side(target->layout),
+                                             source, target);
+  }
 
   /// What distances are taken between: the input moved, or for the cosine scaled to norm 1/√2.
   [[nodiscard]] const Cloud& source() const { return source_; }
   [[nodiscard]] const Cloud& target() const { return target_; }
   [[nodiscard]] Metric metric() const { return metric_; }
 
-  /// This rank's points as they were given. Empty in a cost from between().
+  /// This rank's points as they were given. Empty unless the cost is from make().
   [[nodiscard]] const Rows& source_input() const { return source_input_; }
   [[nodiscard]] const Rows& target_input() const { return target_input_; }
 
-  [[nodiscard]] Range own_rows() const override;
   [[nodiscard]] bool rows_can_move() const override { return true; }
-  void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const override;
-  [[nodiscard]] std::unique_ptr<Screen> screen(const Reach& reach) const override;
+  [[nodiscard]] std::shared_ptr<const LocalCost> local(const IndexMap& rows,
+                                                       const Reach* reach) const override;
+  [[nodiscard]] std::shared_ptr<const LocalCost> at_hand() const override;
+  [[nodiscard]] CostSample sample(Index stride) const override;
   [[nodiscard]] std::shared_ptr<const CostData> transposed() const override {
     return between(target_, source_);
   }
   [[nodiscard]] std::shared_ptr<const CostData> distinct() const override { return distinct_; }
   [[nodiscard]] std::unique_ptr<Coarsening> coarsening(std::span<const double> a,
-                                                       std::span<const double> b) const override;
+                                                       std::span<const double> b,
+                                                       Index per_rank) const override;
   [[nodiscard]] std::shared_ptr<const CostData> with_targets_of(
       const CostData& level) const override {
     return between(source_, level.points()->target_);
   }
-  [[nodiscard]] Index dimension() const override { return source_->dimension(); }
+  [[nodiscard]] Index dimension() const override { return source_->own->dimension(); }
   [[nodiscard]] const PointCost* points() const override { return this; }
 
  private:
   [[nodiscard]] simd::Distance distance() const;
+  [[nodiscard]] Index slices() const;
 
   Cloud source_;
   Cloud target_;
   Metric metric_;
+  Index slice_;
   std::shared_ptr<const PointCost> distinct_;
   Rows source_input_;
   Rows target_input_;

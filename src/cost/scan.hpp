@@ -3,27 +3,17 @@
 #include <cmath>
 #include <limits>
 
-#include "cost/cost_data.hpp"
+#include "cost/local_cost.hpp"
 #include "support/memory.hpp"
 #include "support/meter.hpp"
 
 namespace sknr {
 
-/// This rank's rows whose index is stride / 2 more than a multiple of `stride`.
-inline std::vector<Index> sampled_rows(const CostData& cost, Index stride) {
-  std::vector<Index> rows;
-  for (Index row = stride / 2; row < cost.own_rows().end; row += stride) {
-    if (row >= cost.own_rows().begin) rows.push_back(row);
-  }
-  return rows;
-}
-
-/// One pass that calls visit(row, columns, costs) with the allowed pairs of each of those rows.
-/// Collective.
+/// One pass that calls visit(row, columns, costs) with the allowed pairs of each listed row. All
+/// indices are local. Collective.
 template <class Visit>
-void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
+void scan_rows(const LocalCost& cost, std::span<const Index> rows, Meter& meter, Visit visit) {
   const auto timer = meter.pass(Phase::build);
-  const std::vector<Index> rows = sampled_rows(cost, stride);
   const std::unique_ptr<Screen> pattern = cost.pattern();
   std::vector<Block> blocks;
   AlignedVector tiles;
@@ -44,7 +34,15 @@ void scan_rows(const CostData& cost, Index stride, Meter& meter, Visit visit) {
             std::span(costs).first(count));
     }
   };
-  for_each_panel(cost, rows, scan_panel);
+  cost.exchange()->layout().comm().together([&] {
+    for_each_panel(rows, scan_panel);
+    cost.rethrow();
+  });
+}
+
+template <class Visit>
+void scan_rows(const LocalCost& cost, Meter& meter, Visit visit) {
+  scan_rows(cost, indices({0, cost.rows()}), meter, visit);
 }
 
 }  // namespace sknr

@@ -7,19 +7,27 @@
 #include <utility>
 
 #include "cost/scan.hpp"
+#include "parallel/selection.hpp"
 
 namespace sknr {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
-Index sampling_stride(const CostData& cost) {
-  constexpr Index most_pairs = Index{1} << 30;
-  return cost.points() == nullptr ? 1 : 1 + (cost.rows() * cost.columns() - 1) / most_pairs;
+/// Between points, at most 2³⁰ pairs.
+CostSample sample_of(const CostData& cost) {
+  constexpr double most_pairs = 0x1p30;
+  const double pairs = static_cast<double>(cost.rows()) * static_cast<double>(cost.columns());
+  return cost.sample(cost.points() == nullptr ? 1
+                                              : static_cast<Index>(std::ceil(pairs / most_pairs)));
 }
 
-/// The stride that picks about `count` rows.
-Index stride_for(const CostData& cost, Index count) { return (cost.rows() + count - 1) / count; }
+/// One pass that calls visit(costs) with a part of the sample at a time.
+template <class Visit>
+void scan(const CostSample& sample, Meter& meter, Visit visit) {
+  scan_rows(*sample.cost, sample.rows, meter,
+            [&](Index, auto, std::span<double> costs) { visit(costs); });
+}
 
 Moments row_moments(std::span<const double> costs) {
   Moments row{static_cast<double>(costs.size()), 0, 0, infinity, -infinity};
@@ -37,15 +45,30 @@ Moments row_moments(std::span<const double> costs) {
   return row;
 }
 
-/// Pools two groups' moments.
-Moments pool(const Moments& x, const Moments& y) {
-  const double count = x.count + y.count;
-  const double left = std::sqrt(x.count / count);
-  const double right = std::sqrt(y.count / count);
-  const double gap = y.mean - x.mean;
-  return {count, x.mean + gap * (y.count / count),
-          std::hypot(left * x.deviation, right * y.deviation, left * right * gap),
-          std::min(x.lowest, y.lowest), std::max(x.highest, y.highest)};
+/// Of all ranks' groups together, with the same bits however they are split.
+Moments pool(const Communicator& comm, std::span<const Moments> groups) {
+  Moments all{0, 0, 0, infinity, -infinity};
+  for (const Moments& group : groups) {
+    all = {all.count + group.count, 0, 0, std::min(all.lowest, group.lowest),
+           std::max(all.highest, group.highest)};
+  }
+  all = {comm.sum(all.count), 0, 0, comm.min(all.lowest), comm.max(all.highest)};
+  if (all.count == 0) return {};
+  const auto mean_of = [&](auto term) {
+    std::vector<double> terms;
+    terms.reserve(groups.size());
+    for (const Moments& group : groups) terms.push_back(group.count / all.count * term(group));
+    return comm.reproducible_sum(terms);
+  };
+  const double unit = std::max(all.highest - all.lowest, 1e-300);  // Squares stay in range.
+  if (std::isinf(unit)) return {all.count, infinity, infinity, all.lowest, all.highest};
+  all.mean = all.lowest + mean_of([&](const Moments& group) { return group.mean - all.lowest; });
+  all.deviation = unit * std::sqrt(mean_of([&](const Moments& group) {
+                    const double within = group.deviation / unit;
+                    const double between = (group.mean - all.mean) / unit;
+                    return within * within + between * between;
+                  }));
+  return all;
 }
 
 /// An integer that sorts as the double does, and the way back.
@@ -71,11 +94,12 @@ struct Bucket {
 };
 
 /// Counts the next bits, and returns the part of the bucket that holds the lower median.
-Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& meter) {
+Bucket narrow(const Communicator& comm, const CostSample& sample, const Bucket& bucket,
+              double& total, Meter& meter) {
   const int digit_bits = std::min(18, bucket.free_bits);  // At first, 64 parts to a binade.
   Bucket next{bucket.prefix << digit_bits, bucket.free_bits - digit_bits, bucket.below};
   std::vector<Index> own_counts(1 << digit_bits);
-  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+  scan(sample, meter, [&](std::span<double> costs) {
     const Bucket within = bucket;  // Copies, which the stores below cannot alias.
     const int shift = next.free_bits;
     const std::uint64_t mask = own_counts.size() - 1;
@@ -85,7 +109,7 @@ Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& 
     }
   });
   std::vector<double> counts(own_counts.begin(), own_counts.end());
-  cost.comm().sum_each(counts);
+  comm.sum_each(counts);
   if (bucket.free_bits == 64) total = std::reduce(counts.begin(), counts.end());
   for (const double count : counts) {
     next.count = count;
@@ -97,47 +121,65 @@ Bucket narrow(const CostData& cost, const Bucket& bucket, double& total, Meter& 
 }
 
 /// On every rank: the bucket's costs, unless they are all equal, and the lowest above them.
-std::pair<std::vector<double>, double> costs_in(const CostData& cost, const Bucket& bucket,
-                                                Meter& meter) {
+std::pair<std::vector<double>, double> costs_in(const Communicator& comm, const CostSample& sample,
+                                                const Bucket& bucket, Meter& meter) {
   std::vector<double> inside;
   double next = infinity;
-  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+  scan(sample, meter, [&](std::span<double> costs) {
     for (const double value : costs) {
       const std::uint64_t prefix = sort_key(value) >> bucket.free_bits;
       if (prefix == bucket.prefix && bucket.free_bits > 0) inside.push_back(value);
       next = std::min(next, prefix > bucket.prefix ? value : infinity);
     }
   });
-  return {cost.comm().concatenate(inside), cost.comm().min(next)};
+  return {comm.concatenate(inside), comm.min(next)};
 }
 
-double middle_of(std::span<double> values) {
-  const auto middle = values.begin() + std::ssize(values) / 2;
-  std::nth_element(values.begin(), middle, values.end());
-  return *middle;
+/// This rank's part of the costs of each of a few rows, less that row's lowest, without the zeros.
+std::vector<std::vector<Keyed>> excess_costs(const CostData& cost, Meter& meter) {
+  constexpr Index rows = 16;
+  const Communicator& comm = cost.comm();
+  const CostSample sample = cost.sample((cost.rows() + rows - 1) / rows);
+  Index row = comm.locate(std::ssize(sample.rows)).begin;
+  std::vector<std::vector<Keyed>> lists(rows);
+  std::vector<double> negated_lowest(rows, -infinity);
+  scan_rows(*sample.cost, sample.rows, meter, [&](Index, auto columns, std::span<double> costs) {
+    for (std::size_t k = 0; k < costs.size(); ++k) {
+      const Index list = sample.transposed ? columns[k] : row;
+      lists[list].push_back({costs[k], sample.transposed ? row : columns[k]});
+      negated_lowest[list] = std::max(negated_lowest[list], -costs[k]);
+    }
+    ++row;
+  });
+  comm.max_each(negated_lowest);
+  for (Index k = 0; k < rows; ++k) {
+    for (Keyed& item : lists[k]) item.key += negated_lowest[k];
+    std::erase_if(lists[k], [](const Keyed& item) { return item.key == 0; });
+  }
+  return lists;
 }
 
 }  // namespace
 
 Moments cost_moments(const CostData& cost, Meter& meter) {
   std::vector<Moments> rows;
-  scan_rows(cost, sampling_stride(cost), meter, [&](Index, auto, std::span<double> costs) {
+  scan(sample_of(cost), meter, [&](std::span<double> costs) {
     if (!costs.empty()) rows.push_back(row_moments(costs));
   });
-  rows = cost.comm().concatenate(rows);  // Pooled in row order, so ranks make no difference.
-  return rows.empty() ? Moments{} : std::accumulate(rows.begin() + 1, rows.end(), rows[0], pool);
+  return pool(cost.comm(), rows);
 }
 
 double cost_median(const CostData& cost, Meter& meter) {
   constexpr double most_gathered = 1 << 19;
+  const CostSample sample = sample_of(cost);
   Bucket bucket;
   double total = 0;
   while (bucket.count > most_gathered && bucket.free_bits > 0) {
-    bucket = narrow(cost, bucket, total, meter);
+    bucket = narrow(cost.comm(), sample, bucket, total, meter);
   }
   if (total == 0) return 0;
 
-  auto found = costs_in(cost, bucket, meter);
+  auto found = costs_in(cost.comm(), sample, bucket, meter);
   const auto sorted_at = [&, &inside = found.first](double position) {
     if (position >= bucket.below + bucket.count) return found.second;
     if (inside.empty()) return from_sort_key(bucket.prefix);
@@ -149,23 +191,31 @@ double cost_median(const CostData& cost, Meter& meter) {
 }
 
 double typical_spread(const CostData& cost, Meter& meter) {
+  const Communicator& comm = cost.comm();
+  std::vector<std::vector<Keyed>> lists = excess_costs(cost, meter);
+  std::vector<double> counts;
+  for (const std::vector<Keyed>& list : lists) counts.push_back(static_cast<double>(list.size()));
+  comm.sum_each(counts);
+  std::vector<Search> searches;
+  for (std::size_t k = 0; k < lists.size(); ++k) {
+    searches.push_back(
+        {lists[k], static_cast<Index>(counts[k]), static_cast<Index>(counts[k]) / 2});
+  }
+  const std::vector<Keyed> medians = select(comm, std::move(searches));
+
+  std::vector<double> squares(lists.size());  // Means, over that of the median.
+  for (std::size_t k = 0; k < lists.size(); ++k) {
+    for (const Keyed& item : lists[k])
+      squares[k] += std::pow(item.key / medians[k].key, 2) / counts[k];
+  }
+  comm.sum_each(squares);
   std::vector<double> spreads;
-  scan_rows(cost, stride_for(cost, 16), meter, [&](Index, auto, std::span<double> costs) {
-    if (costs.empty()) return;
-    const double lowest = *std::min_element(costs.begin(), costs.end());
-    const auto dearer = std::remove(costs.begin(), costs.end(), lowest) - costs.begin();
-    if (dearer == 0) return;
-    double spread = middle_of(costs.first(dearer)) - lowest;
-    if (cost.points() != nullptr) {
-      double squares = 0;
-      for (const double value : costs.first(dearer))
-        squares += std::pow((value - lowest) / spread, 2);
-      spread *= std::sqrt(std::min(squares / static_cast<double>(dearer), 1e8));
-    }
-    spreads.push_back(spread);
-  });
-  spreads = cost.comm().concatenate(spreads);
-  return spreads.empty() ? 0 : middle_of(spreads);
+  for (std::size_t k = 0; k < lists.size(); ++k) {
+    const double tails = cost.points() != nullptr ? std::sqrt(std::min(squares[k], 1e8)) : 1;
+    if (counts[k] > 0) spreads.push_back(medians[k].key * tails);
+  }
+  std::ranges::sort(spreads);
+  return spreads.empty() ? 0 : spreads[spreads.size() / 2];
 }
 
 }  // namespace sknr

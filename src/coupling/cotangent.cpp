@@ -7,7 +7,6 @@
 #include <algorithm>
 #include <cstdlib>
 
-#include "coupling/vectors.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
 
@@ -16,7 +15,7 @@ namespace {
 
 void check_rows(const CostData& cost, RowsView rows, Index columns, const char* name) {
   cost.comm().together([&] {
-    const Range own = cost.sources().local;
+    const Range own = cost.sources().input.own();
     if (rows.rows != own.size() || (rows.rows > 0 && rows.columns != columns)) {
       throw InputError(message("the ", name, " is ", rows.rows, " x ", rows.columns,
                                ", but must be ", own.size(), " x ", columns,
@@ -28,41 +27,42 @@ void check_rows(const CostData& cost, RowsView rows, Index columns, const char* 
 
 }  // namespace
 
-Cotangent::Cotangent(const CostData& cost, RowsView rows)
-    : cost_(cost), whole_(rows), input_columns_(stride()) {
+Cotangent::Cotangent(const CostData& cost, RowsView rows) : whole(rows) {
   check_rows(cost, rows, cost.columns(), "cotangent");
-  for (Index j = 0; j < cost.columns(); ++j) {
-    input_columns_[j] = cost.targets().ordering.input_index(j);
-  }
 }
 
-Cotangent::Cotangent(const CostData& cost, RowsView left, RowsView right) : cost_(cost) {
-  const Vectors vectors =
-      gather_vectors(cost.comm(), cost.targets(), right, "cotangent's right vectors");
-  if (vectors.empty()) throw InputError("the cotangent's factors have no columns");
-  check_rows(cost, left, std::ssize(vectors), "cotangent's left factor");
-  left_ = {left.rows, std::ssize(vectors), {left.flat().begin(), left.flat().end()}};
-  for (const AlignedVector& vector : vectors) {
+Cotangent::Cotangent(const CostData& cost, RowsView left_factor, RowsView right_factor)
+    : right(read_vectors(cost.targets(), right_factor, "cotangent's right vectors")) {
+  if (right.empty()) throw InputError("the cotangent's factors have no columns");
+  check_rows(cost, left_factor, std::ssize(right), "cotangent's left factor");
+  left = read_vectors(cost.sources(), left_factor, "cotangent's left vectors");
+}
+
+LocalCotangent::LocalCotangent(const Cotangent& cotangent, PlanRows& plan)
+    : stride_(std::ssize(plan.weights())),
+      whole_(cotangent.whole),
+      left_(on_rows(plan, cotangent.left)) {
+  for (const AlignedVector& vector : on_columns(plan, cotangent.right))
     right_.insert(right_.end(), vector.begin(), vector.end());
-  }
+  if (cotangent.is_product()) return;
+  input_rows_ = plan.names().rows;
+  for (Index& row : input_rows_) row -= plan.gibbs().cost().sources().input.own().begin;
+  input_columns_ = plan.names().columns;
 }
 
-void Cotangent::fill(const Panel& panel, Blocks blocks, std::span<double> values) const {
-  if (input_columns_.empty()) {
-    multiply(panel, blocks, values);
-  } else {
-    copy(panel, blocks, values);
-  }
+void LocalCotangent::fill(const Panel& panel, Blocks blocks, std::span<double> values) const {
+  if (blocks.empty()) return;
+  left_.empty() ? copy(panel, blocks, values) : multiply(panel, blocks, values);
 }
 
 /// The reads jump about a row, which no hardware foresees. So if they touch most of its cache
 /// lines, each row is fetched in order while the one before is copied.
-void Cotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values) const {
+void LocalCotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values) const {
   constexpr Index line = 8;
   const Index length = whole_.columns;
   const bool fetch = std::ssize(blocks) * tile_width > length / line;
   const Index step = fetch ? line * (1 + length / line / std::ssize(blocks)) : 0;
-  const auto row = [&](Index i) { return whole_.row(local_row(panel.rows[i])).data(); };
+  const auto row = [&](Index i) { return whole_.row(input_rows_[panel.rows[i]]).data(); };
   const double* first = row(0);
   for (Index j = 0; fetch && j < length; j += line) __builtin_prefetch(first + j);
   for (Index i = 0; i < tile_width; ++i) {
@@ -84,14 +84,13 @@ void Cotangent::copy(const Panel& panel, Blocks blocks, std::span<double> values
 }
 
 /// One BLAS product for each run of consecutive blocks, rising or falling.
-void Cotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> values) const {
+void LocalCotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> values) const {
   std::vector<double> left;
-  for (const Index position : panel.rows) {
-    const std::span<const double> row = left_.row(local_row(position));
-    left.insert(left.end(), row.begin(), row.end());
+  for (const Index row : panel.rows) {
+    for (const std::vector<double>& vector : left_) left.push_back(vector[row]);
   }
   const auto rows = static_cast<PetscBLASInt>(tile_width);
-  const auto rank = static_cast<PetscBLASInt>(left_.columns);
+  const auto rank = static_cast<PetscBLASInt>(left_.size());
   const auto leading = static_cast<PetscBLASInt>(stride());
   const double one = 1;
   const double zero = 0;
@@ -102,10 +101,6 @@ void Cotangent::multiply(const Panel& panel, Blocks blocks, std::span<double> va
     BLASgemm_("N", "N", &columns, &rows, &rank, &one, &right_[j], &leading, left.data(), &rank,
               &zero, &values[j], &leading);
   }
-}
-
-Index Cotangent::local_row(Index position) const {
-  return cost_.sources().ordering.input_index(position) - cost_.sources().local.begin;
 }
 
 }  // namespace sknr

@@ -3,7 +3,7 @@
 #include <utility>
 
 #include "solver/input/setup.hpp"
-#include "solver/result/solution.hpp"
+#include "solver/result/plan_rows.hpp"
 
 namespace sknr {
 
@@ -14,13 +14,12 @@ Coupling Coupling::from_potentials(const Problem& problem, std::span<const doubl
   Meter meter;
   Setup setup = set_up(problem, meter);
   const CostData& cost = problem.cost.data();
-  auto f =
-      gather_side(cost.comm(), cost.sources(), source_potential, "source potentials", Input::start);
-  auto g =
-      gather_side(cost.comm(), cost.targets(), target_potential, "target potentials", Input::start);
+  auto f = read_side(cost.sources(), source_potential, "source potentials", Input::start);
+  auto g = read_side(cost.targets(), target_potential, "target potentials", Input::start);
   auto solution = std::make_shared<Solution>(problem.cost, std::move(setup.level), setup.epsilon,
                                              std::move(f), std::move(g));
   solution->summary = std::move(summary);
+  if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
   return Coupling(std::move(solution));
 }
 

@@ -4,11 +4,11 @@
 #include <memory>
 #include <utility>
 
-#include "cost/point_cost.hpp"
-#include "coupling/plan_rows.hpp"
+#include "coupling/points.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/input/setup.hpp"
+#include "solver/result/solution.hpp"
 
 namespace sknr {
 namespace {
@@ -18,33 +18,30 @@ constexpr const char* purpose = "a value at a new point";
 /// The targets of `cost`, with the weights and the potential of `other`, against new sources.
 Solution against(const Cost& owner, const CostData& cost, const Solution::Local& other,
                  double epsilon) {
-  const auto whole = [&](std::span<const double> part) {
-    return gather_side(cost.comm(), cost.targets(), part, "other side's values", Input::other);
+  const auto read = [&](std::span<const double> part) {
+    return read_side(cost.targets(), part, "other side's values", Input::other);
   };
-  Level level{.cost = {std::shared_ptr<const CostData>(), &cost},
-              .source_weights = Weights(std::vector<double>(cost.rows(), 1)),
-              .target_weights = Weights(whole(other.weights))};
-  return {owner, std::move(level), epsilon, std::vector<double>(cost.rows()),
-          whole(other.potential)};
+  Level level{
+      .cost = {std::shared_ptr<const CostData>(), &cost},
+      .source_weights = Weights(cost.comm(), std::vector<double>(cost.own_rows().size(), 1)),
+      .target_weights = Weights(cost.comm(), read(other.weights))};
+  return {owner, std::move(level), epsilon, std::vector<double>(cost.own_rows().size()),
+          read(other.potential)};
 }
 
 /// The best potential for those sources, on this rank's part of them.
 std::vector<double> c_transform(const Solution& known, double rho) {
-  const Level& level = known.level;
-  const CostData& cost = *level.cost;
   const double epsilon = known.epsilon;
-  const std::vector<double>& g = known.target_potential;
-  const std::vector<double> exact = near_product_softmins(level, epsilon, g);
-  Gibbs gibbs(level.gibbs(epsilon, g, {.slack = 1e-13}));
-  std::vector<double> own;
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  std::vector<double> f = near_product_softmins(known.level, epsilon, known.target_potential);
+  Gibbs gibbs(known.level.gibbs(epsilon, known.target_potential, {.slack = 1e-13}));
+  for_each_panel(gibbs.local(), [&](const Panel& panel) {
     gibbs.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
-      const double near = exact[own.size()];
-      own.push_back(response(rho, epsilon) * (std::isnan(near) ? gibbs.softmin(i) : near));
+      double& value = f[panel.rows[i]];
+      value = response(rho, epsilon) * (std::isnan(value) ? gibbs.softmin(i) : value);
     }
   });
-  return cost.sources().ordering.to_input(cost.comm().concatenate(own), cost.sources().local);
+  return known.level.cost->sources().ordering.sums(f);
 }
 
 Solution with_sources(const Solution& solution, RowsView points) {
@@ -70,8 +67,7 @@ std::vector<double> Coupling::target_potential_at(RowsView points) const {
   const Cost extended =
       Cost::from_points(cost().comm(), known.source_input(), points, known.metric());
   const PointCost& data = *extended.data().points();
-  const PointCost transposed(data.comm(), data.targets(), data.sources(), data.target(),
-                             data.source(), data.metric());
+  const PointCost transposed(data, data.targets(), data.sources(), data.target(), data.source());
   return c_transform(against(extended, transposed, solution_->source, epsilon()), rho().target);
 }
 

@@ -2,7 +2,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
 
@@ -20,11 +19,11 @@ std::vector<double> weight_gradient(std::span<const double> potential, double ep
   return gradient;
 }
 
-void set_point_gradient(const Solution& solution, const PointCost& cost, Gradient& gradient) {
-  PlanRows plan(solution);
-  PointGradient points(cost);
+void set_point_gradient(const Solution& solution, Gradient& gradient) {
+  PlanRows plan = PlanRows::spread_out(solution);
+  PointGradient points(plan);
   AlignedVector tiles(plan.weights().size() * tile_width);
-  for_each_panel(cost.own_rows(), [&](const Panel& panel) {
+  for_each_panel(plan.local(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
     for_each_tile_row(rows.kernel.blocks, [&](Index at, Index i, Index j) {
       for (Index c = 0; c < tile_width; ++c) {
@@ -45,9 +44,7 @@ Gradient objective_gradient(const Coupling& coupling) {
                                         level.rho.source, level.target_weights),
       .target_weights = weight_gradient(coupling.target_potential(), coupling.epsilon(),
                                         level.rho.target, level.source_weights)};
-  if (const PointCost* points = level.cost->points()) {
-    set_point_gradient(coupling.solution(), *points, gradient);
-  }
+  if (level.cost->points() != nullptr) set_point_gradient(coupling.solution(), gradient);
   return gradient;
 }
 

@@ -11,10 +11,10 @@
 // and likewise for b. The column sums of ε G, plus σ c β, are the system's residual.
 #include <algorithm>
 #include <cmath>
+#include <optional>
 #include <utility>
 
 #include "coupling/cotangent.hpp"
-#include "coupling/plan_rows.hpp"
 #include "coupling/point_gradient.hpp"
 #include "kernel/tile_panel.hpp"
 #include "sknr/gradient.hpp"
@@ -25,7 +25,7 @@
 namespace sknr {
 namespace {
 
-/// Computes G from β, a panel at a time. It does not communicate.
+/// Computes G from β, a panel of a plan's local rows at a time. It does not communicate.
 class CostGradientRows {
  public:
   struct Rows {
@@ -35,14 +35,25 @@ class CostGradientRows {
     PlanRows::Rows plan;
   };
 
-  CostGradientRows(const Solution& solution, const Cotangent& cotangent, const AlignedVector& beta,
-                   const Accuracy& accuracy)
-      : plan_(solution, accuracy),
-        cotangent_(cotangent),
-        beta_(beta),
+  /// W and β on a plan's local rows and columns.
+  struct Inputs {
+    Inputs(PlanRows rows, const Cotangent& w, std::span<const double> own_beta)
+        : plan(std::move(rows)),
+          cotangent(w, plan),
+          beta(plan.gibbs().columns().spread(own_beta)) {}
+
+    PlanRows plan;
+    LocalCotangent cotangent;
+    AlignedVector beta;
+  };
+
+  CostGradientRows(const Solution& solution, const Inputs& inputs)
+      : plan_(inputs.plan, inputs.plan.gibbs().accuracy()),
+        cotangent_(inputs.cotangent),
+        beta_(inputs.beta),
         epsilon_(solution.epsilon),
         tau_(response(solution.level.rho.source, epsilon_)),
-        values_(tile_width * cotangent.stride()),
+        values_(tile_width * cotangent_.stride()),
         tiles_(values_.size()) {}
 
   /// α comes from the rows' means, unless all of it is given. Valid until the next call.
@@ -82,14 +93,14 @@ class CostGradientRows {
     return {blocks, tiles_, means, rows};
   }
 
-  [[nodiscard]] std::span<const double> weights() const { return plan_.weights(); }
+  [[nodiscard]] PlanRows& plan() { return plan_; }
   /// Over the rows so far: the plan's mass, and the L1 norm of the row sums of P (W - β).
   [[nodiscard]] double mass() const { return mass_; }
   [[nodiscard]] double size() const { return size_; }
 
  private:
   PlanRows plan_;
-  const Cotangent& cotangent_;
+  const LocalCotangent& cotangent_;
   const AlignedVector& beta_;
   double epsilon_;
   double tau_;
@@ -99,11 +110,11 @@ class CostGradientRows {
   double size_ = 0;
 };
 
-/// What a pass over G finds. Vectors are whole and in the solver's order.
+/// What a pass over G finds. Vectors are over the sides.
 struct Sums {
   std::vector<double> row_means;
-  AlignedVector columns;   ///< Of ε G.
-  AlignedVector marginal;  ///< Pᵀ1
+  std::vector<double> columns;   ///< Of ε G.
+  std::vector<double> marginal;  ///< Pᵀ1
   double mass = 0;
   double size = 0;
   Index entries = 0;  ///< Those that the pass kept.
@@ -123,14 +134,14 @@ struct PlanVjp::State {
         cost(*solution.level.cost),
         cotangent(std::move(w)),
         tolerance(options.tolerance),
-        beta(cotangent.stride()) {
+        beta(cost.own_columns().size()) {
     check_options({.tolerance = tolerance,
                    .max_iterations = options.max_iterations,
                    .storage = options.storage,
                    .memory = options.memory},
                   {solution.level, solution.epsilon});
     Sums sums = sweep(solution, rough);
-    const double size = sums.size + l1_norm(sums.columns);
+    const double size = sums.size + norm(sums.columns);
     const double goal = std::max(tolerance, 2e-15) * size;
     Index iterations = std::min<Index>(options.max_iterations, 2000);
 
@@ -142,7 +153,14 @@ struct PlanVjp::State {
       refine(options, exact(), goal, iterations, sums);
     }
     set_weight_gradients(sums);
-    if (size > 0) residual = l1_norm(residuals(sums)) / size;
+    if (size > 0) residual = norm(residuals(sums)) / size;
+    if (solution.input_rows) at_hand.emplace(by_input());
+  }
+
+  [[nodiscard]] double norm(std::span<const double> x) const { return cost.comm().sum(l1_norm(x)); }
+
+  [[nodiscard]] CostGradientRows::Inputs by_input() const {
+    return {PlanRows::by_input(solution, exact()), cotangent, beta};
   }
 
   /// What a pass leaves out or rounds stays far below the tolerance.
@@ -166,19 +184,17 @@ struct PlanVjp::State {
     bool met = false;
     for (bool gains = true; gains && !met;) {
       const std::vector<double> misses = residuals(sums);
-      const double before = l1_norm(misses);
+      const double before = norm(misses);
       if (before > goal) {
         if (!system) system.emplace(hessian);
-        const auto [own, used] =
-            system->solve(hessian, slice(misses, at.dual.layout().owned()),
-                          std::max(goal / 2 / before, reach), iterations - reserve);
+        const auto [step, used] = system->solve(hessian, misses, std::max(goal / 2 / before, reach),
+                                                iterations - reserve);
         iterations -= used;
-        const std::vector<double> step = cost.comm().concatenate(own);
-        for (Index j = 0; j < cost.columns(); ++j) beta[j] -= step[j] / sums.mass;
+        for (std::size_t j = 0; j < beta.size(); ++j) beta[j] -= step[j] / sums.mass;
       }
       const bool may_be_last = reach * before <= goal;
-      sums = may_be_last ? sweep_with_points() : sweep(solution, exact());
-      const double after = l1_norm(residuals(sums));
+      sums = sweep(solution, exact(), {}, may_be_last && cost.points() != nullptr);
+      const double after = norm(residuals(sums));
       met = may_be_last && after <= goal;
       gains = after <= goal || after < before / 10;
     }
@@ -186,61 +202,60 @@ struct PlanVjp::State {
     return met;
   }
 
-  Sums sweep(const Solution& plan, const Accuracy& accuracy, std::span<const double> alpha = {},
-             PointGradient* points = nullptr) {
+  /// A W that was given in full stays on the ranks that have its rows.
+  Sums sweep(const Solution& of, const Accuracy& accuracy, std::span<const double> alpha = {},
+             bool with_points = false) {
     ++passes;
-    CostGradientRows gradient_rows(plan, cotangent, beta, accuracy);
-    Sums sums{std::vector<double>(cost.rows()), AlignedVector(beta.size()),
-              AlignedVector(beta.size())};
+    const CostGradientRows::Inputs inputs(cotangent.is_product()
+                                              ? PlanRows::spread_out(of, accuracy)
+                                              : PlanRows::by_input(of, accuracy),
+                                          cotangent, beta);
+    const Gibbs& gibbs = inputs.plan.gibbs();
+    const std::vector<double> local_alpha =
+        &of == &solution ? std::vector<double>() : gibbs.rows().fetch(alpha);
+    CostGradientRows gradient_rows(of, inputs);
+    std::optional<PointGradient> points;
+    if (with_points) points.emplace(inputs.plan);
+    std::vector<double> row_means;
+    AlignedVector columns(inputs.beta.size());
+    AlignedVector marginal(columns.size());
+    Index entries = 0;
     PerRow epsilons;
     epsilons.fill(solution.epsilon);
-    for_each_panel(
-        cost, positions_of(cost.sources(), cost.sources().local), [&](const Panel& panel) {
-          const auto [blocks, tiles, means, rows] = gradient_rows.evaluate(panel, alpha);
-          for (Index i = 0; i < panel.count; ++i) sums.row_means[panel.rows[i]] = means[i];
-          sums.entries += std::ssize(blocks) * tile_width * panel.count;
-          TilePanel<double>{rows.kernel.tiles, blocks}.add_transposed(rows.factors,
-                                                                      sums.marginal.data());
-          TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, sums.columns.data());
-          if (points != nullptr) points->add(panel, blocks, tiles);
-        });
-    std::ranges::transform(sums.marginal, gradient_rows.weights(), sums.marginal.begin(),
-                           std::multiplies());
-    cost.comm().sum_each(sums.row_means);
-    cost.comm().sum_each(sums.columns);
-    cost.comm().sum_each(sums.marginal);
-    sums.mass = cost.comm().sum(gradient_rows.mass());
-    sums.size = cost.comm().sum(gradient_rows.size());
-    sums.entries = cost.comm().sum(sums.entries);
-    return sums;
-  }
-
-  Sums sweep_with_points() {
-    if (cost.points() == nullptr) return sweep(solution, exact());
-    PointGradient points(*cost.points());
-    Sums sums = sweep(solution, exact(), {}, &points);
-    points.finish(gradient);
-    return sums;
+    for_each_panel(gibbs.local(), [&](const Panel& panel) {
+      const auto [blocks, tiles, means, rows] = gradient_rows.evaluate(panel, local_alpha);
+      row_means.insert(row_means.end(), means.begin(), means.begin() + panel.count);
+      entries += std::ssize(blocks) * tile_width * panel.count;
+      TilePanel<double>{rows.kernel.tiles, blocks}.add_transposed(rows.factors, marginal.data());
+      TilePanel<double>{tiles.data(), blocks}.add_transposed(epsilons, columns.data());
+      if (points) points->add(panel, blocks, tiles);
+    });
+    if (points) points->finish(gradient);
+    std::ranges::transform(marginal, inputs.plan.weights(), marginal.begin(), std::multiplies());
+    const Communicator& comm = cost.comm();
+    return {gibbs.rows().sums(row_means),      gibbs.columns().collect(columns),
+            gibbs.columns().collect(marginal), comm.sum(gradient_rows.mass()),
+            comm.sum(gradient_rows.size()),    comm.sum(entries)};
   }
 
   [[nodiscard]] std::vector<double> residuals(const Sums& sums) const {
     const Level& level = solution.level;
     const double sigma = solution.epsilon / level.rho.target;
-    std::vector<double> values(cost.columns());
-    for (Index j = 0; j < cost.columns(); ++j) {
+    std::vector<double> values(beta.size());
+    for (std::size_t j = 0; j < beta.size(); ++j) {
       const double wanted = std::exp(level.target_weights.logs()[j] -
                                      solution.target_potential[j] / level.rho.target);
       values[j] = sums.columns[j] + sigma * wanted * beta[j];
     }
-    cost.comm().broadcast(values);  // They cancel to rounding, where unlike processors differ.
     return values;
   }
 
   /// Each column's mean of W - α. Columns too light to show in the plan take two more passes.
   std::vector<double> column_means(const Sums& end) {
-    std::vector<double> marginal(end.marginal.begin(), end.marginal.begin() + cost.columns());
-    AlignedVector sums = end.columns;
-    if (std::ranges::min(marginal) <= 1e-20 * end.mass) {
+    std::vector<double> marginal = end.marginal;
+    std::vector<double> sums = end.columns;
+    const auto too_light = [&](double mass) { return mass <= 1e-20 * end.mass; };
+    if (cost.comm().any(std::ranges::any_of(marginal, too_light))) {
       std::vector<double> alpha = end.row_means;
       for (double& value : alpha) value *= response(solution.level.rho.source, solution.epsilon);
       Meter meter;
@@ -248,8 +263,8 @@ struct PlanVjp::State {
       passes += meter.passes();
       std::ranges::fill(marginal, 1);
     }
-    std::vector<double> means(cost.columns());
-    for (Index j = 0; j < cost.columns(); ++j) means[j] = beta[j] - sums[j] / marginal[j];
+    std::vector<double> means(beta.size());
+    for (std::size_t j = 0; j < beta.size(); ++j) means[j] = beta[j] - sums[j] / marginal[j];
     return means;
   }
 
@@ -258,19 +273,16 @@ struct PlanVjp::State {
     std::vector<double> rows = end.row_means;
     std::vector<double> columns = column_means(end);
     // Balanced, a constant can move between the two; they take the gauge of the potentials.
-    const double shift = !level.rho.balanced() ? 0
-                                               : (dot(level.target_weights.values(), columns) -
-                                                  dot(level.source_weights.values(), rows)) /
-                                                     (2 * level.source_weights.total());
-    for (Index i = 0; i < cost.rows(); ++i) {
+    const double shift = level.rho.balanced() ? gauge_shift(level, rows, columns) : 0;
+    for (std::size_t i = 0; i < rows.size(); ++i) {
       rows[i] = (rows[i] + shift) * std::exp(-solution.source_potential[i] / level.rho.source);
     }
-    for (Index j = 0; j < cost.columns(); ++j) {
+    for (std::size_t j = 0; j < columns.size(); ++j) {
       columns[j] =
           (columns[j] - shift) * std::exp(-solution.target_potential[j] / level.rho.target);
     }
-    gradient.source_weights = cost.sources().ordering.to_input(rows, cost.sources().local);
-    gradient.target_weights = cost.targets().ordering.to_input(columns, cost.targets().local);
+    gradient.source_weights = cost.sources().ordering.sums(rows);
+    gradient.target_weights = cost.targets().ordering.sums(columns);
   }
 
   Coupling coupling;  ///< Keeps the next two alive.
@@ -278,7 +290,8 @@ struct PlanVjp::State {
   const CostData& cost;
   Cotangent cotangent;
   double tolerance;
-  AlignedVector beta;
+  std::vector<double> beta;
+  std::optional<CostGradientRows::Inputs> at_hand;  ///< For cost_gradient(), on several ranks.
   Gradient gradient;
   double residual = 0;
   Index passes = 0;
@@ -298,22 +311,26 @@ bool PlanVjp::converged() const { return state_->residual <= state_->tolerance; 
 Index PlanVjp::passes() const { return state_->passes; }
 
 Rows PlanVjp::cost_gradient(Range rows) const {
-  const CostData& cost = state_->cost;
-  const std::vector<Index> positions = positions_of(cost.sources(), rows);
-  Rows result = Rows::zeros(rows.size(), cost.columns());
-  CostGradientRows gradient_rows(state_->solution, state_->cotangent, state_->beta,
-                                 state_->exact());
-  for_each_panel(positions, [&](const Panel& panel) {
+  const State& state = *state_;
+  std::optional<CostGradientRows::Inputs> own;
+  if (!state.at_hand) {
+    state.cost.comm().together([&] { check_own(state.cost.sources(), rows); });
+    own.emplace(state.by_input());
+  }
+  CostGradientRows gradient_rows(state.solution, own ? *own : *state.at_hand);
+  PlanRows& plan = gradient_rows.plan();
+  const std::vector<Index> local = local_rows(plan, rows);
+  const PlanRows::Names& names = plan.names();
+  Rows result = Rows::zeros(rows.size(), state.cost.columns());
+  for_each_panel(local, [&](const Panel& panel) {
     const CostGradientRows::Rows computed = gradient_rows.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
-      const std::span<double> row =
-          result.row(cost.sources().ordering.input_index(panel.rows[i]) - rows.begin);
-      for_each_in_row(
-          computed.tiles.data(), computed.blocks, i, cost.columns(),
-          [&](Index j, double value) { row[cost.targets().ordering.input_index(j)] = value; });
+      const std::span<double> row = result.row(names.rows[panel.rows[i]] - rows.begin);
+      for_each_in_row(computed.tiles.data(), computed.blocks, i, plan.local().columns(),
+                      [&](Index j, double value) { row[names.columns[j]] = value; });
     }
   });
-  if (const std::exception_ptr failure = cost.take_failure()) std::rethrow_exception(failure);
+  plan.local().rethrow();
   return result;
 }
 

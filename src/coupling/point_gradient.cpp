@@ -25,24 +25,26 @@ void undo_cosine_scaling(RowsView points, Rows& gradient) {
 
 }  // namespace
 
-PointGradient::PointGradient(const PointCost& cost)
-    : cost_(cost),
-      dimension_(cost.source()->dimension()),
-      targets_(zero_vectors(dimension_ + 1, cost.targets())),
-      source_sums_(zero_vectors(dimension_, cost.sources())),
+PointGradient::PointGradient(const PlanRows& plan)
+    : plan_(plan),
+      cost_(*plan.local().points()),
+      metric_(plan.gibbs().cost().points()->metric()),
+      dimension_(cost_.source().dimension()),
+      targets_(zero_vectors(dimension_ + 1, plan)),
+      source_sums_(dimension_, std::vector<double>(cost_.rows())),
       target_sums_(targets_) {
-  for (Index j = 0; j < cost.columns(); ++j) {
+  for (Index j = 0; j < cost_.columns(); ++j) {
     for (Index axis = 0; axis < dimension_; ++axis) {
-      targets_[axis][j] = cost.target()->coordinate(j, axis);
+      targets_[axis][j] = cost_.target().coordinate(j, axis);
     }
     targets_.back()[j] = 1;
   }
 }
 
 void PointGradient::add(const Panel& panel, Blocks blocks, std::span<double> tiles) {
-  if (cost_.metric() == Metric::cityblock) {
+  if (metric_ == Metric::cityblock) {
     add_signs(panel, blocks, tiles.data());
-  } else if (cost_.metric() == Metric::euclidean) {
+  } else if (metric_ == Metric::euclidean) {
     divide_by_distances(panel, blocks, tiles);
     add_differences(panel, blocks, tiles.data(), 1);
   } else {
@@ -57,7 +59,7 @@ void PointGradient::add_differences(const Panel& panel, Blocks blocks, const dou
   std::vector<PerRow> weights(dimension_ + 1);
   for (Index i = 0; i < panel.count; ++i) {
     for (Index axis = 0; axis < dimension_; ++axis) {
-      const double x = cost_.source()->coordinate(panel.rows[i], axis);
+      const double x = cost_.source().coordinate(panel.rows[i], axis);
       source_sums_[axis][panel.rows[i]] += factor * (x * sums.back()[i] - sums[axis][i]);
       weights[axis][i] = -factor * x;
     }
@@ -69,7 +71,7 @@ void PointGradient::add_differences(const Panel& panel, Blocks blocks, const dou
 void PointGradient::add_signs(const Panel& panel, Blocks blocks, const double* tiles) {
   for (Index axis = 0; axis < dimension_; ++axis) {
     for (Index i = 0; i < panel.count; ++i) {
-      const double x = cost_.source()->coordinate(panel.rows[i], axis);
+      const double x = cost_.source().coordinate(panel.rows[i], axis);
       double sum = 0;
       for_each_in_row(tiles, blocks, i, cost_.columns(), [&](Index j, double value) {
         const double difference = x - targets_[axis][j];
@@ -88,7 +90,7 @@ void PointGradient::divide_by_distances(const Panel& panel, Blocks blocks,
   distances_.resize(std::max(distances_.size(), blocks.size() * tile_entries));
   cost_.fill(panel, blocks, 0, distances_.data());
   for (Index i = 0; i < panel.count; ++i) {
-    const double close = 1e-4 * std::sqrt(cost_.source()->coordinate(panel.rows[i], dimension_));
+    const double close = 1e-4 * std::sqrt(cost_.source().coordinate(panel.rows[i], dimension_));
     for (Index k = 0; k < std::ssize(blocks); ++k) {
       for (Index c = 0; c < tile_width; ++c) {
         const Index at = k * tile_entries + i * tile_width + c;
@@ -104,8 +106,7 @@ void PointGradient::divide_by_distances(const Panel& panel, Blocks blocks,
 
 void PointGradient::add_difference(Index source, Index target, double weight) {
   for (Index axis = 0; axis < dimension_; ++axis) {
-    const double term =
-        weight * (cost_.source()->coordinate(source, axis) - targets_[axis][target]);
+    const double term = weight * (cost_.source().coordinate(source, axis) - targets_[axis][target]);
     source_sums_[axis][source] += term;
     target_sums_[axis][target] -= term;
   }
@@ -118,11 +119,12 @@ void PointGradient::finish(Gradient& gradient) {
     }
   }
   target_sums_.pop_back();
-  gradient.source_points = scatter_vectors(cost_.comm(), cost_.sources(), std::move(source_sums_));
-  gradient.target_points = scatter_vectors(cost_.comm(), cost_.targets(), std::move(target_sums_));
-  if (cost_.metric() != Metric::cosine) return;
-  undo_cosine_scaling(cost_.source_input(), gradient.source_points);
-  undo_cosine_scaling(cost_.target_input(), gradient.target_points);
+  gradient.source_points = rows_to_input(plan_, source_sums_);
+  gradient.target_points = columns_to_input(plan_, target_sums_);
+  if (metric_ != Metric::cosine) return;
+  const PointCost& given = *plan_.gibbs().cost().points();
+  undo_cosine_scaling(given.source_input(), gradient.source_points);
+  undo_cosine_scaling(given.target_input(), gradient.target_points);
 }
 
 }  // namespace sknr

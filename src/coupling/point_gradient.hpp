@@ -12,7 +12,8 @@ namespace sknr {
 /// G that comes a panel at a time.
 class PointGradient {
  public:
-  explicit PointGradient(const PointCost& cost);
+  /// G has the plan's local rows and columns. The plan must be between points, and outlive this.
+  explicit PointGradient(const PlanRows& plan);
 
   /// Adds a panel's tiles of G, which are 0 in the padding. They may be overwritten.
   void add(const Panel& panel, Blocks blocks, std::span<double> tiles);
@@ -26,10 +27,12 @@ class PointGradient {
   void divide_by_distances(const Panel& panel, Blocks blocks, std::span<double> tiles);
   void add_difference(Index source, Index target, double weight);
 
-  const PointCost& cost_;
+  const PlanRows& plan_;
+  const LocalPoints& cost_;
+  Metric metric_;
   Index dimension_;
   Vectors targets_;  ///< Their coordinates, and then ones.
-  Vectors source_sums_;
+  SideVectors source_sums_;
   Vectors target_sums_;  ///< The last is still to be multiplied by each target's coordinates.
   AlignedVector distances_;
 };

@@ -2,8 +2,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "cost/point_cost.hpp"
-#include "coupling/plan_rows.hpp"
+#include "coupling/points.hpp"
 #include "coupling/vectors.hpp"
 #include "sknr/coupling.hpp"
 
@@ -24,12 +23,12 @@ void scale_each(Vectors& vectors, std::span<const double> factors) {
   for (AlignedVector& x : vectors) std::ranges::transform(x, factors, x.begin(), std::multiplies());
 }
 
-Rows multiply(const Solution& solution, Vectors inputs, RowSums row_sums) {
-  const CostData& cost = *solution.level.cost;
-  PlanRows plan(solution);
+Rows multiply(const Solution& solution, const SideVectors& vectors, RowSums row_sums) {
+  PlanRows plan = PlanRows::spread_out(solution);
+  Vectors inputs = on_columns(plan, vectors);
   scale_each(inputs, plan.weights());
-  Vectors outputs = zero_vectors(std::ssize(inputs), cost.sources());
-  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
+  SideVectors outputs(inputs.size(), std::vector<double>(plan.local().rows()));
+  for_each_panel(plan.local(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
     const PerRow factors = row_factors(rows, row_sums);
     const std::vector<PerRow> sums = multiply_each(rows.kernel.tiles, rows.kernel.blocks, inputs);
@@ -37,14 +36,14 @@ Rows multiply(const Solution& solution, Vectors inputs, RowSums row_sums) {
       for (Index i = 0; i < panel.count; ++i) outputs[k][panel.rows[i]] = sums[k][i] * factors[i];
     }
   });
-  return scatter_vectors(cost.comm(), cost.sources(), std::move(outputs));
+  return rows_to_input(plan, outputs);
 }
 
-Rows multiply_transposed(const Solution& solution, const Vectors& inputs, RowSums row_sums) {
-  const CostData& cost = *solution.level.cost;
-  PlanRows plan(solution);
-  Vectors outputs = zero_vectors(std::ssize(inputs), cost.targets());
-  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
+Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums row_sums) {
+  PlanRows plan = PlanRows::spread_out(solution);
+  const SideVectors inputs = on_rows(plan, std::move(vectors));
+  Vectors outputs = zero_vectors(std::ssize(inputs), plan);
+  for_each_panel(plan.local(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
     const PerRow factors = row_factors(rows, row_sums);
     std::vector<PerRow> weights(inputs.size());
@@ -54,18 +53,18 @@ Rows multiply_transposed(const Solution& solution, const Vectors& inputs, RowSum
     add_transposed_each(rows.kernel.tiles, rows.kernel.blocks, weights, outputs);
   });
   scale_each(outputs, plan.weights());
-  return scatter_vectors(cost.comm(), cost.targets(), std::move(outputs));
+  return columns_to_input(plan, outputs);
 }
 
-Vectors on_sources(const Cost& cost, RowsView x) {
-  return gather_vectors(cost.data().comm(), cost.data().sources(), x, "vectors over the sources");
+SideVectors on_sources(const Cost& cost, RowsView x) {
+  return read_vectors(cost.data().sources(), x, "vectors over the sources");
 }
 
-Vectors on_targets(const Cost& cost, RowsView y) {
-  return gather_vectors(cost.data().comm(), cost.data().targets(), y, "vectors over the targets");
+SideVectors on_targets(const Cost& cost, RowsView y) {
+  return read_vectors(cost.data().targets(), y, "vectors over the targets");
 }
 
-Vectors ones(Index size) { return {AlignedVector(simd::padded(size), 1)}; }
+SideVectors ones(Range own) { return {std::vector<double>(own.size(), 1)}; }
 
 }  // namespace
 
@@ -82,17 +81,18 @@ Rows Coupling::push(RowsView masses) const {
 }
 
 Rows Coupling::pull(RowsView masses) const {
-  Vectors inputs = on_targets(cost(), masses);
+  const SideVectors inputs = on_targets(cost(), masses);
   Meter meter;
-  return multiply(with_unit_columns(*solution_, meter), std::move(inputs), RowSums::as_they_are);
+  return multiply(with_unit_columns(*solution_, meter), inputs, RowSums::as_they_are);
 }
 
 std::vector<double> Coupling::source_marginal() const {
-  return multiply(*solution_, ones(cost().targets()), RowSums::as_they_are).values;
+  return multiply(*solution_, ones(cost().data().own_columns()), RowSums::as_they_are).values;
 }
 
 std::vector<double> Coupling::target_marginal() const {
-  return multiply_transposed(*solution_, ones(cost().sources()), RowSums::as_they_are).values;
+  return multiply_transposed(*solution_, ones(cost().data().own_rows()), RowSums::as_they_are)
+      .values;
 }
 
 Rows Coupling::barycentric_map() const {

@@ -1,14 +1,15 @@
 // Sums over the plan. Since log P = log a + log b + (f + g - C) / ε, all of them follow from the
 // two marginals and the transport cost.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
-#include "coupling/plan_rows.hpp"
 #include "kernel/tile_panel.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/dual/semi_dual.hpp"
+#include "solver/result/plan_rows.hpp"
 
 namespace sknr {
 namespace {
@@ -21,8 +22,8 @@ struct SideSums {
   double penalty = 0;     ///< ρ KL(p | w), or 0 for a hard constraint.
 };
 
-SideSums sum_side(std::span<const double> marginal, const Weights& weights,
-                  std::span<const double> potential, double rho) {
+SideSums sum_side(const Communicator& comm, std::span<const double> marginal,
+                  const Weights& weights, std::span<const double> potential, double rho) {
   SideSums sums;
   double divergence = 0;
   for (std::size_t k = 0; k < potential.size(); ++k) {
@@ -40,34 +41,35 @@ SideSums sum_side(std::span<const double> marginal, const Weights& weights,
         std::abs(p - w) < w / 2 ? std::log1p((p - w) / w) : std::log(p) - weights.logs()[k];
     divergence += p * log_ratio - (p - w);
   }
-  sums.penalty = std::isinf(rho) ? 0 : rho * divergence;
-  return sums;
+  std::array all{sums.mass, sums.potential, sums.log_weight, divergence};
+  comm.sum_each(all);
+  return {all[0], all[1], all[2], std::isinf(rho) ? 0 : rho * all[3]};
 }
 
-/// Whole, and in the solver's order.
+/// Over the sides.
 struct Marginals {
-  AlignedVector rows;
-  AlignedVector columns;
+  std::vector<double> rows;
+  std::vector<double> columns;
   double transport_cost = 0;
 };
 
 Marginals find_marginals(const Solution& solution) {
-  const CostData& cost = *solution.level.cost;
-  PlanRows plan(solution);
-  Marginals result{AlignedVector(cost.rows()), AlignedVector(plan.weights().size())};
-  for_each_panel(cost, cost.own_rows(), [&](const Panel& panel) {
+  PlanRows plan = PlanRows::spread_out(solution);
+  std::vector<double> rows;
+  AlignedVector columns(plan.weights().size());
+  double transport_cost = 0;
+  for_each_panel(plan.local(), [&](const Panel& panel) {
     const auto [kernel, factors] = plan.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
-      result.rows[panel.rows[i]] = factors[i] * kernel.totals.sum[i];
-      result.transport_cost += factors[i] * kernel.totals.cost[i];
+      rows.push_back(factors[i] * kernel.totals.sum[i]);
+      transport_cost += factors[i] * kernel.totals.cost[i];
     }
-    TilePanel<double>{kernel.tiles, kernel.blocks}.add_transposed(factors, result.columns.data());
+    TilePanel<double>{kernel.tiles, kernel.blocks}.add_transposed(factors, columns.data());
   });
-  std::ranges::transform(result.columns, plan.weights(), result.columns.begin(), std::multiplies());
-  cost.comm().sum_each(result.rows);
-  cost.comm().sum_each(result.columns);
-  result.transport_cost = cost.comm().sum(result.transport_cost);
-  return result;
+  std::ranges::transform(columns, plan.weights(), columns.begin(), std::multiplies());
+  const Gibbs& gibbs = plan.gibbs();
+  return {gibbs.rows().sums(rows), gibbs.columns().collect(columns),
+          gibbs.cost().comm().sum(transport_cost)};
 }
 
 }  // namespace
@@ -77,21 +79,22 @@ PlanValues Coupling::values() const {
   const std::vector<double>& f = solution_->source_potential;
   const std::vector<double>& g = solution_->target_potential;
   const Marginals plan = find_marginals(*solution_);
-  const SideSums rows = sum_side(plan.rows, level.source_weights, f, level.rho.source);
-  const SideSums columns = sum_side(plan.columns, level.target_weights, g, level.rho.target);
+  const SideSums rows =
+      sum_side(level.cost->comm(), plan.rows, level.source_weights, f, level.rho.source);
+  const SideSums columns =
+      sum_side(level.cost->comm(), plan.columns, level.target_weights, g, level.rho.target);
 
   // Σ P log(P / a⊗b)
   const double log_density = (rows.potential + columns.potential - plan.transport_cost) / epsilon();
   const double relative_entropy =
       log_density - rows.mass + level.source_weights.total() * level.target_weights.total();
-  const Range own = level.cost->own_rows();
   PlanValues values{
       .mass = rows.mass,
       .transport_cost = plan.transport_cost,
       .entropy = -(log_density + rows.log_weight + columns.log_weight),
       .relative_entropy = relative_entropy,
       .primal = plan.transport_cost + epsilon() * relative_entropy + rows.penalty + columns.penalty,
-      .dual = dual_value(level, epsilon(), own, slice(f, own), g, rows.mass)};
+      .dual = dual_value(level, epsilon(), f, g, rows.mass)};
 
   // Near the product plan, ε times the rounding of those sums would swamp the cost. The optimum's
   // values serve if that rounding is all that they differ by.

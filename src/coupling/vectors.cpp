@@ -5,7 +5,6 @@
 
 #include "kernel/tile_panel.hpp"
 #include "sknr/error.hpp"
-#include "solver/input/setup.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -21,10 +20,21 @@ void for_each_piece(const double* tiles, Blocks blocks, Visit visit) {
   }
 }
 
+/// An array over a side's input, from `count` vectors over the side.
+template <class Vector>
+Rows to_input(const Side& side, Index count, Vector vector) {
+  Rows result = Rows::zeros(side.input.own().size(), count);
+  for (Index k = 0; k < count; ++k) {
+    const std::vector<double> part = side.ordering.sums(vector(k));
+    for (Index i = 0; i < result.rows; ++i) result.row(i)[k] = part[i];
+  }
+  return result;
+}
+
 }  // namespace
 
-Vectors zero_vectors(Index count, const Side& side) {
-  Vectors vectors(count, AlignedVector(simd::padded(side.size)));
+Vectors zero_vectors(Index count, const PlanRows& plan) {
+  Vectors vectors(count, AlignedVector(plan.weights().size()));
   return vectors;
 }
 
@@ -40,44 +50,65 @@ void check_finite(const Communicator& comm, RowsView x, const char* name) {
   });
 }
 
-Vectors gather_vectors(const Communicator& comm, const Side& side, RowsView x, const char* name) {
-  if (const Index rows = comm.sum(x.rows); rows != side.size) {
-    throw InputError(message("the ", name, " have ", rows, " rows for ", side.size, " points"));
+SideVectors read_vectors(const Side& side, RowsView x, const char* name) {
+  const Communicator& comm = side.input.comm();
+  if (const Index rows = comm.sum(x.rows); rows != side.size()) {
+    throw InputError(message("the ", name, " have ", rows, " rows for ", side.size(), " points"));
   }
   const Index count = comm.max(x.rows > 0 ? x.columns : 0);
   if (comm.any(x.rows > 0 && x.columns != count)) {
     throw InputError(message("ranks disagree on the number of ", name));
   }
   check_finite(comm, x, name);
-  Vectors vectors = zero_vectors(count, side);
+  const IndexMap resplit(Layout::of(comm, x.rows), indices(side.input.own()));
+  SideVectors vectors;
   std::vector<double> part(x.rows);
   for (Index k = 0; k < count; ++k) {
     for (Index i = 0; i < x.rows; ++i) part[i] = x.row(i)[k];
-    std::ranges::copy(gather_side(comm, side, part, name, Input::other), vectors[k].begin());
+    vectors.push_back(side.ordering.fetch(resplit.fetch(part)));
   }
   return vectors;
 }
 
-Rows scatter_vectors(const Communicator& comm, const Side& side, Vectors vectors) {
-  Rows result = Rows::zeros(side.local.size(), std::ssize(vectors));
-  for (Index k = 0; k < result.columns; ++k) {
-    comm.sum_each(vectors[k]);
-    const std::vector<double> part = side.ordering.to_input(vectors[k], side.local);
-    for (Index i = 0; i < result.rows; ++i) result.row(i)[k] = part[i];
-  }
-  return result;
+SideVectors on_rows(const PlanRows& plan, SideVectors vectors) {
+  for (std::vector<double>& vector : vectors) vector = plan.gibbs().rows().fetch(vector);
+  return vectors;
 }
 
-std::vector<Index> positions_of(const Side& sources, Range rows) {
-  const Range own = sources.local;
+Vectors on_columns(const PlanRows& plan, const SideVectors& vectors) {
+  Vectors local;
+  for (const std::vector<double>& vector : vectors)
+    local.push_back(plan.gibbs().columns().spread(vector));
+  return local;
+}
+
+Rows rows_to_input(const PlanRows& plan, const SideVectors& vectors) {
+  const Gibbs& gibbs = plan.gibbs();
+  return to_input(gibbs.cost().sources(), std::ssize(vectors),
+                  [&](Index k) { return gibbs.rows().sums(vectors[k]); });
+}
+
+Rows columns_to_input(const PlanRows& plan, const Vectors& vectors) {
+  const Gibbs& gibbs = plan.gibbs();
+  return to_input(gibbs.cost().targets(), std::ssize(vectors),
+                  [&](Index k) { return gibbs.columns().collect(vectors[k]); });
+}
+
+void check_own(const Side& sources, Range rows) {
+  const Range own = sources.input.own();
   if (rows.size() < 0 || (rows.size() > 0 && (rows.begin < own.begin || rows.end > own.end))) {
     throw InputError(message("rows ", rows.begin, " to ", rows.end, " are not among this rank's, ",
                              own.begin, " to ", own.end));
   }
-  std::vector<Index> positions;
-  for (Index i = rows.begin; i < rows.end; ++i) positions.push_back(sources.ordering.position(i));
-  std::ranges::sort(positions);
-  return positions;
+}
+
+std::vector<Index> local_rows(PlanRows& plan, Range rows) {
+  const Side& sources = plan.gibbs().cost().sources();
+  check_own(sources, rows);
+  std::vector<Index> local = indices(rows);
+  for (Index& row : local) row = plan.names().local_rows[row - sources.input.own().begin];
+  std::ranges::sort(local);
+  return local;
 }
 
 std::vector<PerRow> multiply_each(const double* tiles, Blocks blocks, const Vectors& vectors) {

@@ -4,28 +4,40 @@
 #include <span>
 #include <vector>
 
-#include "cost/cost_data.hpp"
-#include "support/memory.hpp"
+#include "solver/result/plan_rows.hpp"
 
 namespace sknr {
 
-/// Each is whole, in the solver's order, and padded to whole blocks.
+/// Each is over a side, in the solver's order, or over a plan's local rows.
+using SideVectors = std::vector<std::vector<double>>;
+/// Each is over a plan's local columns.
 using Vectors = std::vector<AlignedVector>;
 
-Vectors zero_vectors(Index count, const Side& side);
+Vectors zero_vectors(Index count, const PlanRows& plan);
 
-/// Throws InputError, about `name`, at the first value that is not finite. Collective.
+// These are collective.
+
+/// Throws InputError, about `name`, at the first value that is not finite.
 void check_finite(const Communicator& comm, RowsView x, const char* name);
 
 /// The columns of an array that is split by rows. Throws InputError, about `name`, unless it has a
-/// finite row for each item of the side. Collective.
-Vectors gather_vectors(const Communicator& comm, const Side& side, RowsView x, const char* name);
+/// finite row for each item of the side.
+SideVectors read_vectors(const Side& side, RowsView x, const char* name);
 
-/// Sums the ranks' vectors, and keeps this rank's rows of them in the input's order. Collective.
-Rows scatter_vectors(const Communicator& comm, const Side& side, Vectors vectors);
+/// From the sides to a plan's local rows and columns.
+SideVectors on_rows(const PlanRows& plan, SideVectors vectors);
+Vectors on_columns(const PlanRows& plan, const SideVectors& vectors);
 
-/// Where the solver has the given sources, rising. Throws InputError unless they are this rank's.
-std::vector<Index> positions_of(const Side& sources, Range rows);
+/// From those to this rank's rows of the input. The ranks' vectors over columns are summed.
+Rows rows_to_input(const PlanRows& plan, const SideVectors& vectors);
+Rows columns_to_input(const PlanRows& plan, const Vectors& vectors);
+
+// These are not.
+
+/// Throws InputError unless the given sources are this rank's.
+void check_own(const Side& sources, Range rows);
+/// Where a plan by_input() has the given sources, rising.
+std::vector<Index> local_rows(PlanRows& plan, Range rows);
 
 /// Calls visit(offset into the tiles, row of the panel, first column) for each row of each tile.
 template <class Visit>

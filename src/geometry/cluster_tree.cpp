@@ -1,31 +1,42 @@
+// The ranks divide the top nodes together, by selecting each one's median where its points lie.
+// Once a node is small beside a rank's range, its points go to the ranks whose ranges it meets, and
+// those finish it alone. Both halves choose the same axes, from samples that the ids decide.
 #include "geometry/cluster_tree.hpp"
 
 #include <algorithm>
-#include <bit>
+#include <iterator>
 #include <utility>
+
+#include "parallel/selection.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {
 
-using Keyed = std::pair<double, Index>;
+/// A node of up to this many points is never shared, and its axis comes from all of them.
+constexpr Index small_node = 32;
 
-/// The coordinate with the largest variance over a sample of the points.
-Index widest_axis(RowsView points, std::span<const Keyed> items) {
-  constexpr Index sample = 32;
-  const Index stride = std::max<Index>(1, std::ssize(items) / sample);
-  const Index count = (std::ssize(items) + stride - 1) / stride;
+/// About 48 points of a larger node, whatever their order.
+bool is_sampled(Index id, Index node_size) {
+  constexpr std::uint64_t sample_size = 48;
+  return (scramble(id) >> 32) * node_size < sample_size << 32;
+}
+
+/// The coordinate with the largest variance over the listed rows, which are in a fixed order.
+Index widest_axis(RowsView points, std::span<const Keyed> rows) {
   Index widest = 0;
   double largest = 0;
-  for (Index axis = 0; axis < points.columns; ++axis) {
-    const double origin = points.row(items.front().second)[axis];
+  for (Index axis = 0; axis < points.columns && !rows.empty(); ++axis) {
+    const double origin = points.row(rows.front().id)[axis];
     double sum = 0;
     double squares = 0;
-    for (Index k = 0; k < std::ssize(items); k += stride) {
-      const double offset = points.row(items[k].second)[axis] - origin;
+    for (const Keyed& row : rows) {
+      const double offset = points.row(row.id)[axis] - origin;
       sum += offset;
       squares += offset * offset;
     }
-    if (const double spread = squares - sum * sum / static_cast<double>(count); spread > largest) {
+    if (const double spread = squares - sum * sum / static_cast<double>(rows.size());
+        spread > largest) {
       largest = spread;
       widest = axis;
     }
@@ -33,29 +44,161 @@ Index widest_axis(RowsView points, std::span<const Keyed> items) {
   return widest;
 }
 
-}  // namespace
+/// Points on their way to other ranks, each with a node and its id before its coordinates.
+class Parcels {
+ public:
+  explicit Parcels(const Communicator& comm) : comm_(comm), outgoing_(comm.size()) {}
 
-std::vector<Index> cluster_order(const Communicator& comm, RowsView points) {
-  std::vector<Keyed> items(points.rows);
-  for (Index i = 0; i < points.rows; ++i) items[i].second = i;
-
-  const Range mine = comm.share(points.rows);
-  for (std::vector<Range> nodes{{0, points.rows}}; !nodes.empty();) {
-    const Range node = nodes.back();
-    nodes.pop_back();
-    if (node.size() <= 2 || node.end <= mine.begin || node.begin >= mine.end) continue;
-    const std::span<Keyed> part = slice(items, node);
-    const Index axis = widest_axis(points, part);
-    for (auto& [key, index] : part) key = points.row(index)[axis];
-    const auto left = static_cast<Index>(std::bit_floor(part.size() - 1));
-    std::nth_element(part.begin(), part.begin() + left, part.end());
-    nodes.push_back({node.begin + left, node.end});
-    nodes.push_back({node.begin, node.begin + left});
+  void add(int rank, Index node, Index id, std::span<const double> point) {
+    std::vector<double>& parcel = outgoing_[rank];
+    parcel.insert(parcel.end(), {static_cast<double>(node), static_cast<double>(id)});
+    parcel.insert(parcel.end(), point.begin(), point.end());
   }
 
+  struct Received {
+    Rows points;
+    std::vector<Index> ids;
+    std::vector<std::vector<Keyed>> rows;  ///< Of each node, by rising id.
+  };
+
+  /// Ids rise from rank to rank, and must have risen within each node's calls of add().
+  Received deliver(Index nodes, Index dimension) {
+    const std::vector<double> flat = comm_.deliver(std::exchange(outgoing_, {}));
+    Received received{Rows::zeros(std::ssize(flat) / (dimension + 2), dimension),
+                      {},
+                      std::vector<std::vector<Keyed>>(nodes)};
+    for (Index i = 0; i < received.points.rows; ++i) {
+      const double* record = &flat[i * (dimension + 2)];
+      received.rows[static_cast<Index>(record[0])].push_back({0, i});
+      received.ids.push_back(static_cast<Index>(record[1]));
+      std::copy_n(record + 2, dimension, received.points.row(i).begin());
+    }
+    return received;
+  }
+
+ private:
+  const Communicator& comm_;
+  std::vector<std::vector<double>> outgoing_;
+};
+
+/// Sorts the rows of one whole node, as far as the positions `mine` need, and appends their ids.
+void sort_alone(RowsView points, std::span<const Index> ids, std::vector<Keyed> rows, Range top,
+                Range mine, std::vector<Index>& order) {
+  std::vector<Keyed> sample;
+  for (std::vector<std::pair<Range, Index>> nodes{{top, small_node + 1}}; !nodes.empty();) {
+    const auto [node, parent_size] = nodes.back();
+    nodes.pop_back();
+    if (node.size() < 2 || node.end <= mine.begin || node.begin >= mine.end) continue;
+    const std::span<Keyed> part = slice(rows, {node.begin - top.begin, node.end - top.begin});
+    if (node.size() > small_node) {
+      sample.clear();
+      std::ranges::copy_if(part, std::back_inserter(sample),
+                           [&](const Keyed& row) { return is_sampled(ids[row.id], node.size()); });
+      std::ranges::sort(sample, {}, &Keyed::id);
+    } else if (parent_size > small_node) {
+      std::ranges::sort(part, {}, &Keyed::id);
+    }
+    const Index axis = widest_axis(points, node.size() > small_node ? sample : part);
+    for (auto& [key, row] : part) key = points.row(row)[axis];
+    const Index split = split_of(node);
+    std::nth_element(part.begin(), part.begin() + (split - node.begin), part.end());
+    nodes.push_back({{split, node.end}, node.size()});
+    nodes.push_back({{node.begin, split}, node.size()});
+  }
+  for (Index p = std::max(top.begin, mine.begin); p < std::min(top.end, mine.end); ++p)
+    order.push_back(ids[rows[p - top.begin].id]);
+}
+
+/// The top of the tree, and this rank's rows in each of its leaves, by rising id.
+struct Leaf {
+  Range node;
+  std::vector<Index> rows;
+};
+
+std::vector<Index> shared_axes(const Communicator& comm, std::span<const Leaf> leaves,
+                               RowsView points, std::span<const Index> ids) {
+  Parcels samples(comm);
+  for (Index k = 0; k < std::ssize(leaves); ++k) {
+    for (const Index i : leaves[k].rows) {
+      if (is_sampled(ids[i], leaves[k].node.size()))
+        samples.add(static_cast<int>(k % comm.size()), k, ids[i], points.row(i));
+    }
+  }
+  const Parcels::Received received = samples.deliver(std::ssize(leaves), points.columns);
+  std::vector<double> axes;
+  for (const std::vector<Keyed>& rows : received.rows)
+    axes.push_back(static_cast<double>(widest_axis(received.points, rows)));
+  comm.sum_each(axes);
+  return {axes.begin(), axes.end()};
+}
+
+std::vector<Leaf> divide_together(const Communicator& comm, std::span<const Leaf> leaves,
+                                  RowsView points, std::span<const Index> ids) {
+  const std::vector<Index> axes = shared_axes(comm, leaves, points, ids);
+  const auto keyed = [&](std::size_t k, Index i) { return Keyed{points.row(i)[axes[k]], ids[i]}; };
+  std::vector<std::vector<Keyed>> items(leaves.size());
+  std::vector<Search> searches;
+  for (std::size_t k = 0; k < leaves.size(); ++k) {
+    for (const Index i : leaves[k].rows) items[k].push_back(keyed(k, i));
+    searches.push_back(
+        {items[k], leaves[k].node.size(), split_of(leaves[k].node) - leaves[k].node.begin});
+  }
+  const std::vector<Keyed> medians = select(comm, std::move(searches));
+  std::vector<Leaf> halves;
+  for (std::size_t k = 0; k < leaves.size(); ++k) {
+    const Range node = leaves[k].node;
+    halves.push_back({{node.begin, split_of(node)}, {}});
+    halves.push_back({{split_of(node), node.end}, {}});
+    for (const Index i : leaves[k].rows)
+      halves[2 * k + (keyed(k, i) < medians[k] ? 0 : 1)].rows.push_back(i);
+  }
+  return halves;
+}
+
+}  // namespace
+
+std::vector<Index> cluster_order(const Layout& layout, RowsView points,
+                                 std::span<const Index> ids) {
+  const Communicator& comm = layout.comm();
   std::vector<Index> order;
-  for (const Keyed& item : slice(items, mine)) order.push_back(item.second);
-  return comm.concatenate(order);
+  if (comm.size() == 1) {
+    std::vector<Keyed> rows(points.rows);
+    for (Index i = 0; i < points.rows; ++i) rows[i].id = i;
+    sort_alone(points, ids, std::move(rows), layout.own(), layout.own(), order);
+    return order;
+  }
+
+  const auto ranks_of = [&](Range node) {
+    return Range{layout.address(node.begin).rank, layout.address(node.end - 1).rank + 1};
+  };
+  std::vector<Range> finished;
+  Parcels parcels(comm);
+  for (std::vector<Leaf> leaves{{{0, layout.size()}, indices({0, points.rows})}};
+       !leaves.empty();) {
+    std::vector<Leaf> shared;
+    for (Leaf& leaf : leaves) {
+      const Range ranks = ranks_of(leaf.node);
+      if (ranks.size() > 1 && 2 * leaf.node.size() > layout.range(0).size()) {
+        shared.push_back(std::move(leaf));
+        continue;
+      }
+      for (auto rank = static_cast<int>(ranks.begin); rank < ranks.end; ++rank) {
+        for (const Index i : leaf.rows)
+          parcels.add(rank, std::ssize(finished), ids[i], points.row(i));
+      }
+      finished.push_back(leaf.node);
+    }
+    leaves = divide_together(comm, shared, points, ids);
+  }
+
+  Parcels::Received received = parcels.deliver(std::ssize(finished), points.columns);
+  std::vector<Index> nodes = indices({0, std::ssize(finished)});
+  std::ranges::sort(nodes, {}, [&](Index k) { return finished[k].begin; });
+  for (const Index k : nodes) {
+    sort_alone(received.points, received.ids, std::move(received.rows[k]), finished[k],
+               layout.own(), order);
+  }
+  return order;
 }
 
 }  // namespace sknr

@@ -1,14 +1,23 @@
+// The k-d tree of a cloud is an order of its points. Its nodes are the aligned ranges
+// [k 2^l, (k + 1) 2^l), so every such range is a compact cluster.
 #pragma once
 
+#include <bit>
+#include <span>
 #include <vector>
 
-#include "parallel/communicator.hpp"
+#include "parallel/layout.hpp"
 
 namespace sknr {
 
-/// Sorts points along a k-d tree whose nodes are the aligned ranges [k 2^l, (k + 1) 2^l), so that
-/// every such range is a compact cluster. Every rank gives all the points, sorts a part of them,
-/// and gets the same order whatever the number of ranks. Collective.
-std::vector<Index> cluster_order(const Communicator& comm, RowsView points);
+/// Where a node of two or more points divides.
+inline Index split_of(Range node) {
+  return node.begin + static_cast<Index>(std::bit_floor<std::uint64_t>(node.size() - 1));
+}
+
+/// Sorts all ranks' points, and returns the ids of those in this rank's range of `layout`, which
+/// must be even. The ids rise and break ties. The order does not depend on the ranks, and in one
+/// dimension it is the sorted one. Collective.
+std::vector<Index> cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids);
 
 }  // namespace sknr

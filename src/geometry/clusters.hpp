@@ -4,27 +4,29 @@
 #include <span>
 #include <vector>
 
-#include "geometry/merging.hpp"
+#include "parallel/index_map.hpp"
 #include "simd/routines.hpp"
 
 namespace sknr {
 
-/// Consecutive groups of a side's items: group k is [starts[k], starts[k + 1]).
+/// Consecutive groups of a side's points.
 struct Groups {
-  std::vector<Index> starts{0};
+  /// `firsts` marks this rank's points that begin a group. The groups are spread over as many ranks
+  /// as get `per_rank` of them. Collective.
+  Groups(const Communicator& comm, std::vector<bool> firsts, Index per_rank);
 
-  [[nodiscard]] Index size() const { return std::ssize(starts) - 1; }
-  [[nodiscard]] Range operator[](Index k) const { return {starts[k], starts[k + 1]}; }
-
-  /// From the items onto the groups.
-  [[nodiscard]] Merging merging() const;
+  std::vector<bool> starts;
+  Layout layout;     ///< Of the groups.
+  IndexMap merging;  ///< From the points onto them.
 };
 
-/// Chooses nodes of the tree of cluster_order() that together cover its points.
+/// Chooses nodes of the tree of cluster_order() that together cover its points. Everything is
+/// collective.
 class Clustering {
  public:
-  /// The points are in the tree's order, and have a weight each. Both must outlive this.
-  Clustering(simd::PackedPoints points, std::span<const double> weights);
+  /// This rank's points, in the tree's order, and their weights. Both must outlive this.
+  Clustering(Layout layout, simd::PackedPoints points, std::span<const double> weights,
+             Index per_rank);
 
   /// At most `count` clusters. The widest nodes are split first, so outliers stay apart: merged,
   /// they would be the last to find their place.
@@ -38,10 +40,14 @@ class Clustering {
   [[nodiscard]] Rows centres(const Groups& clusters) const;
 
  private:
+  void merge_nodes(Rows& nodes, Range points, Index points_each);
+
+  Layout layout_;
   simd::PackedPoints points_;
   std::span<const double> weights_;
+  Index per_rank_;
   // Each node splits at a position of its own, so entry p describes the node that splits before
-  // point p. None is less than that of any node below.
+  // this rank's point p. None is less than that of any node below.
   std::vector<double> masses_;
   /// variance × √(number of points): between the variance, and k-means's variance × number.
   std::vector<double> widths_;

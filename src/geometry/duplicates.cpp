@@ -2,8 +2,8 @@
 
 #include <algorithm>
 #include <bit>
-#include <utility>
 
+#include "parallel/index_map.hpp"
 #include "support/hash.hpp"
 
 namespace sknr {
@@ -12,7 +12,6 @@ namespace {
 struct Hashed {
   std::uint64_t hash = 0;
   Index point = 0;
-  auto operator<=>(const Hashed&) const = default;
 };
 
 struct Copy {
@@ -28,15 +27,17 @@ std::uint64_t hash_of(std::span<const double> point) {
   return hash;
 }
 
-std::vector<Copy> copies_among(std::vector<Hashed> candidates, RowsView points) {
-  std::ranges::sort(candidates);
-  std::vector<Copy> copies;
-  Hashed first{.point = -1};  // Of those with its hash.
-  for (const Hashed& next : candidates) {
-    if (first.point < 0 || next.hash != first.hash) {
-      first = next;
-    } else if (std::ranges::equal(points.row(first.point), points.row(next.point))) {
-      copies.push_back({next.point, first.point});
+/// Each point that has an earlier one's hash goes to its owner, with the first of those.
+std::vector<std::vector<Copy>> likely_copies(const Layout& layout, std::span<const Hashed> points) {
+  std::vector<const Hashed*> table(std::bit_ceil(2 * points.size() + 1));
+  std::vector<std::vector<Copy>> copies(layout.comm().size());
+  for (const Hashed& next : points) {
+    std::size_t at = scramble(next.hash) & (table.size() - 1);
+    while (table[at] != nullptr && table[at]->hash != next.hash) at = (at + 1) & (table.size() - 1);
+    if (table[at] == nullptr) {
+      table[at] = &next;
+    } else {
+      copies[layout.address(next.point).rank].push_back({next.point, table[at]->point});
     }
   }
   return copies;
@@ -44,23 +45,26 @@ std::vector<Copy> copies_among(std::vector<Hashed> candidates, RowsView points) 
 
 }  // namespace
 
-Merging find_duplicates(const Communicator& comm, RowsView points) {
+std::vector<Index> find_originals(const Layout& layout, RowsView points) {
   // Equal points have equal hashes, and so meet on one rank.
+  const Communicator& comm = layout.comm();
+  const Index first = layout.own().begin;
   std::vector<std::vector<Hashed>> outgoing(comm.size());
-  const Range share = comm.share(points.rows);
-  for (Index i = share.begin; i < share.end; ++i) {
+  for (Index i = 0; i < points.rows; ++i) {
     const std::uint64_t hash = hash_of(points.row(i));
-    outgoing[hash % outgoing.size()].push_back({hash, i});
+    outgoing[hash % outgoing.size()].push_back({hash, first + i});
   }
-  const std::vector<Copy> copies = comm.concatenate(copies_among(comm.deliver(outgoing), points));
-  if (copies.empty()) return {};
+  const std::vector<Copy> copies = comm.deliver(likely_copies(layout, comm.deliver(outgoing)));
 
-  std::vector<Index> images = indices({0, points.rows});
-  for (const Copy& copy : copies) images[copy.point] = copy.original;
-  Index distinct = 0;
-  for (Index i = 0; i < points.rows; ++i)
-    images[i] = images[i] == i ? distinct++ : images[images[i]];
-  return Merging(std::move(images));
+  std::vector<Index> candidates(copies.size());
+  std::ranges::transform(copies, candidates.begin(), &Copy::original);
+  const Rows theirs = IndexMap(layout, candidates).fetch(points);
+  std::vector<Index> originals = indices(layout.own());
+  for (Index k = 0; k < theirs.rows; ++k) {
+    const Index i = copies[k].point - first;
+    if (std::ranges::equal(points.row(i), theirs.row(k))) originals[i] = candidates[k];
+  }
+  return originals;
 }
 
 }  // namespace sknr

@@ -2,13 +2,14 @@
 // with the weight of them all.
 #pragma once
 
-#include "geometry/merging.hpp"
-#include "parallel/communicator.hpp"
+#include <vector>
+
+#include "parallel/layout.hpp"
 
 namespace sknr {
 
-/// Finds the points that are equal in every coordinate, and numbers the distinct ones by their
-/// first copy. Every rank gives all the points, and searches a share of them. Collective.
-Merging find_duplicates(const Communicator& comm, RowsView points);
+/// For each of this rank's points, the index of the first that is equal to it in every coordinate.
+/// Collective.
+std::vector<Index> find_originals(const Layout& layout, RowsView points);
 
 }  // namespace sknr

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "coupling/plan_rows.hpp"
+#include "coupling/entries.hpp"
 #include "io/formats/npz.hpp"
 #include "io/formats/reader.hpp"
 #include "io/hdf5/container.hpp"
@@ -76,7 +76,8 @@ DenseMatrix dense_plan(const Coupling& coupling, const PlanOptions& options) {
 PlanReport write_dense(const Communicator& comm, const Coupling& coupling,
                        const std::filesystem::path& path, PlanFormat format, const AxisNames& names,
                        const PlanOptions& options) {
-  const DenseMatrix matrix = dense_plan(coupling, options);
+  const Coupling gathered = with_gathered_targets(coupling);
+  const DenseMatrix matrix = dense_plan(gathered, options);
   if (format == PlanFormat::npy) write_dense_npy(comm, path, matrix);
   if (format == PlanFormat::csv) write_dense_csv(comm, path, matrix, names);
   if (format == PlanFormat::anndata) {
@@ -123,28 +124,25 @@ PlanReport write_sparse(const Communicator& comm, const Coupling& coupling,
       options.threshold.value_or(usual_plan_threshold(mass, cost.sources(), cost.targets()));
 
   Index counted_here = 0;
-  comm.together([&] {
-    for_each_sparse_row(coupling.solution(), own, threshold,
-                        [&](Index, std::span<Entry> row) { counted_here += std::ssize(row); });
-  });
+  for_each_sparse_row(coupling, threshold,
+                      [&](Index, std::span<Entry> row) { counted_here += std::ssize(row); });
   check_writable(comm, path,
                  comm.sum(destination.bytes_per_entry * counted_here +
                           RowStore::disk_bytes(counted_here, options.memory)));
 
   std::optional<RowStore> store;
   PlanReport report;
-  comm.together([&] {
-    store.emplace(own.size(), cost.targets(), counted_here, options.memory, path);
-    for_each_sparse_row(coupling.solution(), own, threshold, [&](Index i, std::span<Entry> row) {
-      double kept = 0;
-      for (Entry& entry : row) {
-        kept += entry.value;
-        entry.value *= options.factor;
-      }
-      if (std::ssize(row) < cost.targets()) report.dropped_mass += masses[i - own.begin] - kept;
-      report.entries += std::ssize(row);
-      store->put(i - own.begin, row);
-    });
+  comm.together(
+      [&] { store.emplace(own.size(), cost.targets(), counted_here, options.memory, path); });
+  for_each_sparse_row(coupling, threshold, [&](Index i, std::span<Entry> row) {
+    double kept = 0;
+    for (Entry& entry : row) {
+      kept += entry.value;
+      entry.value *= options.factor;
+    }
+    if (std::ssize(row) < cost.targets()) report.dropped_mass += masses[i - own.begin] - kept;
+    report.entries += std::ssize(row);
+    store->put(i - own.begin, row);
   });
   write_stored(comm, cost, *store, path, destination.format, names, options);
 

@@ -17,7 +17,15 @@ struct KernelWorkspace {
   Arena arena;  ///< The memory for entries, which is empty when a build starts.
   /// What this rank's panels cost in the last kernel, for the next one's split of the rows.
   std::vector<double> panel_work{};
+
+  /// Takes from the arena what the local columns need beyond the usual border. Throws InputError if
+  /// the budget cannot hold them. Collective.
+  void make_room(const CostData& cost, const LocalCost& local);
 };
+
+/// What a solve holds for each of a rank's local columns, and how many of those it plans for.
+Index bytes_per_local_column(const CostData& cost);
+Index usual_local_columns(const CostData& cost);
 
 /// Builds a kernel that is at least as accurate as `spec` asks, or returns null on every rank if
 /// this form does not suit. Collective.

@@ -27,7 +27,7 @@ struct Accuracy {
 struct GibbsSpec {
   const CostData& cost;
   double epsilon;
-  std::span<const double> target_potential;  ///< g, whole.
+  std::span<const double> target_potential;  ///< g, over the targets.
   const Weights& target_weights;             ///< b
   Accuracy accuracy{};
   double rho = std::numeric_limits<double>::infinity();  ///< The penalty on the target marginal.
@@ -42,12 +42,13 @@ struct Entry {
 struct GibbsPanel {
   const double* tiles = nullptr;  ///< e
   Blocks blocks{};
+  Index columns = 0;   ///< The local ones.
   Index computed = 0;  ///< The tiles that were looked at, the dropped ones too.
   PerRow peak{};
   simd::RowTotals totals{};
 };
 
-/// Computes, a panel at a time,
+/// Computes, a panel of local rows at a time,
 ///
 ///   e[i, j] = s[i] (b[j] / weights[j]) exp((g[j] - C[i, j]) / ε),
 ///
@@ -59,11 +60,16 @@ class Gibbs {
   /// A column with less than this part of the mass counts as empty, and weights() has this.
   static constexpr double lightest = 1e-25;
 
-  explicit Gibbs(const GibbsSpec& spec);
+  /// For the rows that `rows` maps to. It fetches the columns within their reach, or all of them if
+  /// `everything`. The cost must outlive it. Collective.
+  explicit Gibbs(const GibbsSpec& spec, IndexMap rows = {}, bool everything = false);
+  /// The same rows and columns, which must be enough for this accuracy. Not collective.
+  Gibbs(const Gibbs& other, const Accuracy& accuracy) : data_(other.data_), accuracy_(accuracy) {}
   Gibbs(const Gibbs&) = delete;
+  Gibbs(Gibbs&&) = default;
   Gibbs& operator=(const Gibbs&) = delete;
 
-  /// Valid until the next call.
+  /// Valid until the next call. Not collective.
   const GibbsPanel& evaluate(const Panel& panel);
 
   /// -ε log Σ_j b[j] exp((g[j] - C[i, j]) / ε) for a row of the last panel; 0 if it has no entry.
@@ -72,31 +78,38 @@ class Gibbs {
   [[nodiscard]] double log_row_factor(Index row, double f) const;
 
   /// The column marginal that g asks for, b exp(-g / ρ), over its total; and the total's log.
-  [[nodiscard]] std::span<const double> wanted() const { return wanted_; }
-  [[nodiscard]] double log_total() const { return log_total_; }
-  /// The same, but at least `lightest`, and padded to whole blocks.
-  [[nodiscard]] std::span<const double> weights() const { return weights_; }
+  [[nodiscard]] std::span<const double> wanted() const { return data_->wanted.values; }
+  [[nodiscard]] double log_total() const { return data_->wanted.log_total; }
+  /// The same, but at least `lightest`: over the targets, and over the local columns.
+  [[nodiscard]] std::span<const double> weights() const { return data_->weights; }
+  [[nodiscard]] std::span<const double> local_weights() const { return data_->local_weights; }
 
-  [[nodiscard]] const CostData& cost() const { return cost_; }
+  [[nodiscard]] const CostData& cost() const { return data_->cost; }
+  [[nodiscard]] const LocalCost& local() const { return *data_->local; }
+  [[nodiscard]] const ColumnExchange& columns() const { return *local().exchange(); }
+  /// From the local rows onto the sources.
+  [[nodiscard]] const IndexMap& rows() const { return data_->rows; }
   [[nodiscard]] const Accuracy& accuracy() const { return accuracy_; }
 
  private:
-  const CostData& cost_;
-  double epsilon_;
-  Accuracy accuracy_;
-  double log_total_ = 0;
-  std::vector<double> wanted_;
-  AlignedVector weights_;
-  AlignedVector potential_;  ///< g + ε log(b / (total × weights))
-  AlignedVector scores_;     ///< g + ε log(b / total)
-  std::unique_ptr<Screen> screen_;
+  struct Data {
+    const CostData& cost;
+    double epsilon;
+    IndexMap rows;
+    Shares wanted;
+    std::vector<double> weights{};
+    std::shared_ptr<const LocalCost> local{};
+    AlignedVector local_weights{};
+    AlignedVector potential{};  ///< g + ε log(b / (total × weights)); local, as is the next.
+    AlignedVector scores{};     ///< g + ε log(b / total)
+  };
 
+  std::shared_ptr<const Data> data_;
+  Accuracy accuracy_;
+  std::unique_ptr<Screen> screen_;
   std::vector<Block> blocks_;
   AlignedVector tiles_;
   GibbsPanel panel_;
 };
-
-/// Throws on every rank if any runs out of memory. Collective.
-std::unique_ptr<Gibbs> make_gibbs(const GibbsSpec& spec);
 
 }  // namespace sknr

@@ -9,7 +9,6 @@
 #include <vector>
 
 #include "kernel/gibbs.hpp"
-#include "parallel/column_layout.hpp"
 #include "sknr/options.hpp"
 #include "support/meter.hpp"
 
@@ -27,18 +26,19 @@ struct KernelStats {
 /// What a form finds out while it builds.
 struct KernelData {
   std::unique_ptr<Gibbs> gibbs;
-  ColumnLayout layout;           ///< Vectors over columns are those that this rank owns.
-  Range rows;                    ///< This rank's. Vectors over rows cover them.
+  ColumnExchange columns;  ///< The Gibbs kernel's, of which only those with entries are exchanged.
+  Range rows;              ///< This rank's. Vectors over rows cover them.
   std::vector<double> row_sums;  ///< K gibbs.weights()
   std::vector<double> softmins;  ///< Gibbs::softmin of each row.
   KernelStats stats;
 };
 
+/// Vectors over columns are over the cost's targets.
 class Kernel {
  public:
   /// Turns the sums K x of a few rows, from local row `first` on, into their weights.
   using RowRule = std::function<void(Index first, std::span<double> sums)>;
-  /// Appends the entries of one row that a Selection picks.
+  /// Appends the entries of one row that a Selection picks. Both have local columns.
   using RowSelector = std::function<void(const simd::Selection&, std::vector<Entry>&)>;
 
   Kernel(KernelData data, Meter& meter) : data_(std::move(data)), meter_(meter) {}
@@ -57,8 +57,8 @@ class Kernel {
   virtual void for_each_row(const std::function<void(const RowSelector&)>& visit) = 0;
 
   [[nodiscard]] Gibbs& gibbs() const { return *data_.gibbs; }
-  [[nodiscard]] const ColumnLayout& layout() const { return data_.layout; }
-  [[nodiscard]] const Communicator& comm() const { return data_.layout.comm(); }
+  [[nodiscard]] const ColumnExchange& columns() const { return data_.columns; }
+  [[nodiscard]] const Communicator& comm() const { return data_.columns.layout().comm(); }
   [[nodiscard]] Range rows() const { return data_.rows; }
   [[nodiscard]] std::span<const double> row_sums() const { return data_.row_sums; }
   [[nodiscard]] std::span<const double> softmins() const { return data_.softmins; }

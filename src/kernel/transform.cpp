@@ -14,15 +14,16 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 /// The columns are rows of `cost`, the transpose, so they can be screened and vectorised.
 std::vector<double> by_transpose(const CostData& cost, double epsilon, std::span<const double> f,
                                  const Weights& a, std::span<const Index> columns) {
-  std::vector<double> mine;
-  cost.comm().together([&] {
-    Gibbs gibbs({cost, epsilon, f, a, {.cutoff = 30, .slack = 1e-12}});
-    for_each_panel(slice(columns, cost.comm().share(std::ssize(columns))), [&](const Panel& panel) {
-      gibbs.evaluate(panel);
-      for (Index i = 0; i < panel.count; ++i) mine.push_back(gibbs.softmin(i));
-    });
+  std::vector<Index> rows(columns.begin(), columns.end());
+  for (Index& row : rows) row += cost.own_rows().begin;
+  Gibbs gibbs({cost, epsilon, f, a, {.cutoff = 30, .slack = 1e-12}},
+              IndexMap(cost.sources().layout, rows));
+  std::vector<double> softmins;
+  for_each_panel(gibbs.local(), [&](const Panel& panel) {
+    gibbs.evaluate(panel);
+    for (Index i = 0; i < panel.count; ++i) softmins.push_back(gibbs.softmin(i));
   });
-  return cost.comm().concatenate(mine);
+  return softmins;
 }
 
 /// Σ exp(term / ε) as sum × exp(peak / ε).
@@ -40,46 +41,47 @@ struct RunningSum {
   }
 };
 
-std::vector<double> by_rows(const CostData& cost, double epsilon, std::span<const double> f,
+std::vector<double> by_rows(const CostData& whole, double epsilon, std::span<const double> f,
                             const Weights& a, std::span<const Index> columns) {
-  std::vector<Index> slot(simd::padded(cost.columns()), -1);
-  std::vector<bool> wanted(simd::block_count(cost.columns()));
-  for (Index k = 0; k < std::ssize(columns); ++k) {
-    slot[columns[k]] = k;
-    wanted[columns[k] / tile_width] = true;
-  }
-  std::vector<RunningSum> running(columns.size());
-  const std::unique_ptr<Screen> pattern = cost.pattern();
+  const std::shared_ptr<const LocalCost> cost = whole.local();
+  const ColumnExchange& exchange = *cost->exchange();
+  std::vector<double> listed(whole.own_columns().size());
+  for (const Index j : columns) listed[j] = 1;
+  const AlignedVector wanted = exchange.spread(listed);
+  const auto unwanted = [&](Block block) {
+    return l1_norm(std::span(wanted).subspan(block * tile_width, tile_width)) == 0;
+  };
+
+  std::vector<RunningSum> running(wanted.size());
+  const std::unique_ptr<Screen> pattern = cost->pattern();
   std::vector<Block> blocks;
   AlignedVector tiles;
-  const auto add_panel = [&](const Panel& panel) {
+  for_each_panel(*cost, [&](const Panel& panel) {
     pattern->select(panel, blocks);
-    std::erase_if(blocks, [&](Block block) { return !wanted[block]; });
+    std::erase_if(blocks, unwanted);
     tiles.resize(std::max(tiles.size(), blocks.size() * tile_entries));
-    cost.fill(panel, blocks, 0, tiles.data());
+    cost->fill(panel, blocks, 0, tiles.data());
     for (Index i = 0; i < panel.count; ++i) {
       const double score = f[panel.rows[i]] + epsilon * a.logs()[panel.rows[i]];
-      for_each_in_row(tiles.data(), blocks, i, cost.columns(), [&](Index column, double value) {
-        if (slot[column] >= 0) running[slot[column]].add(score - value, epsilon);
+      for_each_in_row(tiles.data(), blocks, i, cost->columns(), [&](Index column, double value) {
+        if (wanted[column] > 0) running[column].add(score - value, epsilon);
       });
     }
-  };
-  for_each_panel(cost, cost.own_rows(), add_panel);
+  });
 
-  std::vector<double> peaks(columns.size());
-  std::vector<double> sums(columns.size());
-  std::ranges::transform(running, peaks.begin(), &RunningSum::peak);
-  cost.comm().max_each(peaks);
-  for (std::size_t k = 0; k < sums.size(); ++k) {
-    const auto [peak, sum] = running[k];
-    if (sum > 0) sums[k] = sum * std::exp((peak - peaks[k]) / epsilon);
+  AlignedVector terms(running.size());
+  std::ranges::transform(running, terms.begin(), &RunningSum::peak);
+  const std::vector<double> peaks = exchange.collect(terms, MPI_MAX);
+  exchange.spread(peaks, terms);
+  for (std::size_t j = 0; j < terms.size(); ++j) {
+    const auto [peak, sum] = running[j];
+    terms[j] = sum > 0 ? sum * std::exp((peak - terms[j]) / epsilon) : 0;
   }
-  cost.comm().sum_each(sums);
-  for (std::size_t k = 0; k < sums.size(); ++k) {
-    if (sums[k] > 0) sums[k] = -peaks[k] - epsilon * std::log(sums[k]);
-  }
-  cost.comm().broadcast(sums);  // Logarithms differ between unlike processors.
-  return sums;
+  const std::vector<double> sums = exchange.collect(terms);
+  std::vector<double> softmins;
+  for (const Index j : columns)
+    softmins.push_back(sums[j] > 0 ? -peaks[j] - epsilon * std::log(sums[j]) : 0);
+  return softmins;
 }
 
 }  // namespace

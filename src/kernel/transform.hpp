@@ -10,8 +10,8 @@
 namespace sknr {
 
 /// -ε log Σ_i a[i] exp((f[i] - C[i, j]) / ε) for each listed column j, in the log domain; 0 for a
-/// column that no source with mass may reach. Every rank gives all of f and the same list, in
-/// rising order, and gets all the results. One pass.
+/// column that no source with mass may reach. Each rank lists positions among its own targets, and
+/// gives f over its sources. One pass. Collective.
 std::vector<double> column_softmin(const CostData& cost, double epsilon,
                                    std::span<const double> source_potential,
                                    const Weights& source_weights, std::span<const Index> columns,

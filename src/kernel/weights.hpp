@@ -1,9 +1,11 @@
 #pragma once
 
+#include <cmath>
+#include <optional>
 #include <span>
 #include <vector>
 
-#include "sknr/rows.hpp"
+#include "parallel/communicator.hpp"
 
 namespace sknr {
 
@@ -13,11 +15,17 @@ struct Shares {
   double log_total = 0;
 };
 
-/// All the weights of one side, in the solver's order.
+/// ρ (1 - exp(-potential / ρ)), which is the potential if ρ = ∞.
+inline double penalised(double potential, double rho) {
+  return std::isinf(rho) ? potential : -rho * std::expm1(-potential / rho);
+}
+
+/// This rank's weights of one side, and the total of all. Everything but the accessors is
+/// collective.
 class Weights {
  public:
   Weights() = default;
-  explicit Weights(std::vector<double> values);
+  Weights(const Communicator& comm, std::vector<double> values);
 
   [[nodiscard]] std::span<const double> values() const { return values_; }
   [[nodiscard]] std::span<const double> logs() const { return logs_; }
@@ -25,16 +33,20 @@ class Weights {
   /// Exactly 0 if the total is 1 but for the weights' rounding, which a large ε would magnify.
   [[nodiscard]] double log_total() const;
 
+  /// How many are not zero.
+  [[nodiscard]] Index support() const;
+
   /// The same, but zero at the listed positions.
   [[nodiscard]] Weights without(std::span<const Index> positions) const;
 
-  /// w exp(-potential / ρ): the marginal that a whole potential asks for, which is w if ρ = ∞.
+  /// w exp(-potential / ρ): the marginal that a potential asks for, which is w if ρ = ∞.
   [[nodiscard]] Shares wanted(std::span<const double> potential, double rho) const;
 
-  /// A range's part of the dual: Σ w ρ (1 - exp(-potential / ρ)), or Σ w potential if ρ = ∞.
-  [[nodiscard]] double dual_term(Range range, std::span<const double> potential, double rho) const;
+  /// A side's part of the dual: Σ w penalised(potential, ρ).
+  [[nodiscard]] double dual_term(std::span<const double> potential, double rho) const;
 
  private:
+  std::optional<Communicator> comm_;
   std::vector<double> values_;
   std::vector<double> logs_;
   double total_ = 0;

@@ -1,7 +1,10 @@
 #include "parallel/communicator.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <cstdlib>
+#include <cstring>
 #include <limits>
 #include <new>
 
@@ -22,18 +25,22 @@ int mpi_count(std::size_t count) {
   return static_cast<int>(count);
 }
 
-/// Calls `send` with an MPI type of the given size, so that counts are in items and not in bytes.
-template <class Send>
-void with_item_type(int bytes, Send send) {
-  MPI_Datatype type = MPI_DATATYPE_NULL;
-  check_mpi(MPI_Type_contiguous(bytes, MPI_BYTE, &type));
-  check_mpi(MPI_Type_commit(&type));
-  const int code = send(type);
-  check_mpi(MPI_Type_free(&type));
-  check_mpi(code);
+/// So that counts are in items, and not in bytes.
+void with_item_type(int bytes, const std::function<void(MPI_Datatype)>& send) {
+  bytes == sizeof(double) ? send(MPI_DOUBLE) : with_contiguous_type(bytes, MPI_BYTE, send);
 }
 
 }  // namespace
+
+void with_contiguous_type(Index count, MPI_Datatype item,
+                          const std::function<void(MPI_Datatype)>& send) {
+  if (count == 1) return send(item);
+  MPI_Datatype type = MPI_DATATYPE_NULL;
+  check_mpi(MPI_Type_contiguous(mpi_count(count), item, &type));
+  const std::unique_ptr<MPI_Datatype, decltype(&MPI_Type_free)> owner(&type, MPI_Type_free);
+  check_mpi(MPI_Type_commit(&type));
+  send(type);
+}
 
 Communicator::Communicator(MPI_Comm comm)
     : shared_(new Shared, [](Shared* shared) {
@@ -92,6 +99,41 @@ bool Communicator::same(const std::string& text) const {
   std::string first = text;
   broadcast(first);
   return !any(text != first);
+}
+
+/// Each term is cut into three integers of 30 bits, whose sums are exact.
+double Communicator::reproducible_sum(std::span<const double> terms) const {
+  constexpr int bits = 30;
+  double largest = std::numeric_limits<double>::min();
+  for (const double term : terms) largest = std::max(largest, std::abs(term));
+  const int exponent = std::ilogb(max(largest));
+  const double unit = std::ldexp(0.5, -exponent);
+  std::array<Index, 3> digits{};
+  for (double rest : terms) {
+    rest *= unit;
+    for (Index& digit : digits) {
+      rest *= 1 << bits;
+      const auto whole = static_cast<Index>(rest);
+      digit += whole;
+      rest -= static_cast<double>(whole);
+    }
+  }
+  reduce(digits.data(), digits.size(), MPI_INT64_T, MPI_SUM);
+  long double total = 0;
+  for (const Index digit : digits) total = total * (1 << bits) + digit;
+  return static_cast<double>(std::ldexp(total, exponent + 1 - 3 * bits));
+}
+
+void Communicator::gather(std::span<const double> own, std::span<double> all,
+                          std::span<const Index> sizes) const {
+  gather_items(own.data(), all.data(), sizeof(double), Counts(sizes));
+}
+
+void Communicator::reduce_scatter(std::span<const double> all, std::span<double> own,
+                                  std::span<const Index> sizes, MPI_Op op) const {
+  check_mpi(MPI_Reduce_scatter(all.data(), own.data(), Counts(sizes).sizes.data(), MPI_DOUBLE, op,
+                               get()));
+  record(all.size_bytes());
 }
 
 void Communicator::sum_each(std::span<double> values) const {
@@ -176,9 +218,10 @@ Communicator::Counts Communicator::swap_counts(std::span<const Index> outgoing) 
 void Communicator::gather_items(const void* own, void* all, int item_bytes,
                                 const Counts& counts) const {
   if (counts.total == 0) return;
+  if (size() == 1) return static_cast<void>(std::memcpy(all, own, counts.total * item_bytes));
   with_item_type(item_bytes, [&](MPI_Datatype type) {
-    return MPI_Allgatherv(own, counts.sizes[rank()], type, all, counts.sizes.data(),
-                          counts.offsets.data(), type, get());
+    check_mpi(MPI_Allgatherv(own, counts.sizes[rank()], type, all, counts.sizes.data(),
+                             counts.offsets.data(), type, get()));
   });
   record(static_cast<std::size_t>(counts.sizes[rank()]) * item_bytes);
 }
@@ -186,8 +229,8 @@ void Communicator::gather_items(const void* own, void* all, int item_bytes,
 void Communicator::swap_items(const void* out, void* in, int item_bytes, const Counts& outgoing,
                               const Counts& incoming) const {
   with_item_type(item_bytes, [&](MPI_Datatype type) {
-    return MPI_Alltoallv(out, outgoing.sizes.data(), outgoing.offsets.data(), type, in,
-                         incoming.sizes.data(), incoming.offsets.data(), type, get());
+    check_mpi(MPI_Alltoallv(out, outgoing.sizes.data(), outgoing.offsets.data(), type, in,
+                            incoming.sizes.data(), incoming.offsets.data(), type, get()));
   });
   record(static_cast<std::size_t>(outgoing.total - outgoing.sizes[rank()]) * item_bytes);
 }

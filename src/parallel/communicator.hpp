@@ -3,6 +3,7 @@
 #include <mpi.h>
 
 #include <exception>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -63,11 +64,22 @@ class Communicator {
   /// Whether every rank has the same text.
   [[nodiscard]] bool same(const std::string& text) const;
 
+  /// Of all ranks' finite terms, with the same bits however they are split. It is off by less than
+  /// 2⁻⁹⁰ of the largest term, for each term.
+  [[nodiscard]] double reproducible_sum(std::span<const double> terms) const;
+
   /// In place, entry by entry.
   void sum_each(std::span<double> values) const;
   void max_each(std::span<double> values) const;
   /// The same, with the result on rank 0 alone.
   void sum_to_root(std::span<double> values) const;
+
+  /// An allreduce in its two halves, for a vector of which rank r owns sizes[r] entries. The first
+  /// copies each rank's `own` into `all`, and the second combines the ranks' `all` into `own`.
+  void gather(std::span<const double> own, std::span<double> all,
+              std::span<const Index> sizes) const;
+  void reduce_scatter(std::span<const double> all, std::span<double> own,
+                      std::span<const Index> sizes, MPI_Op op) const;
 
   /// Gives every rank the root's std::vector or std::string.
   template <class Container>
@@ -151,5 +163,9 @@ class Communicator {
 
   std::shared_ptr<Shared> shared_;
 };
+
+/// Calls `send` with an MPI type of `count` items, and frees the type.
+void with_contiguous_type(Index count, MPI_Datatype item,
+                          const std::function<void(MPI_Datatype)>& send);
 
 }  // namespace sknr

@@ -2,52 +2,60 @@
 
 #include <petscsf.h>
 
+#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
 
-#include "parallel/communicator.hpp"
+#include "parallel/layout.hpp"
 #include "sknr/handle.hpp"
 
 namespace sknr {
 
-/// Where an item of a distributed array lives. By default, nowhere.
-struct Address {
-  std::int32_t rank = -1;
-  std::int32_t index = 0;  ///< Among that rank's own items.
-
-  [[nodiscard]] bool exists() const { return rank >= 0; }
-  bool operator==(const Address&) const = default;
-};
-
-/// A PetscSF for arrays that hold a rank's own items, and then ghosts: copies of other ranks'
-/// items. Everything but the accessors is collective.
+/// Joins the items that ranks own to their ghosts, the copies that other ranks hold. A PetscSF does
+/// that with a message for each neighbour. If the neighbours are many and the items few, it is
+/// quicker to give every item to every rank, in log(ranks) messages. Everything but the accessors
+/// is collective.
 class Halo {
  public:
-  Halo(Communicator comm, Index owned, std::span<const Address> ghosts);
+  /// Ghost k has the place places[k] among the ghosts, or k if there are no `places`. An item is
+  /// usually `width` words.
+  Halo(Communicator comm, Index owned, std::span<const Address> ghosts,
+       std::span<const PetscInt> places = {}, Index width = 1);
 
   [[nodiscard]] const Communicator& comm() const { return comm_; }
   [[nodiscard]] Index owned() const { return owned_; }
-  /// Of an array with its ghosts.
+  /// Of an array of the rank's own items, and then its ghosts.
   [[nodiscard]] Index size() const { return size_; }
 
-  /// Copies each item to its ghosts.
+  /// Copies each item, which is `width` words of eight bytes, to its ghosts.
+  void broadcast(const void* own, void* ghosts, Index width = 1) const;
+  /// Combines each ghost into its item, by a sum or a maximum.
+  void reduce(const double* ghosts, double* own, Index width = 1, MPI_Op op = MPI_SUM) const;
+
+  /// The same two within one array.
   template <class Item>
   void fill_ghosts(std::vector<Item>& items) const {
-    static_assert(sizeof(Item) == sizeof(std::int64_t) && std::is_trivially_copyable_v<Item>);
+    static_assert(sizeof(Item) == sizeof(double) && std::is_trivially_copyable_v<Item>);
     broadcast(items.data(), items.data() + owned_);
   }
-  /// Adds each ghost to its item.
-  void add_ghosts(std::vector<double>& values) const;
+  void add_ghosts(std::vector<double>& values) const {
+    reduce(values.data() + owned_, values.data());
+  }
 
  private:
-  void broadcast(const void* own, void* ghosts) const;
+  [[nodiscard]] std::vector<Index> sizes(Index width) const;
 
   Communicator comm_;
   Index owned_;
   Index size_;
-  Handle<PetscSF> forest_;  ///< Null on one rank.
+  Handle<PetscSF> forest_;  ///< Null on one rank, and if all items go to all ranks.
   Traffic per_exchange_;
+
+  /// For the latter: each rank's number of items, and each ghost's item among all, and its place.
+  std::vector<Index> counts_;
+  std::vector<std::array<std::int32_t, 2>> picks_;
+  mutable std::vector<double> all_;
 };
 
 }  // namespace sknr

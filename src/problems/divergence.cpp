@@ -2,13 +2,15 @@
 #include "sknr/divergence.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
 #include "cost/point_cost.hpp"
-#include "coupling/plan_rows.hpp"
+#include "coupling/points.hpp"
 #include "problems/symmetric.hpp"
 #include "sknr/error.hpp"
+#include "solver/result/solution.hpp"
 
 namespace sknr {
 namespace {
@@ -18,10 +20,9 @@ double reduced_objective(const Coupling& coupling) {
   const Solution& solution = coupling.solution();
   const Level& level = solution.level;
   const Weights& a = level.source_weights;
-  const double rows =
-      a.dual_term({0, level.cost->rows()}, solution.source_potential, level.rho.source);
-  const double columns = level.target_weights.dual_term(
-      {0, level.cost->columns()}, solution.target_potential, level.rho.target);
+  const double rows = a.dual_term(solution.source_potential, level.rho.source);
+  const double columns =
+      level.target_weights.dual_term(solution.target_potential, level.rho.target);
   const double mass = a.total() - rows / level.rho.source;
   return rows + columns - solution.epsilon * mass;
 }
@@ -33,8 +34,9 @@ double value_of(const Divergence& terms) {
   const std::optional<double> source = terms.source_self.solution().cost_term;
   const std::optional<double> target = terms.target_self.solution().cost_term;
   if (!cross || !source || !target) {
-    return reduced_objective(terms.cross) -
-           (reduced_objective(terms.source_self) + reduced_objective(terms.target_self)) / 2;
+    const std::array values{reduced_objective(terms.cross), reduced_objective(terms.source_self),
+                            reduced_objective(terms.target_self)};
+    return values[0] - (values[1] + values[2]) / 2;
   }
   const double of_costs = *cross - (*source + *target) / 2;
   const Level& level = terms.cross.solution().level;
@@ -66,7 +68,8 @@ Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points
                           .source_weights = {weights.begin(), weights.end()},
                           .target_weights = {weights.begin(), weights.end()},
                           .epsilon = cross.epsilon(),
-                          .rho = cross.rho()},
+                          .rho = cross.rho(),
+                          .gather_targets = cross.solution().has_rows_at_hand()},
                          options, monitor);
 }
 

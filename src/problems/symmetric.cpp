@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "solver/result/job.hpp"
+#include "solver/result/plan_rows.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -26,13 +27,13 @@ constexpr double largest_drift = 12;
 class SymmetricSolve {
  public:
   SymmetricSolve(const Problem& problem, const Options& options, const Monitor& monitor)
-      : job_(problem, options, 0), monitor_(monitor), g_(level().cost->columns()) {}
+      : job_(problem, options, 0), monitor_(monitor), g_(level().cost->own_columns().size()) {}
 
-  Coupling run() {
+  std::shared_ptr<Solution> run() {
     double before = std::numeric_limits<double>::infinity();
     while (true) {
       if (!iterate_on_new_kernel()) continue;
-      Certificate checked = certify(level(), job_.setup.epsilon, g_, kernel().rows(),
+      Certificate checked = certify(level(), job_.setup.epsilon, g_, kernel().gibbs().rows(),
                                     job_.options.tolerance, job_.meter);
       if (checked.error <= job_.options.tolerance)
         return finish(std::move(checked), Reason::converged);
@@ -76,7 +77,7 @@ class SymmetricSolve {
 
   [[nodiscard]] bool is_told_to_stop(double error) const {
     const Level& self = level();
-    const double value = self.source_weights.dual_term({0, std::ssize(g_)}, g_, self.rho.source);
+    const double value = self.source_weights.dual_term(g_, self.rho.source);
     const double total = self.source_weights.total();
     const double mass = total - value / self.rho.source;
     const Progress progress{.epsilon = job_.setup.epsilon,
@@ -88,11 +89,10 @@ class SymmetricSolve {
     return kernel().comm().any(monitor_ && monitor_(progress) == Request::stop);
   }
 
-  /// T g, whole. One pass.
+  /// T g. Both sides have one layout. One pass.
   std::vector<double> transform(std::span<const double> absorbed) {
-    const Range own = kernel().layout().owned();
     std::vector<std::vector<double>> scaling(1);
-    for (Index j = own.begin; j < own.end; ++j) {
+    for (std::size_t j = 0; j < g_.size(); ++j) {
       const double drift = std::min((g_[j] - absorbed[j]) / job_.setup.epsilon, largest_drift);
       scaling[0].push_back(kernel().gibbs().weights()[j] * std::exp(drift));
     }
@@ -102,21 +102,22 @@ class SymmetricSolve {
       image[i] = tau * (kernel().softmins()[i] -
                         job_.setup.epsilon * std::log(image[i] / kernel().row_sums()[i]));
     }
-    return kernel().comm().concatenate(image);
+    return kernel().gibbs().rows().sums(image);
   }
 
   /// Of one marginal, over the mass.
   [[nodiscard]] double marginal_error(std::span<const double> image) const {
     const double rho = level().rho.source;
     const double unit = response(rho, job_.setup.epsilon) * job_.setup.epsilon;
-    double error = 0;
-    double mass = 0;
+    std::array<double, 2> sums{};
+    auto& [error, mass] = sums;
     for (std::size_t i = 0; i < g_.size(); ++i) {
       const double wanted = std::exp(level().source_weights.logs()[i] - g_[i] / rho);
       error += wanted * std::abs(std::expm1(std::min((g_[i] - image[i]) / unit, 100.0)));
       mass += wanted;
     }
-    return kernel().comm().agreed(error / mass);
+    kernel().comm().sum_each(sums);
+    return error / mass;
   }
 
   /// Returns the largest drift of a point with weight.
@@ -127,17 +128,17 @@ class SymmetricSolve {
       if (level().source_weights.values()[i] == 0) continue;
       drift = std::max(drift, std::abs(g_[i] - absorbed[i]) / job_.setup.epsilon);
     }
-    return drift;
+    return kernel().comm().max(drift);
   }
 
-  Coupling finish(Certificate checked, Reason reason) {
-    const std::shared_ptr<Solution> solution = job_.conclude(
+  std::shared_ptr<Solution> finish(Certificate checked, Reason reason) {
+    std::shared_ptr<Solution> solution = job_.conclude(
         std::move(checked), {.reason = reason, .method = Method::sk, .iterations = iterations_});
     Summary& summary = solution->summary;
     summary.message =
         message("the symmetric iteration reached a marginal error of ", summary.marginal_error,
                 ", against a tolerance of ", job_.options.tolerance);
-    return Coupling(solution);
+    return solution;
   }
 
   Job job_;
@@ -150,7 +151,9 @@ class SymmetricSolve {
 }  // namespace
 
 Coupling solve_symmetric(const Problem& problem, const Options& options, const Monitor& monitor) {
-  return SymmetricSolve(problem, options, monitor).run();
+  const std::shared_ptr<Solution> solution = SymmetricSolve(problem, options, monitor).run();
+  if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
+  return Coupling(solution);
 }
 
 }  // namespace sknr

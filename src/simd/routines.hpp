@@ -81,10 +81,15 @@ struct Selection {
   double tail = 0;
   const double* y = nullptr;
   double y_factor = 0;
-  const double* noise = nullptr;
+  const double* table = nullptr;
+  const std::int32_t* places =
+      nullptr;  ///< Where each block of columns has its noise in the table.
 
+  [[nodiscard]] double noise(std::size_t j) const {
+    return table[places[j / tile_width] + j % tile_width];
+  }
   [[nodiscard]] double priority(Index j) const {
-    return noise[j] * std::max(x[j] * x_factor * (1 + tail * noise[j]), y[j] * y_factor);
+    return noise(j) * std::max(x[j] * x_factor * (1 + tail * noise(j)), y[j] * y_factor);
   }
 };
 

@@ -345,7 +345,7 @@ Index select(const Real* tiles, Blocks blocks, Index row, const Selection& selec
     for (Index k = first; k < std::min(first + 8, std::ssize(blocks)); ++k) {
       for (Index c = 0; c < tile_width; c += lanes) {
         const Index j = blocks[k] * tile_width + c;
-        const Vector noise = load(rule.noise + j);
+        const Vector noise = load(rule.table + rule.places[blocks[k]] + c);
         const Vector x_factor =
             hn::MulAdd(noise, hn::Set(tag, rule.tail * rule.x_factor), hn::Set(tag, rule.x_factor));
         const Vector rate = hn::Max(hn::Mul(load(rule.x + j), x_factor),

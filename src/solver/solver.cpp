@@ -9,6 +9,7 @@
 #include "solver/input/agreement.hpp"
 #include "solver/input/start.hpp"
 #include "solver/result/linearisation.hpp"
+#include "solver/result/plan_rows.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -27,7 +28,10 @@ struct Solver::State {
     if (!comm.same(start != nullptr ? "warm" : "cold")) {
       throw InputError("only some of the ranks were given a start", Input::start);
     }
-    Coupling coupling(solve_by_continuation(problem, settings, eigensolver, start));
+    const std::shared_ptr<Solution> solution =
+        solve_by_continuation(problem, settings, eigensolver, start);
+    if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
+    Coupling coupling(solution);
     if (settings.observer.finish) settings.observer.finish(coupling.summary());
     return coupling;
   }
@@ -92,8 +96,9 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   // of digits in the root of a small eigenvalue.
   const Rows means = at.x.plan.row_means(at.dual.kernel(), modes.vectors);
   const Side& sources = cost.sources();
-  Spectrum spectrum{
-      {}, Rows::zeros(sources.local.size(), modes.size()), modes_to_input(cost, modes)};
+  Spectrum spectrum{{},
+                    Rows::zeros(sources.input.own().size(), modes.size()),
+                    modes_to_input(cost.targets(), modes)};
   std::vector<double> mode(means.rows);
   for (Index k = 0; k < modes.size(); ++k) {
     double squares = 0;
@@ -104,7 +109,7 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
     const double rho = std::sqrt(comm.sum(squares));
     spectrum.rho.push_back(std::min(rho, k == 0 ? 1 : spectrum.rho.back()));
     const std::vector<double> own =
-        sources.ordering.to_input(comm.concatenate(mode), sources.local);
+        sources.ordering.sums(at.dual.kernel().gibbs().rows().sums(mode));
     for (Index i = 0; i < std::ssize(own) && rho > 0; ++i)
       spectrum.source_modes.row(i)[k] = own[i] / rho;
   }

@@ -10,6 +10,7 @@
 #include <limits>
 #include <optional>
 #include <string>
+#include <utility>
 
 namespace sknr {
 namespace {
@@ -111,15 +112,23 @@ void Arena::clear() {
   offset_ = 0;
 }
 
+bool Arena::set_aside(Index bytes) {
+  aside_ = std::max<Index>(0, bytes - budget_.spare);
+  for (; !chunks_.empty() && mapped_ + aside_ > budget_.bytes; chunks_.pop_back()) {
+    mapped_ -= chunks_.back().get_deleter().bytes;
+  }
+  return aside_ <= budget_.bytes;
+}
+
 bool Arena::grow(Index bytes) {
   // Chunks double, so a small problem takes little, and a large one wastes little at the seams.
   // Their pages count as free until they are filled, so they stay small beside the reserve.
   constexpr Index largest_chunk = 64 * mebibyte;
   const Index size = std::min(std::max(4 * bytes, std::clamp(mapped_, mebibyte, largest_chunk)),
-                              budget_.bytes - mapped_);
+                              budget_.bytes - aside_ - mapped_);
   if (size < bytes) return false;
   if (budget_.reserve && size >= largest_chunk && free_on_node() - size < *budget_.reserve) {
-    budget_.bytes = mapped_;
+    budget_.spare += std::exchange(budget_.bytes, mapped_ + aside_) - mapped_ - aside_;
     return false;
   }
   void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);

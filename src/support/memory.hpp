@@ -43,6 +43,7 @@ struct MemoryBudget {
 
   Index bytes;
   std::optional<Index> reserve;  ///< What must stay free on the node, whoever takes the rest.
+  Index spare = 0;               ///< Beyond `bytes`: it may be set aside, but is never handed out.
 };
 
 /// Hands out memory in order from huge pages, up to a budget. Clearing it keeps the pages, since
@@ -57,6 +58,9 @@ class Arena {
   /// Room that starts on a cache line; null if it is beyond the budget.
   [[nodiscard]] std::byte* allocate(Index bytes);
   void clear();
+  /// While it is empty: leaves `bytes` of the budget to others, in place of what it last left them.
+  /// Returns false if there are not so many.
+  [[nodiscard]] bool set_aside(Index bytes);
 
   [[nodiscard]] Index used() const { return used_; }
 
@@ -70,6 +74,7 @@ class Arena {
   bool grow(Index bytes);
 
   MemoryBudget budget_;
+  Index aside_ = 0;
   Index mapped_ = 0;
   Index used_ = 0;
   std::vector<Chunk> chunks_;

@@ -7,6 +7,9 @@ namespace sknr {
 /// The sizes at which a solve takes another path. Tests lower them, so that small problems reach
 /// the paths of large ones.
 struct Thresholds {
+  /// A coarse level is spread over as many ranks as get this many points of a side. With fewer, the
+  /// exchanges would take longer than the sums.
+  Index points_per_rank = 256;
   /// A coarse level keeps this many points of a side. Fewer would save no time worth having.
   Index coarsest_points = 256;
   /// A multigrid level of at most this many nodes moves to rank 0: an exchange would take longer

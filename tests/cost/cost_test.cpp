@@ -5,7 +5,7 @@
 #include <numeric>
 #include <stdexcept>
 
-#include "cost/cost_data.hpp"
+#include "cost/point_cost.hpp"
 #include "cost/statistics.hpp"
 #include "harness/dense.hpp"
 #include "sknr/error.hpp"
@@ -16,10 +16,43 @@ namespace {
 
 /// The costs in the solver's order.
 Rows reordered(const Rows& costs, const CostData& cost) {
-  return tabulate(costs.rows, costs.columns, [&](Index i, Index j) {
-    return costs.row(
-        cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
+  const auto rows = converted<Index>(world().concatenate(cost.sources().input_indices()));
+  const auto columns = converted<Index>(world().concatenate(cost.targets().input_indices()));
+  return tabulate(costs.rows, costs.columns,
+                  [&](Index i, Index j) { return costs.row(rows[i])[columns[j]]; });
+}
+
+struct Screened {
+  Index fetched = 0;  ///< Targets, by the rank with the most.
+  Index selected = 0;
+  Index missed = 0;
+};
+
+/// Fetches the targets that each rank's rows need, and screens them.
+Screened screen(const CostData& cost, const Rows& costs, const Vector& potential, double window) {
+  const Vector own = own_part(potential, cost.targets().layout);
+  const Reach reach{own, own, window};
+  const std::shared_ptr<const LocalCost> local = cost.local({}, &reach);
+  const ColumnExchange& exchange = *local->exchange();
+  const AlignedVector fetched = exchange.spread(own, -infinity);
+  const std::unique_ptr<Screen> screen = local->screen({fetched, fetched, window});
+  std::vector<Block> blocks;
+  Screened found;
+  for_each_panel(*local, [&](const Panel& panel) {
+    screen->select(panel, blocks);
+    found.selected += std::ssize(blocks) * tile_entries;
+    for (Block& block : blocks) block = exchange.blocks()[block];
+    for (const Index i : panel.rows) {
+      Vector scores(costs.columns);
+      std::ranges::transform(potential, costs.row(cost.own_rows().begin + i), scores.begin(),
+                             std::minus());
+      const double lowest = std::ranges::max(scores) - window;
+      for (Index j = 0; j < costs.columns; ++j) {
+        if (scores[j] > lowest && std::ranges::count(blocks, j / tile_width) != 1) ++found.missed;
+      }
+    }
   });
+  return {world().max(local->columns()), world().sum(found.selected), world().sum(found.missed)};
 }
 
 class EveryMetric : public testing::TestWithParam<Metric> {};
@@ -57,25 +90,29 @@ TEST_P(EveryMetric, AScreenSkipsMuchButNothingWithinReach) {
   const Vector potential = tabulate(2000, 1, [&](Index j, Index) {
                              return 0.3 * costs.row(0)[j] + 1e-3 * std::sin(j);
                            }).values;
-  constexpr double window = 0.02;
-  const std::unique_ptr<Screen> screen = cost.data().screen({potential, potential, window});
-  std::vector<Block> blocks;
-  Index selected = 0;
-  Index missed = 0;
-  for_each_panel(Range{0, 1000}, [&](const Panel& panel) {
-    screen->select(panel, blocks);
-    selected += std::ssize(blocks) * tile_entries;
-    for (const Index i : panel.rows) {
-      Vector scores(2000);
-      std::ranges::transform(potential, costs.row(i), scores.begin(), std::minus());
-      const double lowest = std::ranges::max(scores) - window;
-      for (Index j = 0; j < 2000; ++j) {
-        if (scores[j] > lowest && std::ranges::count(blocks, j / tile_width) != 1) ++missed;
-      }
-    }
-  });
-  EXPECT_EQ(missed, 0);
-  EXPECT_LT(selected, 1000 * 2000 / 2);
+  const Screened found = screen(cost.data(), costs, potential, 0.02);
+  EXPECT_EQ(found.missed, 0);
+  EXPECT_LT(found.selected, 1000 * 2000 / 2);
+}
+
+/// Clouds along a line, so that a rank's rows reach little more than its share of the targets.
+TEST(PointCost, ARankFetchesOnlyTheTargetsInReach) {
+  for (const Index dimension : {2, 12}) {
+    const auto along_a_line = [&](Index count, std::uint64_t seed) {
+      Rows points = normal_points(count, dimension, seed);
+      for (Index i = 0; i < count; ++i)
+        points.row(i)[1] +=
+            1000.0 * static_cast<double>(i * 7 % count) / static_cast<double>(count);
+      return points;
+    };
+    const Rows x = along_a_line(600, 1);
+    const Rows y = along_a_line(3001, 2);
+    const auto cost =
+        PointCost::make(world(), my_rows(x), my_rows(y), Metric::squared_euclidean, 100000);
+    const Screened found = screen(*cost, reordered(distances(x, y), *cost), Vector(y.rows), 5);
+    EXPECT_EQ(found.missed, 0);
+    EXPECT_LE(found.fetched, y.rows / world().size() + y.rows / 6) << dimension;
+  }
 }
 
 TEST(Cost, TheMedianOfManyEqualCostsIsExact) {
@@ -113,17 +150,15 @@ TEST(PointCost, KeepsACertainSlackWhereRoundingIsAtItsWorst) {
   const auto level = [](double sign) {
     return tabulate(8, dimension, [=](Index i, Index) { return sign * (1 + 0.1 * i); });
   };
+  const LocalPoints data(
+      std::make_shared<PointCloud>(level(1)), std::make_shared<PointCloud>(level(-1)),
+      std::make_shared<ColumnExchange>(Layout::even(world(), 8)), simd::Distance::squared);
   const Rows costs = distances(level(1), level(-1));
-  const Cost cost = point_cost(level(1), level(-1));
-  const CostData& data = cost.data();
   const std::array<Block, 1> blocks{0};
   AlignedVector tile(tile_entries);
   for (double slack = 1e-6; slack < 100; slack *= 2) {
     data.fill(Panel::of(Range{0, 8}), blocks, slack, tile.data());
-    for (Index k = 0; k < tile_entries; ++k) {
-      const Index row = data.sources().ordering.input_index(k / 8);
-      ASSERT_NEAR(tile[k], costs.row(row)[data.targets().ordering.input_index(k % 8)], slack);
-    }
+    for (Index k = 0; k < tile_entries; ++k) ASSERT_NEAR(tile[k], costs.values[k], slack);
   }
 }
 

@@ -70,6 +70,20 @@ TEST(Vjp, OfFactorsIsThatOfTheirProduct) {
   }
 }
 
+TEST(Vjp, IsTheSameWithoutGatheringTheTargets) {
+  const Case of = clouds("", 300, 700, 2, 0.02);
+  const Rows left = part(noise(300, 3, 1), own(300));
+  const Rows right = part(noise(700, 3, 2), own(700));
+  Problem problem = of.problem();
+  const PlanVjp gathered(solve(problem), left, right);
+  problem.gather_targets = false;
+  const PlanVjp spread(solve(problem), left, right);
+  EXPECT_TRUE(
+      agree(whole(spread.cost_gradient(own(300))), whole(gathered.cost_gradient(own(300))), 1e-7));
+  EXPECT_TRUE(agree(whole(spread.gradient().source_points),
+                    whole(gathered.gradient().source_points), 1e-7));
+}
+
 TEST(Vjp, OfAColdPlanTakesFewerPassesThanItsSolveInEveryStorage) {
   const Case of = clouds("", 300, 400, 2, 0.01);
   const Coupling coupling = of.solve(1e-9);

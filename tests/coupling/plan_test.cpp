@@ -51,7 +51,7 @@ std::vector<Case> all_cases() {
 }
 
 /// Each case is solved once. The potentials are kept, since a coupling must not outlive MPI.
-Coupling solved(const Case& of) {
+Coupling solved(const Case& of, bool gather_targets = true) {
   static std::map<std::string, std::pair<Vector, Vector>> known;
   if (!known.contains(of.name)) {
     const Coupling coupling = of.solve(1e-11);
@@ -59,7 +59,9 @@ Coupling solved(const Case& of) {
     const auto g = coupling.target_potential();
     known[of.name] = {{f.begin(), f.end()}, {g.begin(), g.end()}};
   }
-  return Coupling::from_potentials(of.problem(), known[of.name].first, known[of.name].second);
+  Problem problem = of.problem();
+  problem.gather_targets = gather_targets;
+  return Coupling::from_potentials(problem, known[of.name].first, known[of.name].second);
 }
 
 Rows expanded(const SparseRows& sparse) {
@@ -128,6 +130,25 @@ TEST_P(Plan, KeepsTheLargestEntriesOfEachRow) {
     }
     EXPECT_TRUE(agree_by_entry(expanded(coupling.largest_entries(sources, count)), kept)) << count;
   }
+}
+
+TEST_P(Plan, GivesRowsToOneRankAlone) {
+  if (!world().is_root()) return;
+  EXPECT_TRUE(agree_by_entry(expanded(coupling.sparse_plan(sources, 0)), part(plan, sources)));
+}
+
+TEST_P(Plan, GivesTheSameRowsWithoutGatheringTheTargets) {
+  const Coupling spread = solved(of, false);
+  const Range some{sources.begin + sources.size() / 3, sources.end};
+  const double threshold = 1e-4 * (1 + world().rank());
+  const Index count = 3 + world().rank();
+  EXPECT_TRUE(agree_by_entry(spread.plan(some), part(plan, some)));
+  EXPECT_TRUE(agree_by_entry(expanded(spread.sparse_plan(some, threshold)),
+                             expanded(coupling.sparse_plan(some, threshold))));
+  EXPECT_TRUE(agree_by_entry(expanded(spread.largest_entries(some, count)),
+                             expanded(coupling.largest_entries(some, count))));
+  const Range beyond = world().is_root() ? Range{0, plan.rows + 1} : some;
+  EXPECT_THAT(refusal([&] { static_cast<void>(spread.plan(beyond)); }), HasSubstr("not among"));
 }
 
 TEST_P(Plan, MultipliesManyVectorsAtOnce) {

@@ -71,6 +71,16 @@ Vector my_part(std::span<const double> whole, const Communicator& comm) {
   return {part.begin(), part.end()};
 }
 
+Vector own_part(std::span<const double> whole, const Layout& layout) {
+  const std::span<const double> own = slice(whole, layout.own());
+  return {own.begin(), own.end()};
+}
+
+Rows own_rows(const Rows& whole, const Layout& layout) {
+  return tabulate(layout.own().size(), whole.columns,
+                  [&](Index i, Index k) { return whole.row(layout.own().begin + i)[k]; });
+}
+
 Cost matrix_cost(const Rows& costs, const Communicator& comm) {
   return Cost::from_matrix(comm.get(), my_rows(costs, comm));
 }

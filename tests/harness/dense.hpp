@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "parallel/communicator.hpp"
+#include "parallel/layout.hpp"
 #include "sknr/solver.hpp"
 
 namespace sknr::dense {
@@ -28,6 +28,10 @@ Rows transposed(const Rows& matrix);
 /// This rank's part of something whole, split evenly.
 Rows my_rows(const Rows& whole, const Communicator& comm = world());
 Vector my_part(std::span<const double> whole, const Communicator& comm = world());
+
+/// This rank's range of a layout, from something whole.
+Vector own_part(std::span<const double> whole, const Layout& layout);
+Rows own_rows(const Rows& whole, const Layout& layout);
 
 Cost matrix_cost(const Rows& costs, const Communicator& comm = world());
 Cost point_cost(const Rows& x, const Rows& y, Metric metric = Metric::squared_euclidean,

@@ -3,6 +3,8 @@
 #include <cmath>
 #include <numeric>
 
+#include "cost/local_points.hpp"
+#include "cost/matrix_cost.hpp"
 #include "harness/dense.hpp"
 #include "kernel/factory.hpp"
 #include "kernel/transform.hpp"
@@ -18,27 +20,23 @@ class KernelTest : public testing::Test {
   static constexpr Index n = 403;
   static constexpr Index m = 701;
 
-  [[nodiscard]] double cost_at(Index i, Index j) const {
-    const CostData& cost = cost_.data();
-    return costs_.row(
-        cost.sources().ordering.input_index(i))[cost.targets().ordering.input_index(j)];
-  }
+  [[nodiscard]] double cost_at(Index i, Index j) const { return costs_.row(rows_[i])[columns_[j]]; }
 
   /// Builds a kernel, and compares the column sums of its normalised rows with their definition.
   KernelStats expect_sweep(KernelFactory& kernels, double epsilon, const Accuracy& accuracy,
                            double tolerance) {
-    Kernel& kernel = kernels.build({cost_.data(), epsilon, g_, b_, accuracy});
+    Kernel& kernel = kernels.build({cost_.data(), epsilon, own_g_, b_, accuracy});
     const auto normalise = [](Index /*first*/, std::span<double> sums) {
       for (double& sum : sums) sum = 1 / (sum * n);
     };
-    Vector masses =
-        world().concatenate(kernel.sweep(slice(b_.values(), kernel.layout().owned()), normalise));
-    std::ranges::transform(masses, b_.values(), masses.begin(), std::multiplies());
+    Vector masses = world().concatenate(kernel.sweep(b_.values(), normalise));
+    std::ranges::transform(masses, whole_b_, masses.begin(), std::multiplies());
 
     Vector expected(m);
     Vector row(m);
     for (Index i = 0; i < n; ++i) {
-      for (Index j = 0; j < m; ++j) row[j] = (g_[j] - cost_at(i, j)) / epsilon + b_.logs()[j];
+      for (Index j = 0; j < m; ++j)
+        row[j] = (g_[j] - cost_at(i, j)) / epsilon + std::log(whole_b_[j]);
       const double peak = std::ranges::max(row);
       for (double& value : row) value = std::exp(value - peak);
       const double sum = std::reduce(row.begin(), row.end());
@@ -52,8 +50,15 @@ class KernelTest : public testing::Test {
   const Rows y_ = normal_points(m, 2, 2);
   const Rows costs_ = distances(x_, y_);
   const Cost cost_ = point_cost(x_, y_);
-  const Weights b_{random_weights(m, 3)};
+  const Layout& targets_ = cost_.data().targets().layout;
+  const std::vector<Index> rows_ =
+      converted<Index>(world().concatenate(cost_.data().sources().input_indices()));
+  const std::vector<Index> columns_ =
+      converted<Index>(world().concatenate(cost_.data().targets().input_indices()));
+  const Vector whole_b_ = random_weights(m, 3);
+  const Weights b_{world(), own_part(whole_b_, targets_)};
   const Vector g_ = tabulate(m, 1, [](Index j, Index) { return 0.01 * std::sin(j); }).values;
+  const Vector own_g_ = own_part(g_, targets_);
   Meter meter_;
 };
 
@@ -96,14 +101,15 @@ TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
   for (const Storage storage : {Storage::automatic, Storage::dense, Storage::sparse}) {
     for (const Index budget : {plenty, Index{0}}) {
       KernelFactory kernels(budget, meter_, storage);
-      Kernel& kernel = kernels.build({cost_.data(), 0.05, g_, b_});
-      const std::span<const double> weights = kernel.gibbs().weights();
-      const std::span<const double> held = slice(weights, kernel.layout().owned());
-      const Rows products = kernel.multiply(std::array{Vector(held.begin(), held.end())});
+      Kernel& kernel = kernels.build({cost_.data(), 0.05, own_g_, b_});
+      const std::span<const double> weights = kernel.gibbs().local_weights();
+      const std::span<const double> own = kernel.gibbs().weights();
+      const Rows products = kernel.multiply(std::array{Vector(own.begin(), own.end())});
       EXPECT_LT(l1_distance(products.values, kernel.row_sums()), 1e-10);
 
       const Vector ones(weights.size(), 1);
-      const simd::Selection all{ones.data(), 1e100, 0, ones.data(), 0, ones.data()};
+      const std::vector<std::int32_t> places(weights.size());
+      const simd::Selection all{ones.data(), 1e100, 0, ones.data(), 0, ones.data(), places.data()};
       Vector sums;
       kernel.for_each_row([&](const Kernel::RowSelector& select) {
         std::vector<Entry> entries;
@@ -118,22 +124,31 @@ TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
 }
 
 TEST_F(KernelTest, AnAllocationThatFailsOnOneRankIsThrownOnAll) {
-  class Failing : public CostData {
+  class Failing : public LocalCost {
    public:
-    using CostData::CostData;
+    using LocalCost::LocalCost;
     void fill(const Panel& /*panel*/, Blocks blocks, Slack /*slack*/,
               double* tiles) const override {
-      if (comm().rank() == comm().size() - 1) throw std::bad_alloc();
+      if (world().rank() == world().size() - 1) throw std::bad_alloc();
       std::fill_n(tiles, blocks.size() * tile_entries, 0);
     }
   };
-  const Failing cost(world(), {n, world().share(n)}, {m, world().share(m)});
+  const MatrixCost cost(Side(Layout::of(world(), 10)), Side(targets_),
+                        std::make_shared<Failing>(10, std::make_shared<ColumnExchange>(targets_)));
   KernelFactory kernels(plenty, meter_);
   EXPECT_THAT(
       [&] {
-        kernels.build({cost, 1, g_, b_});
+        kernels.build({cost, 1, own_g_, b_});
       },
       testing::ThrowsMessage<Error>(testing::HasSubstr("ran out of memory")));
+}
+
+TEST_F(KernelTest, TargetsInReachThatTheBudgetCannotHoldAreRefused) {
+  KernelWorkspace workspace{Storage::automatic, {}, meter_, Arena(1000)};
+  const LocalPoints far(std::make_shared<PointCloud>(x_), nullptr,
+                        std::make_shared<ColumnExchange>(Layout::even(world(), 100 * m)), {});
+  EXPECT_THAT(refusal([&] { workspace.make_room(cost_.data(), far); }),
+              testing::HasSubstr("more memory than it may use"));
 }
 
 TEST_F(KernelTest, ASparseOneIsBalanced) {
@@ -144,29 +159,34 @@ TEST_F(KernelTest, ASparseOneIsBalanced) {
 
 TEST_F(KernelTest, ASweepIsOnePassAndTwoExchanges) {
   KernelFactory kernels(plenty, meter_);
-  Kernel& kernel = kernels.build({cost_.data(), 1, g_, b_});
+  Kernel& kernel = kernels.build({cost_.data(), 1, own_g_, b_});
   const Index passes = meter_.passes();
   const Index messages = kernel.comm().traffic().messages;
-  static_cast<void>(
-      kernel.sweep(slice(b_.values(), kernel.layout().owned()), [](Index, std::span<double>) {}));
+  static_cast<void>(kernel.sweep(b_.values(), [](Index, std::span<double>) {}));
   EXPECT_EQ(meter_.passes(), passes + 1);
   EXPECT_LE(kernel.comm().traffic().messages, messages + Index{2} * (world().size() - 1));
 }
 
 TEST_F(KernelTest, ColumnSoftminsMatchTheirDefinitionForPointsAndMatrices) {
-  const Weights a(random_weights(n, 4));
+  const Vector a = random_weights(n, 4);
   const Vector f = normal_points(n, 1, 5).values;
   const std::vector<Index> columns{0, 17, m - 1};
   Vector expected;
   for (const Index j : columns) {
     double sum = 0;
-    for (Index i = 0; i < n; ++i) sum += a.values()[i] * std::exp((f[i] - cost_at(i, j)) / 0.1);
+    for (Index i = 0; i < n; ++i) sum += a[i] * std::exp((f[i] - cost_at(i, j)) / 0.1);
     expected.push_back(-0.1 * std::log(sum));
   }
   const Cost matrix = matrix_cost(tabulate(n, m, [&](Index i, Index j) { return cost_at(i, j); }));
   for (const Cost& cost : {cost_, matrix}) {
-    EXPECT_LT(l1_distance(column_softmin(cost.data(), 0.1, f, a, columns, meter_), expected),
-              1e-11);
+    const Layout& sources = cost.data().sources().layout;
+    std::vector<Index> own;
+    for (const Index j : columns) {
+      if (targets_.own().contains(j)) own.push_back(j - targets_.own().begin);
+    }
+    const Vector found = column_softmin(cost.data(), 0.1, own_part(f, sources),
+                                        {world(), own_part(a, sources)}, own, meter_);
+    EXPECT_LT(l1_distance(world().concatenate(found), expected), 1e-11);
   }
 }
 

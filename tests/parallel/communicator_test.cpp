@@ -2,8 +2,9 @@
 
 #include <gmock/gmock.h>
 
+#include <cmath>
+
 #include "harness/dense.hpp"
-#include "parallel/column_layout.hpp"
 #include "sknr/error.hpp"
 
 namespace sknr::dense {
@@ -37,27 +38,14 @@ TEST(Communicator, OneRanksFailureIsThrownOnAll) {
   EXPECT_EQ(refusal([&] { comm.together(fail_on_last); }), "bad row");
 }
 
-TEST(ColumnLayout, ExchangesOnlyTheTouchedColumns) {
-  const Communicator comm = world();
-  std::vector<Index> touched;
-  for (Index j = 0; j < 100; j += comm.rank() + 2) touched.push_back(j);
-  const ColumnLayout layout(comm, 100, touched);
-  Vector own;
-  for (Index j = layout.owned().begin; j < layout.owned().end; ++j) own.push_back(j + 1);
-
-  Vector buffer(100, -1);
-  layout.spread(own, buffer);
-  for (Index j = 0; j < 100; ++j) {
-    EXPECT_EQ(buffer[j], j % (comm.rank() + 2) == 0 || layout.owned().contains(j) ? j + 1 : -1);
-  }
-  const Vector sums = comm.concatenate(layout.collect(buffer));
-  for (Index j = 0; j < 100; ++j) {
-    Index holders = 0;
-    for (int rank = 0; rank < comm.size(); ++rank) {
-      holders += j % (rank + 2) == 0 || layout.owned(rank).contains(j) ? 1 : 0;
-    }
-    EXPECT_EQ(sums[j], holders * (j + 1));
-  }
+TEST(Communicator, AReproducibleSumHasTheSameBitsOnAnyRanks) {
+  Vector terms = normal_points(1000, 1, 1).values;
+  long double exact = 0;
+  for (double& term : terms) exact += term *= std::exp(5 * term);
+  const double sum = world().reproducible_sum(my_part(terms));
+  EXPECT_DOUBLE_EQ(sum, static_cast<double>(exact));
+  EXPECT_EQ(sum, Communicator(MPI_COMM_SELF).reproducible_sum(terms));
+  EXPECT_NEAR(world().reproducible_sum(my_part(Vector{1e300, 3e280, -1e300})), 3e280, 1e275);
 }
 
 }  // namespace

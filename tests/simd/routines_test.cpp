@@ -86,11 +86,14 @@ class Twins : public testing::TestWithParam<const Routines*> {
     const auto x = uniform(columns, 0, 1, 4);
     const auto y = uniform(columns, 0, 1, 5);
     const auto noise = uniform(columns, 1, 3, 6);
+    std::vector<std::int32_t> places(block_count(columns));
+    for (Index k = 0; k < std::ssize(places); ++k)
+      places[k] = static_cast<std::int32_t>(k * 5 % (columns - tile_width));
     const auto selected = [&](const Routines& routines, Index row) {
       std::vector<std::int32_t> positions(columns);
-      positions.resize(routines.of<Real>().select(tiles.data(), some_blocks, row,
-                                                  {x.data(), 1.5, 0.1, y.data(), 1, noise.data()},
-                                                  positions.data()));
+      positions.resize(routines.of<Real>().select(
+          tiles.data(), some_blocks, row,
+          {x.data(), 1.5, 0.1, y.data(), 1, noise.data(), places.data()}, positions.data()));
       return positions;
     };
     for (Index row = 0; row < tile_width; ++row) {
@@ -102,8 +105,8 @@ class Twins : public testing::TestWithParam<const Routines*> {
 
 TEST_P(Twins, AgreeOnDistancesAndBounds) {
   for (const Index dimension : {1, 3, 11}) {
-    const PointCloud x(dense::normal_points(tile_width, dimension, 1), Ordering());
-    const PointCloud y(dense::normal_points(columns, dimension, 2), Ordering());
+    const PointCloud x(dense::normal_points(tile_width, dimension, 1));
+    const PointCloud y(dense::normal_points(columns, dimension, 2));
     const auto lower = uniform(dimension, -1, 0, 1);
     const auto upper = uniform(dimension, 0, 1, 2);
     const auto slope = uniform(dimension, -2, 2, 3);
@@ -123,8 +126,8 @@ TEST_P(Twins, AgreeOnDistancesAndBounds) {
 }
 
 TEST_P(Twins, AgreeOnProductsInFloatsToTheirPrecision) {
-  const PointCloud x(dense::normal_points(tile_width, 20, 1), Ordering());
-  const PointCloud y(dense::normal_points(columns, 20, 2), Ordering());
+  const PointCloud x(dense::normal_points(tile_width, 20, 1));
+  const PointCloud y(dense::normal_points(columns, 20, 2));
   std::vector<double> actual(entries);
   std::vector<double> expected(entries);
   GetParam()->distances(Distance::squared_in_floats, x.packed_within(1), y.packed_within(1),

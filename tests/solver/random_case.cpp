@@ -92,6 +92,7 @@ void RandomProblem::forbid_pairs(Dice& dice) {
 
 Problem RandomProblem::on(const Communicator& comm) const {
   Problem problem{{}, my_part(a, comm), my_part(b, comm), false, epsilon, Scale::none, rho};
+  problem.gather_targets = false;
   const Range mine = comm.share(costs.rows);
   if (kind == Kind::points) problem.cost = point_cost(x, y, metric, comm);
   if (kind == Kind::matrix) problem.cost = matrix_cost(costs, comm);
@@ -143,7 +144,8 @@ SolverSettings random_settings(Dice& dice, double epsilon) {
   }
   if (!dice.one_in(5)) {
     const Index direct = dice.pick({2, 8});
-    settings.thresholds = {dice.pick({2, 8}), direct * dice.pick({1, 4}), direct};
+    settings.thresholds = {dice.pick({1, 20}), dice.pick({2, 8}), direct * dice.pick({1, 4}),
+                           direct};
   }
   return settings;
 }

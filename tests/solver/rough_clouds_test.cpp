@@ -48,7 +48,8 @@ class RoughCloud : public testing::Test {
     const Problem problem{.cost = point_cost(x_, y_, Metric::squared_euclidean, comm),
                           .epsilon = epsilon,
                           .rho = rho};
-    const SolverSettings settings{.options = {.tolerance = 1e-6}};
+    const SolverSettings settings{.options = {.tolerance = 1e-6},
+                                  .thresholds = {.points_per_rank = 32}};
     Eigensolver eigensolver(comm);
     return Coupling(solve_by_continuation(problem, settings, eigensolver, nullptr));
   }

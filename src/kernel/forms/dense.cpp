@@ -8,8 +8,8 @@ namespace sknr {
 namespace {
 
 template <class Real>
-StoredPanel store_whole(const GibbsPanel& panel, Index columns, Arena& arena) {
-  const Index count = simd::block_count(columns);
+StoredPanel store_whole(const GibbsPanel& panel, Arena& arena) {
+  const Index count = simd::block_count(panel.columns);
   const auto [tiles, blocks] = allocate_tiles<Real>(count, arena);
   if (tiles == nullptr) return {};
   std::iota(blocks, blocks + count, 0);
@@ -18,7 +18,7 @@ StoredPanel store_whole(const GibbsPanel& panel, Index columns, Arena& arena) {
     simd::tuned().of<Real>().store(panel.tiles + k * tile_entries, 1,
                                    tiles + panel.blocks[k] * tile_entries);
   }
-  return {TilePanel<Real>{tiles, Blocks(blocks, count)}, columns * tile_width,
+  return {TilePanel<Real>{tiles, Blocks(blocks, count)}, panel.columns * tile_width,
           count * tile_entries};
 }
 
@@ -28,10 +28,9 @@ std::unique_ptr<Kernel> dense_form(GibbsSpec spec, KernelWorkspace& workspace) {
   if (workspace.storage != Storage::dense) return nullptr;
   spec.accuracy.cutoff = Accuracy::widest_cutoff;
   const auto store = spec.accuracy.precise ? store_whole<double> : store_whole<float>;
-  return build_by_panels(make_gibbs(spec), spec.cost.own_rows(), workspace,
-                         [&](const GibbsPanel& panel, Index /*rows*/) {
-                           return store(panel, spec.cost.columns(), workspace.arena);
-                         });
+  return build_by_panels(
+      Gibbs(spec, {}, true), spec.cost.own_rows(), workspace,
+      [&](const GibbsPanel& panel, Index /*rows*/) { return store(panel, workspace.arena); });
 }
 
 }  // namespace sknr

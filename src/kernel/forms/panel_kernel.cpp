@@ -1,6 +1,7 @@
 #include "kernel/forms/panel_kernel.hpp"
 
 #include <algorithm>
+#include <array>
 
 namespace sknr {
 namespace {
@@ -10,25 +11,26 @@ class PanelKernel : public Kernel {
   PanelKernel(KernelData data, std::vector<StoredPanel> panels, Meter& meter)
       : Kernel(std::move(data), meter),
         panels_(std::move(panels)),
-        input_(simd::padded(layout().columns())),
+        input_(simd::padded(columns().size())),
         output_(input_.size()) {}
 
   /// Both products are fused: a panel is still in cache when its rows' sums are known.
   std::vector<double> sweep(std::span<const double> x, const RowRule& rule) override {
     const auto timer = meter().time(Phase::exchange);
-    layout().spread(x, input_);
+    columns().spread(x, input_);
+    std::ranges::fill(output_, 0);
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       PerRow sums = panel.multiply(input_.data());
       rule(first, std::span(sums).first(count));
       std::fill(sums.begin() + count, sums.end(), 0);
       panel.add_transposed(sums, output_.data());
     });
-    return layout().collect(output_);
+    return columns().collect(output_);
   }
 
   Rows multiply(std::span<const std::vector<double>> vectors) override {
     std::vector<AlignedVector> inputs(vectors.size(), AlignedVector(input_.size()));
-    for (std::size_t k = 0; k < vectors.size(); ++k) layout().spread(vectors[k], inputs[k]);
+    for (std::size_t k = 0; k < vectors.size(); ++k) columns().spread(vectors[k], inputs[k]);
     Rows products = Rows::zeros(rows().size(), std::ssize(vectors));
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       for (std::size_t k = 0; k < vectors.size(); ++k) {
@@ -56,7 +58,7 @@ class PanelKernel : public Kernel {
   void pass(Phase phase, Visit visit) {
     const auto timer = meter().pass(phase);
     for (Index first = 0; first < rows().size(); first += tile_width) {
-      const Panel panel = Panel::of({rows().begin + first, rows().end});
+      const Panel panel = Panel::of({first, rows().size()});
       const auto visit_values = [&]<class Values>(const Values& values) {
         if constexpr (std::is_same_v<Values, OnlinePanel>) {
           const GibbsPanel& computed = gibbs().evaluate(panel);
@@ -83,22 +85,20 @@ Index pass_work(const GibbsPanel& panel, const StoredPanel& stored) {
   return is_online(stored) ? online_entry * panel.computed * tile_entries : stored.work;
 }
 
-ColumnLayout layout_for(const CostData& cost, const std::vector<bool>& touched_blocks) {
-  std::vector<Index> columns;
-  for (Index j = 0; j < cost.columns(); ++j) {
-    if (touched_blocks[j / tile_width]) columns.push_back(j);
-  }
-  return {cost.comm(), cost.columns(), std::move(columns)};
-}
-
 KernelStats sum_stats(const CostData& cost, const KernelStats& own, Storage asked) {
   const Communicator& comm = cost.comm();
-  KernelStats all{comm.sum(own.entries), comm.sum(own.computed), comm.sum(own.work)};
-  all.imbalance = static_cast<double>(comm.max(own.work) * comm.size()) /
-                  static_cast<double>(std::max<Index>(1, all.work));
-  const bool full = asked != Storage::sparse && 2 * all.entries > cost.rows() * cost.columns();
-  all.storage = full ? Storage::dense : Storage::sparse;
-  if (comm.any(own.storage == Storage::online)) all.storage = Storage::online;
+  std::array sums{static_cast<double>(own.entries), static_cast<double>(own.computed),
+                  static_cast<double>(own.work), own.storage == Storage::online ? 1.0 : 0.0};
+  comm.sum_each(sums);
+  const auto [entries, computed, work, online] = sums;
+  KernelStats all{static_cast<Index>(entries), static_cast<Index>(computed),
+                  static_cast<Index>(work)};
+  all.imbalance = static_cast<double>(comm.max(own.work) * comm.size()) / std::max(1.0, work);
+  const bool full =
+      asked != Storage::sparse &&
+      2 * entries > static_cast<double>(cost.rows()) * static_cast<double>(cost.columns());
+  all.storage = full || asked == Storage::dense ? Storage::dense : Storage::sparse;
+  if (online > 0) all.storage = Storage::online;
   return all;
 }
 
@@ -112,13 +112,15 @@ double total_work(const GibbsPanel& panel, const StoredPanel& stored) {
                              passes_per_build * pass_work(panel, stored));
 }
 
-std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows,
-                                        KernelWorkspace& workspace, const PanelStore& store) {
+std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspace& workspace,
+                                        const PanelStore& store) {
+  auto gibbs = std::make_unique<Gibbs>(std::move(on_rows));
   const CostData& cost = gibbs->cost();
+  workspace.make_room(cost, gibbs->local());
   std::vector<StoredPanel> panels;
   std::vector<double> row_sums;
   std::vector<double> softmins;
-  std::vector<bool> touched(simd::block_count(cost.columns()));
+  std::vector<bool> touched(gibbs->columns().blocks().size());
   KernelStats own;
   workspace.panel_work.clear();
   const auto add_panel = [&](const Panel& which) {
@@ -135,11 +137,12 @@ std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows
     own.work += pass_work(panel, stored);
     workspace.panel_work.push_back(total_work(panel, stored));
   };
-  for_each_panel(cost, rows, add_panel);
+  for_each_panel(gibbs->local(), add_panel);
 
+  ColumnExchange columns(cost.targets().layout, gibbs->columns().blocks(), touched);
   KernelData data{
-      std::move(gibbs),    layout_for(cost, touched), rows,
-      std::move(row_sums), std::move(softmins),       sum_stats(cost, own, workspace.storage)};
+      std::move(gibbs),    std::move(columns),  rows,
+      std::move(row_sums), std::move(softmins), sum_stats(cost, own, workspace.storage)};
   std::unique_ptr<Kernel> kernel;
   cost.comm().together([&] {
     kernel = std::make_unique<PanelKernel>(std::move(data), std::move(panels), workspace.meter);

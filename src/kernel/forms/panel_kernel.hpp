@@ -37,13 +37,9 @@ std::pair<Real*, Block*> allocate_tiles(Index count, Arena& arena) {
 /// What a panel's build and all its passes cost together, roughly, in entries of a tile.
 double total_work(const GibbsPanel& panel, const StoredPanel& stored);
 
-/// This rank's range of rows, such that all ranks have about the same total_work(). The work is the
-/// last kernel's if that had the same rows, and otherwise that of a sample of the panels: a dense
-/// patch that was a few clusters may now be most of it. Collective.
-Range split_rows(Gibbs& gibbs, KernelWorkspace& workspace, const PanelStore& store);
-
-/// Computes and stores this rank's rows, and notes their work in the workspace. Collective.
-std::unique_ptr<Kernel> build_by_panels(std::unique_ptr<Gibbs> gibbs, Range rows,
-                                        KernelWorkspace& workspace, const PanelStore& store);
+/// Computes and stores this rank's `rows`, which are the Gibbs kernel's, and notes their work in
+/// the workspace. Collective.
+std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspace& workspace,
+                                        const PanelStore& store);
 
 }  // namespace sknr

@@ -7,6 +7,7 @@
 #include <limits>
 
 #include "kernel/forms/panel_kernel.hpp"
+#include "kernel/row_split.hpp"
 
 namespace sknr {
 namespace {
@@ -91,9 +92,13 @@ std::unique_ptr<Kernel> truncated_form(GibbsSpec spec, KernelWorkspace& workspac
   const PanelStore store = spec.accuracy.precise
                                ? PanelStore(PanelWriter<double>(cutoff, workspace))
                                : PanelStore(PanelWriter<float>(cutoff, workspace));
-  std::unique_ptr<Gibbs> gibbs = make_gibbs(spec);
-  const Range rows = split_rows(*gibbs, workspace, store);
-  return build_by_panels(std::move(gibbs), rows, workspace, store);
+  const auto work = [&](const GibbsPanel& panel, Index rows) {
+    const double total = total_work(panel, store(panel, rows));
+    workspace.arena.clear();
+    return total;
+  };
+  const Range rows = split_rows(spec, work, workspace.panel_work);
+  return build_by_panels(gibbs_on(spec, rows), rows, workspace, store);
 }
 
 }  // namespace sknr

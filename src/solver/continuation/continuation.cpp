@@ -36,7 +36,7 @@ class Continuation {
       if (std::shared_ptr<Solution> solution = run_stages(scaling)) return solution;
     }
     EpsilonScaling scaling(job_, nullptr);
-    position_ = {std::vector<double>(scaling.level()->cost->columns())};
+    position_ = {std::vector<double>(scaling.level()->cost->own_columns().size())};
     return run_stages(scaling);
   }
 
@@ -108,16 +108,15 @@ class Continuation {
     if (std::exchange(position_solved_, solved) && solved && dual.epsilon() < position_.epsilon) {
       std::vector<double> change = dual.target_potential(outcome.last.u);
       std::ranges::transform(change, position_.g, change.begin(), std::minus());
-      secant_ = {restricted(std::move(change), dual.level(), next),
-                 position_.epsilon - dual.epsilon()};
+      secant_ = {restricted(change, dual.level(), next), position_.epsilon - dual.epsilon()};
     }
     position_ = {transfer_potential(dual, outcome.last, next), dual.epsilon()};
   }
 
   /// A vector over the targets of one level, on another: each cluster takes its points' mean.
-  [[nodiscard]] std::vector<double> restricted(std::vector<double> values, const Level& from,
+  [[nodiscard]] std::vector<double> restricted(std::span<const double> values, const Level& from,
                                                const Level& to) const {
-    return to.merged_targets.means(from.merged_targets.expanded(std::move(values)),
+    return to.merged_targets.means(from.merged_targets.fetch(values),
                                    job_.level.target_weights.values());
   }
 
@@ -130,7 +129,7 @@ class Continuation {
     if (settings_.monitor) requests_.own = std::max(requests_.own, settings_.monitor(progress));
 
     const Request request = std::exchange(requests_.agreed, Request::proceed);
-    const Communicator& comm = dual.layout().comm();
+    const Communicator& comm = dual.comm();
     if (request != Request::proceed && comm.any(static_cast<bool>(settings_.checkpoint))) {
       const Start state =
           write_start(job_.setup.level, {transfer_potential(dual, x, job_.level), dual.epsilon()},
@@ -145,8 +144,7 @@ class Continuation {
   Certificate certify_early(const SemiDual& dual, const Iterate& x) {
     const Level& full = job_.level;
     const auto check = [&](std::vector<double> g) {
-      return certify(full, job_.setup.epsilon, std::move(g), full.cost->own_rows(),
-                     options_.tolerance, job_.meter);
+      return certify(full, job_.setup.epsilon, std::move(g), {}, options_.tolerance, job_.meter);
     };
     Certificate first = check(transfer_potential(dual, x, full));
     if (full.rho.balanced()) return first;
@@ -157,8 +155,8 @@ class Continuation {
   std::shared_ptr<Solution> conclude(const SemiDual& dual, Outcome outcome, bool last) {
     Certificate result = last && outcome.certificate ? std::move(*outcome.certificate)
                                                      : certify_early(dual, outcome.last);
-    const CostData& cost = *job_.setup.level.cost;
-    Rows modes = modes_to_input(cost, modes_.modes, cost.targets().duplicates);
+    const Side& targets = job_.setup.level.cost->targets();
+    Rows modes = modes_to_input(targets, modes_.modes, targets.duplicates);
     summary_.reason = outcome.reason;
     auto solution = job_.conclude(std::move(result), std::move(summary_), outcome.detail);
     const Summary& summary = solution->summary;

@@ -27,29 +27,28 @@ constexpr double most_power = 3;
 /// Splitting clusters of k points gives k times the rows and k² times the entries. Two thirds of a
 /// stage's work go with the rows, so it grows by (2 k + k²) / 3.
 double saving_of(const Groups& clusters) {
-  if (clusters.size() == 0) return 1;
   double sum = 0;
-  for (Index c = 0; c < clusters.size(); ++c) {
-    const auto k = static_cast<double>(clusters[c].size());
-    sum += k * (k + 2) / 3;
-  }
-  return sum / static_cast<double>(clusters.size());
-}
-
-double saving_of(const Partition& partition) {
-  return std::sqrt(saving_of(partition.sources) * saving_of(partition.targets));
+  for (const double k : clusters.merging.sums(std::vector<double>(clusters.starts.size(), 1)))
+    sum += k * (k + 2);
+  return clusters.layout.comm().sum(sum) / 3 / static_cast<double>(clusters.layout.size());
 }
 
 double points_of(const Partition& partition) {
-  return static_cast<double>(partition.sources.size() + partition.targets.size());
+  return static_cast<double>(partition.sources.layout.size() +
+                             (partition.targets ? partition.targets->layout.size() : 0));
 }
 
 }  // namespace
 
-Levels::Levels(const Level& full, Index fewest)
-    : fewest_(fewest), full_(std::make_shared<Level>(full)), current_(full_) {}
+Levels::UsedPartition::UsedPartition(Partition clusters)
+    : partition(std::move(clusters)), saving(saving_of(partition.sources)) {
+  saving = std::sqrt(saving * (partition.targets ? saving_of(*partition.targets) : 1));
+}
 
-double Levels::saving() const { return is_full() ? 1 : saving_of(partitions_.back().partition); }
+Levels::Levels(const Level& full, const Thresholds& thresholds)
+    : thresholds_(thresholds), full_(std::make_shared<Level>(full)), current_(full_) {}
+
+double Levels::saving() const { return is_full() ? 1 : partitions_.back().saving; }
 
 void Levels::start_cold() {
   start(std::numeric_limits<double>::infinity(), std::numeric_limits<double>::infinity());
@@ -65,15 +64,17 @@ void Levels::start_warm(double epsilon, std::span<const double> g) {
 /// Moves to a level whose clusters have at most so many points on average.
 void Levels::start(double rows_each, double columns_each) {
   const auto clusters = [&](Index points, double each) {
-    const auto most = static_cast<double>(std::bit_floor<std::uint64_t>(points / fewest_));
+    const auto most =
+        static_cast<double>(std::bit_floor<std::uint64_t>(points / thresholds_.coarsest_points));
     return points / static_cast<Index>(std::max(1.0, std::min(each, most)));
   };
   const CostData& cost = *full_->cost;
   const Index rows = clusters(cost.rows(), rows_each);
   const Index columns = clusters(cost.columns(), columns_each);
   if (full_->forbids_pairs || (rows == cost.rows() && columns == cost.columns())) return;
-  coarsening_ = cost.coarsening(full_->source_weights.values(), full_->target_weights.values());
-  partitions_.push_back({coarsening_->coarsest(rows, columns)});
+  coarsening_ = cost.coarsening(full_->source_weights.values(), full_->target_weights.values(),
+                                thresholds_.points_per_rank);
+  partitions_.emplace_back(coarsening_->coarsest(rows, columns));
   enter_last_partition();
 }
 
@@ -87,7 +88,7 @@ void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
 
   // A part with the share s of its cluster's weight will have the resolution now × shrink / s. So
   // the largest share allowed is now × shrink / least_resolution.
-  const double shrink = dual.layout().comm().agreed(
+  const double shrink = dual.comm().agreed(
       std::pow(epsilon / dual.epsilon(), std::clamp(power, least_power, most_power)));
   const auto shares = [&](std::vector<double> resolutions) {
     for (double& value : resolutions) value *= shrink / least_resolution;
@@ -97,7 +98,7 @@ void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
   Partition finer =
       coarsening_->refined(partitions_.back().partition, shares(now.sources), shares(now.targets));
   if (points_of(finer) < least_growth * points_of(partitions_.back().partition)) return;
-  partitions_.push_back({std::move(finer)});
+  partitions_.emplace_back(std::move(finer));
   enter_last_partition();
 }
 
@@ -111,24 +112,25 @@ void Levels::backtrack(double epsilon) {
 }
 
 void Levels::enter_last_partition() {
-  if (saving_of(partitions_.back().partition) < least_saving) return move_to_full();
+  if (partitions_.back().saving < least_saving) return move_to_full();
+  const Communicator& comm = full_->cost->comm();
   CoarseCost coarse = coarsening_->coarse(partitions_.back().partition);
   current_ = std::make_shared<Level>(
       Level{.cost = std::move(coarse.cost),
-            .source_weights = Weights(std::move(coarse.source_weights)),
-            .target_weights = Weights(coarse.targets.sums(full_->target_weights.values())),
+            .source_weights = Weights(comm, std::move(coarse.source_weights)),
+            .target_weights = Weights(comm, coarse.targets.sums(full_->target_weights.values())),
             .rho = full_->rho,
             .merged_targets = std::move(coarse.targets)});
 }
 
 std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, const Level& to) {
   const Level& from = dual.level();
-  if (&from == &to || (!from.merged_targets.any() && !to.merged_targets.any())) {
+  if (&from == &to || (from.merged_targets.is_identity() && to.merged_targets.is_identity())) {
     return dual.target_potential(x.u);
   }
   const Level between{from.cost->with_targets_of(*to.cost), from.source_weights, {}, from.rho};
   return between.c_transform(dual.epsilon(), dual.source_potential(x),
-                             indices({0, to.cost->columns()}), dual.kernel().meter());
+                             indices({0, to.cost->own_columns().size()}), dual.kernel().meter());
 }
 
 }  // namespace sknr

@@ -18,8 +18,8 @@ namespace sknr {
 /// surroundings are single points. Everything but the accessors is collective.
 class Levels {
  public:
-  /// Starts on the full level. No side is merged to fewer than `fewest` points.
-  Levels(const Level& full, Index fewest);
+  /// Starts on the full level.
+  Levels(const Level& full, const Thresholds& thresholds);
 
   [[nodiscard]] const std::shared_ptr<const Level>& current() const { return current_; }
   [[nodiscard]] bool is_full() const { return current_ == full_; }
@@ -41,7 +41,10 @@ class Levels {
   void enter_last_partition();
 
   struct UsedPartition {
+    explicit UsedPartition(Partition clusters);
+
     Partition partition;
+    double saving;
     double epsilon = 0;  ///< The smallest at which it has served.
   };
   struct Measurement {
@@ -49,7 +52,7 @@ class Levels {
     double log_mass = 0;  ///< See Resolution.
   };
 
-  Index fewest_;
+  Thresholds thresholds_;
   std::shared_ptr<const Level> full_;
   std::shared_ptr<const Level> current_;
   std::unique_ptr<Coarsening> coarsening_;

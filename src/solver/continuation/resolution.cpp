@@ -6,8 +6,6 @@
 #include <limits>
 #include <utility>
 
-#include "cost/scan.hpp"
-
 namespace sknr {
 
 Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
@@ -40,8 +38,7 @@ Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
     const double c = plan.column_marginal[j];
     if (c > Gibbs::lightest) targets[j] = std::exp(sums[j] * plan.scaling[j] / c) / c;
   }
-  return {kernel.comm().concatenate(sources), kernel.comm().concatenate(targets),
-          totals[0] / totals[1]};
+  return {kernel.gibbs().rows().sums(sources), std::move(targets), totals[0] / totals[1]};
 }
 
 double estimate_support(const Level& level, double epsilon, std::span<const double> g) {
@@ -49,12 +46,16 @@ double estimate_support(const Level& level, double epsilon, std::span<const doub
   constexpr Accuracy rough{.cutoff = 5, .precise = false};
   const CostData& cost = *level.cost;
   const Communicator& comm = cost.comm();
-  const std::vector<Index> rows = sampled_rows(cost, std::max<Index>(1, cost.rows() / sample_size));
-  const std::unique_ptr<Gibbs> gibbs = make_gibbs(level.gibbs(epsilon, g, rough));
+  const std::vector<Index> rows =
+      strided(cost.own_rows(), std::max<Index>(1, cost.rows() / sample_size));
+  Gibbs gibbs(level.gibbs(epsilon, g, rough));
   double logs = 0;
-  for_each_panel(cost, rows, [&](const Panel& panel) {
-    const PerRow& sums = gibbs->evaluate(panel).totals.sum;
-    for (Index i = 0; i < panel.count; ++i) logs += std::log(std::max(1.0, sums[i]));
+  comm.together([&] {
+    for_each_panel(rows, [&](const Panel& panel) {
+      const PerRow& sums = gibbs.evaluate(panel).totals.sum;
+      for (Index i = 0; i < panel.count; ++i) logs += std::log(std::max(1.0, sums[i]));
+    });
+    gibbs.local().rethrow();
   });
   return comm.agreed(std::exp(comm.sum(logs) / static_cast<double>(comm.sum(std::ssize(rows)))));
 }

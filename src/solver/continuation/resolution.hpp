@@ -17,7 +17,7 @@
 namespace sknr {
 
 struct Resolution {
-  std::vector<double> sources;  ///< Whole, as is the next. A point without mass has ∞.
+  std::vector<double> sources;  ///< Over the level's sides. A point without mass has ∞.
   std::vector<double> targets;
   double log_mass = 0;  ///< The mean of log m, weighted by r.
 };

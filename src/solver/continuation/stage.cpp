@@ -116,7 +116,7 @@ class StageRun : StageParts {
 
   Potential rebuild() {
     const double predicted = std::max(x_.error, spec_.tolerance);
-    const bool moved_before = !dual.underflow(x_).columns.empty();
+    const bool moved_before = dual.underflow(x_).error > 0;
     absorb(dual.without_underflow(x_));
     const bool moved_after = prepare_kernel();
     truncation.update_radius(predicted, x_.error);
@@ -155,8 +155,8 @@ class StageRun : StageParts {
   }
 
   [[nodiscard]] Certificate check(std::vector<double> g) const {
-    return certify(dual.level(), spec_.epsilon, std::move(g), dual.kernel().rows(), spec_.tolerance,
-                   dual.kernel().meter());
+    return certify(dual.level(), spec_.epsilon, std::move(g), dual.kernel().gibbs().rows(),
+                   spec_.tolerance, dual.kernel().meter());
   }
 
   void keep_if_best() {
@@ -170,8 +170,8 @@ class StageRun : StageParts {
     const bool backtracks = reason == Reason::stalled && spec_.may_backtrack;
     if (reason != Reason::converged && !spec_.inexact && !backtracks) {
       if (best_u_) best_g_ = dual.target_potential(*best_u_);
-      if (best_g_.empty()) best_g_ = dual.target_potential(x_.u);
-      Certificate best = check(std::move(best_g_));
+      if (!best_g_) best_g_ = dual.target_potential(x_.u);
+      Certificate best = check(std::move(*best_g_));
       if (!best_check_ || best.error < best_check_->error) best_check_ = std::move(best);
       if (spec_.last && best_check_->error <= spec_.tolerance) reason = Reason::converged;
     }
@@ -188,7 +188,7 @@ class StageRun : StageParts {
 
   double best_error_ = std::numeric_limits<double>::infinity();
   std::optional<std::vector<double>> best_u_;  ///< Or, if that was on an earlier kernel:
-  std::vector<double> best_g_;
+  std::optional<std::vector<double>> best_g_;
 };
 
 }  // namespace

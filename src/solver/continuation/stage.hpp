@@ -43,7 +43,7 @@ struct StageParts {
   Stage& record;
 };
 
-/// Iterates at one epsilon from the potential g of all targets: builds the kernel when it needs to,
+/// Iterates at one epsilon from the potential g: builds the kernel when it needs to,
 /// and decides when to stop. `report` sees each iterate, and returns whether to go on. Collective.
 Outcome run_stage(const StageParts& parts, const StageSpec& spec, std::vector<double> g,
                   Index max_iterations, const std::function<bool(const Iterate&)>& report);

@@ -56,7 +56,7 @@ std::optional<Reason> StallDetector::after_iteration(const Iterate& x, Index ite
   }
   const Index idle = iteration - halved_at_;
   const bool probe = idle >= first_probe && std::has_single_bit<std::uint64_t>(idle);
-  if (probe && !probed_g_.empty() && is_infeasible(x)) return Reason::infeasible;
+  if (probe && probed_g_ && is_infeasible(x)) return Reason::infeasible;
   // A slow method may idle for half as long as it has worked.
   if (is_near_rounding(best) && idle > idle_near_rounding + halved_at_ / 2) {
     return Reason::precision_limit;
@@ -69,8 +69,8 @@ std::optional<Reason> StallDetector::after_iteration(const Iterate& x, Index ite
 /// Targets that lack sources keep rising, so those that rose most are tested by Hall's condition.
 bool StallDetector::is_infeasible(const Iterate& x) {
   const Level& level = dual_.level();
-  std::vector<double> rise = std::exchange(probed_g_, dual_.target_potential(x.u));
-  std::ranges::transform(probed_g_, rise, rise.begin(), std::minus());
+  std::vector<double> rise = std::exchange(*probed_g_, dual_.target_potential(x.u));
+  std::ranges::transform(*probed_g_, rise, rise.begin(), std::minus());
   const Shortfall shortfall =
       largest_shortfall(*level.cost, level.source_weights.values(), level.target_weights.values(),
                         rise, dual_.kernel().meter());

@@ -12,7 +12,7 @@ namespace sknr {
 /// Tells from a stage's errors when more iterations will not help, and why. Collective.
 class StallDetector {
  public:
-  /// The stage starts from the whole potential g.
+  /// The stage starts from the potential g.
   StallDetector(const SemiDual& dual, const StageSpec& spec, const std::vector<double>& g);
 
   /// After a check that failed. `halved` says whether its error is below half of the last best.
@@ -34,7 +34,7 @@ class StallDetector {
   double halved_error_ = std::numeric_limits<double>::infinity();  ///< When it last halved,
   Index halved_at_ = 0;                                            ///< and the iteration.
   int idle_checks_ = 0;
-  std::vector<double> probed_g_;  ///< At the last test of feasibility.
+  std::optional<std::vector<double>> probed_g_;  ///< At the last test of feasibility.
   std::string detail_;
 };
 

@@ -34,28 +34,28 @@ double shift_values(std::span<double> values, double shift, std::span<const doub
 
 /// Moves to ⟨a, f⟩ = ⟨b, g⟩, and returns a bound on what rounding adds to the error.
 double fix_gauge(const Level& level, double epsilon, std::span<double> f, std::span<double> g) {
-  const Range rows = level.cost->comm().share(std::ssize(f));
-  const double shift = gauge_shift(level, rows, slice(f, rows), g);
+  const double shift = gauge_shift(level, f, g);
   const double rounding = shift_values(f, shift, level.source_weights.values()) +
                           shift_values(g, -shift, level.target_weights.values());
-  return std::min(2 * rounding / (epsilon * level.source_weights.total()), 4.0);
+  return std::min(2 * level.cost->comm().sum(rounding) / (epsilon * level.source_weights.total()),
+                  4.0);
 }
 
 }  // namespace
 
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
-                    Range rows, double tolerance, Meter& meter) {
+                    const IndexMap& rows, double tolerance, Meter& meter) {
   const auto timer = meter.pass(Phase::build);
-  const CostData& cost = *level.cost;
   const double skipped = std::clamp(part_skipped * tolerance, least_skipped, most_skipped);
-  const std::unique_ptr<Gibbs> kernel = make_gibbs(
-      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped}));
-  Gibbs& gibbs = *kernel;
+  Gibbs gibbs(
+      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped}),
+      rows);
+  const std::vector<double> log_weights = rows.fetch(level.source_weights.logs());
 
   // Masses are over the total that the columns want.
-  enum Scalar { row_error, row_mass, transport_cost, scalar_count };
-  AlignedVector sums(gibbs.weights().size() + scalar_count);
-  const std::span<double> scalars = std::span(sums).last(scalar_count);
+  enum Scalar { error, row_mass, transport_cost, scalar_count };
+  std::array<double, scalar_count> scalars{};
+  AlignedVector sums(gibbs.local_weights().size());
   std::vector<double> f;
   const auto add_panel = [&](const Panel& rows_here) {
     const GibbsPanel& panel = gibbs.evaluate(rows_here);
@@ -63,36 +63,36 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
     for (Index i = 0; i < rows_here.count; ++i) {
       const double potential =
           f.emplace_back(response(level.rho.source, epsilon) * gibbs.softmin(i));
-      const double log_a = level.source_weights.logs()[rows_here.rows[i]] - gibbs.log_total();
+      const double log_a = log_weights[rows_here.rows[i]] - gibbs.log_total();
       const double wanted =
           std::exp(std::min(log_a - potential / level.rho.source, largest_log_mass));
       const double mass =
           std::exp(std::min(log_a + gibbs.log_row_factor(i, potential), largest_log_mass));
       if (mass > 0) row_weights[i] = mass / panel.totals.sum[i];
-      scalars[row_error] += std::abs(mass - wanted);
+      scalars[error] += std::abs(mass - wanted);
       scalars[row_mass] += wanted;
       scalars[transport_cost] += row_weights[i] * panel.totals.cost[i];
     }
     TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(row_weights, sums.data());
   };
-  const Communicator& comm = cost.comm();
-  for_each_panel(cost, rows, add_panel);
-  comm.sum_each(sums);
+  for_each_panel(gibbs.local(), add_panel);
 
-  Certificate result{comm.concatenate(f), std::move(target_potential)};
-  // Dropped entries, and rounding in costs and exponents, each move both marginals by `skipped`.
-  double error = scalars[row_error] + 4 * skipped;
-  for (Index j = 0; j < cost.columns(); ++j) {
-    const double marginal = gibbs.weights()[j] * sums[j];
-    error += std::abs(result.gradient.emplace_back(gibbs.wanted()[j] - marginal));
+  Certificate result{rows.sums(f), std::move(target_potential), gibbs.columns().collect(sums)};
+  for (Index j = 0; j < std::ssize(result.gradient); ++j) {
+    const double marginal = gibbs.weights()[j] * result.gradient[j];
+    result.gradient[j] = gibbs.wanted()[j] - marginal;
+    scalars[error] += std::abs(result.gradient[j]);
     if (std::max(gibbs.wanted()[j], marginal) < weightless_mass) result.weightless.push_back(j);
   }
-  comm.broadcast(result.weightless);
+  const Communicator& comm = level.cost->comm();
+  comm.sum_each(scalars);
   const double total = comm.agreed(std::exp(gibbs.log_total()));
-  result.error = comm.agreed(error) / std::max(scalars[row_mass], std::exp(-largest_log_mass));
+  // Dropped entries, and rounding in costs and exponents, each move both marginals by `skipped`.
+  result.error = comm.agreed((scalars[error] + 4 * skipped) /
+                             std::max(scalars[row_mass], std::exp(-largest_log_mass)));
   result.transport_cost = total * scalars[transport_cost];
-  result.objective =
-      dual_value(level, epsilon, rows, f, result.target_potential, total * scalars[row_mass]);
+  result.objective = dual_value(level, epsilon, result.source_potential, result.target_potential,
+                                total * scalars[row_mass]);
   if (level.rho.balanced()) {
     result.error += fix_gauge(level, epsilon, result.source_potential, result.target_potential);
   }

@@ -9,19 +9,19 @@ namespace sknr {
 
 /// Potentials as they are returned, and what a pass over the cost itself, in doubles, says of them.
 struct Certificate {
-  std::vector<double> source_potential{};  ///< Whole and in the solver's order, as are the others.
+  std::vector<double> source_potential{};  ///< Over the level's sides, as are the others.
   std::vector<double> target_potential{};
   std::vector<double> gradient{};   ///< The column marginal wanted less the plan's, over the mass.
-  std::vector<Index> weightless{};  ///< Columns too light for the error to fix their potential.
+  std::vector<Index> weightless{};  ///< Own columns too light for the error to fix their potential.
   double error = 0;
   double transport_cost = 0;
   double objective = 0;
 };
 
 /// Completes g with its best f, in the gauge of results, and measures them. What it skips or rounds
-/// is far below `tolerance`, and a bound on that is part of the error. `rows` are this rank's.
-/// Collective.
+/// is far below `tolerance`, and a bound on that is part of the error. This rank computes
+/// the rows that `rows` maps to. Collective.
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
-                    Range rows, double tolerance, Meter& meter);
+                    const IndexMap& rows, double tolerance, Meter& meter);
 
 }  // namespace sknr

@@ -7,15 +7,18 @@ namespace sknr {
 Level Level::reduced() const {
   if (!cost->distinct()) return without_isolated();
   return {.cost = cost->distinct(),
-          .source_weights = Weights(cost->sources().duplicates.sums(source_weights.values())),
-          .target_weights = Weights(cost->targets().duplicates.sums(target_weights.values())),
+          .source_weights =
+              Weights(cost->comm(), cost->sources().duplicates.sums(source_weights.values())),
+          .target_weights =
+              Weights(cost->comm(), cost->targets().duplicates.sums(target_weights.values())),
           .rho = rho};
 }
 
 Level Level::without_isolated() const {
   Level level = *this;
-  if (!isolated.sources.empty()) level.source_weights = source_weights.without(isolated.sources);
-  if (!isolated.targets.empty()) level.target_weights = target_weights.without(isolated.targets);
+  if (!forbids_pairs) return level;
+  level.source_weights = source_weights.without(isolated.sources);
+  level.target_weights = target_weights.without(isolated.targets);
   level.isolated = {};
   return level;
 }

@@ -14,6 +14,7 @@
 namespace sknr {
 
 /// A checked problem in the solver's order and the cost's own units, or a coarse version of one.
+/// Vectors are over the cost's sides, and everything that is not inline is collective.
 struct Level {
   std::shared_ptr<const CostData> cost{};
   Weights source_weights{};  ///< a
@@ -21,7 +22,8 @@ struct Level {
   Penalties rho{};
   bool forbids_pairs = false;
   Isolated isolated{};
-  Merging merged_targets{};  ///< From the full level's onto this one's.
+  /// From the full level's targets onto this one's; none if they are the same.
+  IndexMap merged_targets{};
 
   /// The same problem with each point's copies merged, and no mass on the isolated points. The
   /// others' potentials are exactly as they are here.
@@ -33,7 +35,7 @@ struct Level {
     return {*cost, epsilon, g, target_weights, accuracy, rho.target};
   }
 
-  /// The soft c-transform of all of f, for the listed columns. One pass.
+  /// The soft c-transform of f, for the listed ones of this rank's targets. One pass.
   ///
   ///   g[j] = -τ₂ ε log Σ_i a[i] exp((f[i] - C[i, j]) / ε)
   [[nodiscard]] std::vector<double> c_transform(double epsilon, std::span<const double> f,

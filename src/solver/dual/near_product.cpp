@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "cost/scan.hpp"
@@ -32,27 +33,28 @@ double lowered(double x, double inverse_epsilon) {
   return x * (1 - z * (1.0 / 2 - z * (1.0 / 3 - z * (1.0 / 4))));
 }
 
-/// Whether a row of each rank has only small costs, to columns from all over.
+/// Whether a row of each rank has only small costs, to columns from all over those at hand.
 bool sample_is_small(const Level& level, double limit) {
   constexpr Index most_blocks = 16;
-  const CostData& cost = *level.cost;
-  Range rows = cost.own_rows();
+  const std::shared_ptr<const LocalCost> cost = level.cost->at_hand();
+  const AlignedVector b = cost->exchange()->spread(level.target_weights.values());
+  Range rows{0, cost->rows()};
   while (rows.size() > 0 && level.source_weights.values()[rows.begin] == 0) ++rows.begin;
   bool small = true;
-  if (rows.size() > 0) {
-    const Index all = simd::block_count(cost.columns());
+  level.cost->comm().together([&] {
+    if (rows.size() == 0) return;
+    const Index all = simd::block_count(cost->columns());
     std::vector<Block> blocks;
-    for (Index k = 0; k < all; k += (all + most_blocks - 1) / most_blocks) {
+    for (Index k = 0; k < all; k += (all + most_blocks - 1) / most_blocks)
       blocks.push_back(static_cast<Block>(k));
-    }
     AlignedVector tiles(blocks.size() * tile_entries);
-    cost.fill(Panel::of(rows), blocks, 0, tiles.data());
-    for_each_in_row(tiles.data(), blocks, 0, cost.columns(), [&](Index column, double value) {
-      small = small && (std::abs(value) <= limit || level.target_weights.values()[column] == 0);
+    cost->fill(Panel::of(rows), blocks, 0, tiles.data());
+    for_each_in_row(tiles.data(), blocks, 0, cost->columns(), [&](Index column, double value) {
+      small = small && (std::abs(value) <= limit || b[column] == 0);
     });
-  }
-  cost.raise_failure();
-  return !cost.comm().any(!small);
+    cost->rethrow();
+  });
+  return !level.cost->comm().any(!small);
 }
 
 /// The mean of ε expm1(x / ε) over one point's partners with weight.
@@ -72,46 +74,44 @@ struct Mean {
   }
 };
 
-double with_weight(const Weights& weights) {
-  return static_cast<double>(std::ssize(weights.values()) -
-                             std::ranges::count(weights.values(), 0.0));
-}
-
 /// φ from γ, and then γ from φ. One pass.
-void sweep(const Level& level, double epsilon, std::vector<double>& phi, std::vector<double>& gamma,
-           Meter& meter) {
-  const CostData& cost = *level.cost;
+void sweep(const Level& level, const LocalCost& cost, double epsilon, std::vector<double>& phi,
+           std::vector<double>& gamma, Meter& meter) {
+  const ColumnExchange& exchange = *cost.exchange();
   const Weights& a = level.source_weights;
-  const Weights& b = level.target_weights;
+  const AlignedVector b = exchange.spread(level.target_weights.values());
+  const AlignedVector local_gamma = exchange.spread(gamma);
   const double inverse = 1 / epsilon;
-  const double targets = with_weight(b);
-  std::vector<double> own;
-  std::vector<Mean> by_column(cost.columns());
-  scan_rows(cost, 1, meter, [&](Index row, std::span<const Index> columns, auto costs) {
+  const auto targets = static_cast<double>(level.target_weights.support());
+  std::vector<Mean> by_column(b.size());
+  phi.clear();
+  scan_rows(cost, meter, [&](Index row, std::span<const Index> columns, auto costs) {
     Mean mean;
+    for (std::size_t k = 0; k < costs.size(); ++k)
+      mean.add(b[columns[k]], local_gamma[columns[k]], costs[k], inverse);
+    mean.sum /= level.target_weights.total();
+    phi.push_back(response(level.rho.source, epsilon) * mean.softmin(targets, inverse));
     for (std::size_t k = 0; k < costs.size(); ++k) {
-      mean.add(b.values()[columns[k]], gamma[columns[k]], costs[k], inverse);
-    }
-    mean.sum /= b.total();
-    own.push_back(response(level.rho.source, epsilon) * mean.softmin(targets, inverse));
-    for (std::size_t k = 0; k < costs.size(); ++k) {
-      by_column[columns[k]].add(a.values()[row] / a.total(), own.back(), costs[k], inverse);
+      by_column[columns[k]].add(a.values()[row] / a.total(), phi.back(), costs[k], inverse);
     }
   });
-  phi = cost.comm().concatenate(own);
-  std::vector<double> sums;
-  for (const Mean mean : by_column) sums.insert(sums.end(), {mean.sum, mean.partners});
-  cost.comm().sum_each(sums);
-  const double sources = with_weight(a);
+  const auto collected = [&](double Mean::*field) {
+    std::vector<double> values(by_column.size());
+    std::ranges::transform(by_column, values.begin(), field);
+    return exchange.collect(values);
+  };
+  const std::vector<double> sums = collected(&Mean::sum);
+  const std::vector<double> partners = collected(&Mean::partners);
+  const auto sources = static_cast<double>(a.support());
   for (std::size_t j = 0; j < gamma.size(); ++j) {
-    gamma[j] = response(level.rho.target, epsilon) *
-               Mean{sums[2 * j], sums[2 * j + 1]}.softmin(sources, inverse);
+    gamma[j] =
+        response(level.rho.target, epsilon) * Mean{sums[j], partners[j]}.softmin(sources, inverse);
   }
 }
 
 /// Σ ŵ ρ (1 - exp(-potential / ρ))
 double mean_term(const Weights& weights, std::span<const double> potential, double rho) {
-  return weights.dual_term({0, std::ssize(potential)}, potential, rho) / weights.total();
+  return weights.dual_term(potential, rho) / weights.total();
 }
 
 void add(std::vector<double>& values, double constant) {
@@ -154,17 +154,17 @@ Costless solve_costless(const Level& level, double epsilon) {
                                               (kappa1 + tau1 * kappa2);
   const double g = -response(rho2, epsilon) * (epsilon * log_a + f);
   const auto term = [](double log_total, double potential, double rho) {
-    return Weights({std::exp(log_total)}).dual_term({0, 1}, {&potential, 1}, rho);
+    return std::exp(log_total) * penalised(potential, rho);
   };
   return {f, g, std::exp(log_a - f / rho1),
           term(log_a, f, rho1) + term(log_b, g, rho2) -
               epsilon * std::exp(log_a + log_b) * std::expm1((f + g) / epsilon)};
 }
 
-double largest_gap(std::span<const double> x, std::span<const double> y) {
+double largest_gap(const Communicator& comm, std::span<const double> x, std::span<const double> y) {
   double gap = 0;
   for (std::size_t k = 0; k < x.size(); ++k) gap = std::max(gap, std::abs(x[k] - y[k]));
-  return gap;
+  return comm.max(gap);
 }
 
 }  // namespace
@@ -173,19 +173,20 @@ std::optional<NearProduct> solve_near_product(const Level& level, double epsilon
   const CostData& cost = *level.cost;
   if (!sample_is_small(level, largest_ratio * epsilon)) return std::nullopt;
   std::vector<double> phi;
-  std::vector<double> gamma(cost.columns());
+  std::vector<double> gamma(cost.own_columns().size());
+  const std::shared_ptr<const LocalCost> local = cost.local();
   for (int k = 0; k < sweeps; ++k) {
-    sweep(level, epsilon, phi, gamma, meter);
+    sweep(level, *local, epsilon, phi, gamma, meter);
     if (std::isnan(mean_term(level.source_weights, phi, level.rho.source))) return std::nullopt;
   }
   match_masses(level, epsilon, phi, gamma);
 
   // γ is the best for φ, so the plan's mass is the one that the columns want.
   const Costless base = solve_costless(level, epsilon);
-  const double cost_term =
-      cost.comm().agreed(base.mass * (mean_term(level.source_weights, phi, level.rho.source) +
-                                      mean_term(level.target_weights, gamma, level.rho.target) /
-                                          response(level.rho.target, epsilon)));
+  const double row_term = mean_term(level.source_weights, phi, level.rho.source);
+  const double cost_term = cost.comm().agreed(
+      base.mass * (row_term + mean_term(level.target_weights, gamma, level.rho.target) /
+                                  response(level.rho.target, epsilon)));
   const double objective = cost.comm().agreed(base.objective + cost_term);
   if (!std::isfinite(objective)) return std::nullopt;
   add(phi, base.f);
@@ -201,14 +202,20 @@ std::vector<double> near_product_softmins(const Level& level, double epsilon,
     std::vector<double> unknown(cost.own_rows().size(), NAN);
     return unknown;
   }
-  const double base = g[std::ranges::max_element(b.values()) - b.values().begin()];
-  const double targets = with_weight(b);
+  // The potential of a target with weight is close to all the others'.
+  double base = -std::numeric_limits<double>::infinity();
+  for (std::size_t j = 0; j < g.size(); ++j) base = b.values()[j] > 0 ? std::max(base, g[j]) : base;
+  base = cost.comm().max(base);
+  const auto targets = static_cast<double>(b.support());
+  const std::shared_ptr<const LocalCost> local = cost.local();
+  const AlignedVector weights = local->exchange()->spread(b.values());
+  const AlignedVector potential = local->exchange()->spread(g);
   std::vector<double> own;
   Meter meter;
-  scan_rows(cost, 1, meter, [&](Index, std::span<const Index> columns, auto costs) {
+  scan_rows(*local, meter, [&](Index, std::span<const Index> columns, auto costs) {
     Mean mean;
     for (std::size_t k = 0; k < costs.size(); ++k) {
-      mean.add(b.values()[columns[k]] / b.total(), 0, costs[k] - (g[columns[k]] - base),
+      mean.add(weights[columns[k]] / b.total(), 0, costs[k] - (potential[columns[k]] - base),
                1 / epsilon);
     }
     own.push_back(mean.softmin(targets, 1 / epsilon) - base - epsilon * b.log_total());
@@ -223,7 +230,7 @@ std::optional<double> refine_near_product(const Level& level, double epsilon, do
 
   // A point of no weight whose costs are not small keeps to the log domain.
   std::vector<Index> unknown;
-  for (Index j = 0; j < level.cost->columns(); ++j) {
+  for (Index j = 0; j < level.cost->own_columns().size(); ++j) {
     if (!std::isnan(exact->target_potential[j])) continue;
     exact->target_potential[j] = certificate.target_potential[j];
     unknown.push_back(j);
@@ -231,16 +238,15 @@ std::optional<double> refine_near_product(const Level& level, double epsilon, do
 
   // The check completes g in the log domain. Its potentials differ from these by rounding, which
   // changes both marginals of the plan, and what each side wants.
-  Certificate checked =
-      certify(level, epsilon, exact->target_potential, level.cost->own_rows(), tolerance, meter);
+  Certificate checked = certify(level, epsilon, exact->target_potential, {}, tolerance, meter);
   std::ranges::transform(exact->source_potential, checked.source_potential,
                          exact->source_potential.begin(),
                          [](double own, double other) { return std::isnan(own) ? other : own; });
-  const double rows = largest_gap(checked.source_potential, exact->source_potential);
-  const double columns = largest_gap(checked.target_potential, exact->target_potential);
-  const double error =
-      level.cost->comm().agreed(checked.error + 2 * (rows + columns) / epsilon +
-                                rows / level.rho.source + columns / level.rho.target);
+  const Communicator& comm = level.cost->comm();
+  const double rows = largest_gap(comm, checked.source_potential, exact->source_potential);
+  const double columns = largest_gap(comm, checked.target_potential, exact->target_potential);
+  const double error = comm.agreed(checked.error + 2 * (rows + columns) / epsilon +
+                                   rows / level.rho.source + columns / level.rho.target);
   if (error <= std::max(tolerance, certificate.error)) {
     certificate = {.source_potential = std::move(exact->source_potential),
                    .target_potential = std::move(exact->target_potential),

@@ -13,7 +13,7 @@ namespace sknr {
 
 /// A potential is NaN if its point has no weight, and costs that are not small.
 struct NearProduct {
-  std::vector<double> source_potential{};  ///< Whole and in the solver's order, as is the other.
+  std::vector<double> source_potential{};  ///< Over the level's sides, as is the other.
   std::vector<double> target_potential{};
   double objective = 0;
   double cost_term = 0;  ///< The objective less that of the same problem with no cost at all.
@@ -23,7 +23,7 @@ struct NearProduct {
 /// it seldom looks at more than a few entries. Collective.
 std::optional<NearProduct> solve_near_product(const Level& level, double epsilon, Meter& meter);
 
-/// -ε log Σ_j b[j] exp((g[j] - C[i, j]) / ε) for this rank's own rows; NaN for a row whose costs
+/// -ε log Σ_j b[j] exp((g[j] - C[i, j]) / ε) for this rank's sources; NaN for a row whose costs
 /// are not small. At most one pass. Collective.
 std::vector<double> near_product_softmins(const Level& level, double epsilon,
                                           std::span<const double> g);

@@ -33,24 +33,18 @@ double mean_size(std::span<const double> weights, std::span<const double> values
 
 }  // namespace
 
-double dual_value(const Level& level, double epsilon, Range rows, std::span<const double> f,
+double dual_value(const Level& level, double epsilon, std::span<const double> f,
                   std::span<const double> g, double mass) {
-  const Communicator& comm = level.cost->comm();
   const Weights& a = level.source_weights;
   const Weights& b = level.target_weights;
-  const Range columns = comm.share(std::ssize(g));
-  return comm.sum(a.dual_term(rows, f, level.rho.source) +
-                  b.dual_term(columns, slice(g, columns), level.rho.target)) -
-         epsilon * (mass - a.total() * b.total());
+  const double rows = a.dual_term(f, level.rho.source);
+  return rows + b.dual_term(g, level.rho.target) - epsilon * (mass - a.total() * b.total());
 }
 
-double gauge_shift(const Level& level, Range rows, std::span<const double> f,
-                   std::span<const double> g) {
-  const Communicator& comm = level.cost->comm();
-  const Range columns = comm.share(std::ssize(g));
-  const double gap = level.target_weights.dual_term(columns, slice(g, columns), infinity) -
-                     level.source_weights.dual_term(rows, f, infinity);
-  return comm.sum(gap) / (2 * level.source_weights.total());
+double gauge_shift(const Level& level, std::span<const double> f, std::span<const double> g) {
+  const Weights& a = level.source_weights;
+  const double gap = dot(level.target_weights.values(), g) - dot(a.values(), f);
+  return level.cost->comm().sum(gap) / (2 * a.total());
 }
 
 SemiDual::SemiDual(const Level& level, double epsilon, KernelFactory& kernels,
@@ -67,34 +61,32 @@ Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   kernels_.build(level_.gibbs(epsilon_, g_, accuracy));
   f_.assign(kernel().softmins().begin(), kernel().softmins().end());
   for (double& value : f_) value *= tau();
-  defect_.assign(layout().owned().size(), 0);
+  defect_.assign(g_.size(), 0);
   total_defect_ = 0;
-  const Shares rows =
-      level_.source_weights.wanted(kernel().comm().concatenate(f_), level_.rho.source);
-  row_marginal_.assign(rows.values.begin() + kernel().rows().begin,
-                       rows.values.begin() + kernel().rows().end);
+  const IndexMap& rows = kernel().gibbs().rows();
+  std::vector<double> f = rows.sums(f_);
+  const Shares wanted_rows = level_.source_weights.wanted(f, level_.rho.source);
+  row_marginal_ = rows.fetch(wanted_rows.values);
 
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
-  const double log_row_mass = kernel().comm().agreed(rows.log_total);
-  const double log_wanted = kernel().comm().agreed(kernel().gibbs().log_total());
+  const double log_row_mass = comm().agreed(wanted_rows.log_total);
+  const double log_wanted = comm().agreed(kernel().gibbs().log_total());
   const bool balanced = level_.rho.balanced();
   const double mismatch =
       std::abs(log_wanted - log_row_mass) > mass_rounding ? log_wanted - log_row_mass : 0;
-  const double shift = balanced ? -gauge_shift(level_, kernel().rows(), f_, g_)
-                                : epsilon_ * mismatch / (sigma_ + kappa_);
+  const double shift =
+      balanced ? -gauge_shift(level_, f, g_) : epsilon_ * mismatch / (sigma_ + kappa_);
   for (double& value : g_) value += shift;
   for (double& value : f_) value -= tau() * shift;
+  for (double& value : f) value -= tau() * shift;
   mass_ = balanced ? level_.source_weights.total()
-                   : kernel().comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
-  objective_ = dual_value(level_, epsilon_, kernel().rows(), f_, g_, mass_);
+                   : comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
+  objective_ = dual_value(level_, epsilon_, f, g_, mass_);
 
-  const Range own = layout().owned();
-  const std::span<const double> wanted = kernel().gibbs().wanted();
-  const double size = mean_size(row_marginal_, f_) + mean_size(slice(wanted, own), slice(g_, own));
-  rounding_error_ =
-      0x1p-53 * (16 + kernel().comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
-  return evaluate(std::vector<double>(layout().owned().size()));
+  const double size = mean_size(row_marginal_, f_) + mean_size(kernel().gibbs().wanted(), g_);
+  rounding_error_ = 0x1p-53 * (16 + comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
+  return evaluate(std::vector<double>(g_.size()));
 }
 
 Underflow SemiDual::underflow(const Iterate& x) const {
@@ -102,17 +94,17 @@ Underflow SemiDual::underflow(const Iterate& x) const {
   Underflow own;
   for (Index j = 0; j < std::ssize(x.u); ++j) {
     if (x.wanted[j] > Gibbs::lightest && x.plan.column_marginal[j] < visible * x.wanted[j]) {
-      own.columns.push_back(layout().owned().begin + j);
+      own.columns.push_back(j);
       own.error += 2 * x.wanted[j] / x.mass;
     }
   }
-  return {kernel().comm().concatenate(own.columns), kernel().comm().sum(own.error)};
+  return {std::move(own.columns), comm().sum(own.error)};
 }
 
 std::vector<double> SemiDual::without_underflow(const Iterate& x) const {
   std::vector<double> g = target_potential(x.u);
-  const std::vector<Index> columns = underflow(x).columns;
-  if (columns.empty()) return g;
+  const auto [columns, error] = underflow(x);
+  if (error == 0) return g;
   const std::vector<double> best =
       level_.c_transform(epsilon_, source_potential(x), columns, kernel().meter());
   for (std::size_t k = 0; k < columns.size(); ++k) g[columns[k]] = best[k];
@@ -127,16 +119,15 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   std::array<double, scalar_count> sums{};
   sums[checkpoints] = requests_.own == Request::checkpoint ? 1 : 0;
   sums[stops] = requests_.own == Request::stop ? 1 : 0;
-  sums[failures] = level_.cost->failed() ? 1 : 0;
+  sums[failures] = kernel().gibbs().local().failed() ? 1 : 0;
 
-  const Range owned = layout().owned();
-  const std::span<const double> weights = slice(kernel().gibbs().weights(), owned);
-  const std::span<const double> at_start = slice(kernel().gibbs().wanted(), owned);
+  const std::span<const double> weights = kernel().gibbs().weights();
+  const std::span<const double> at_start = kernel().gibbs().wanted();
   Iterate x{std::move(u),
             {{weights.begin(), weights.end()}, {}, row_marginal_, {}},
             {at_start.begin(), at_start.end()}};
   Plan& plan = x.plan;
-  for (Index j = 0; j < owned.size(); ++j) {
+  for (std::size_t j = 0; j < g_.size(); ++j) {
     x.u[j] = std::clamp(x.u[j], -largest_move, largest_move);
     plan.scaling[j] *= std::exp(x.u[j]);
     if (sigma_ > 0) x.wanted[j] *= std::exp(std::min(-sigma_ * x.u[j], largest_move));
@@ -162,11 +153,11 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
     }
   };
   plan.column_marginal = kernel().sweep(plan.scaling, normalise_rows);
-  kernel().comm().sum_each(sums);
+  comm().sum_each(sums);
   std::ranges::transform(plan.column_marginal, plan.scaling, plan.column_marginal.begin(),
                          std::multiplies());
 
-  if (sums[failures] > 0) level_.cost->raise_failure();
+  if (sums[failures] > 0) comm().together([&] { kernel().gibbs().local().rethrow(); });
   if (sums[checkpoints] > 0) requests_.agreed = std::max(requests_.agreed, Request::checkpoint);
   if (sums[stops] > 0) requests_.agreed = Request::stop;
   requests_.own = Request::proceed;
@@ -210,10 +201,10 @@ void SemiDual::measure(Iterate& x) const {
     up = std::max(up, x.u[j]);
     down = std::max(down, -x.u[j]);
   }
-  kernel().comm().max_each(largest);
+  comm().max_each(largest);
   x.mass = mass;
   x.value = value;
-  x.error = kernel().comm().sum(error) / mass;
+  x.error = comm().sum(error) / mass;
   x.drift = std::max({up + down, up, down});
 }
 
@@ -239,10 +230,10 @@ Iterate SemiDual::move(const Iterate& x, std::span<const double> direction, doub
 double SemiDual::gain(const Iterate& from, const Iterate& to) const {
   std::vector<double> step(from.u.size());
   std::ranges::transform(to.u, from.u, step.begin(), std::minus());
-  const double direct = to.value - from.value - layout().dot(defect_, step);
+  const double direct = to.value - from.value - dot(defect_, step);
   if (std::abs(direct) > sum_rounding * (1 + to.drift)) return direct;
   // The trapezoid rule on the slopes, which is exact for a quadratic and has no cancellation.
-  return (layout().dot(from.gradient, step) + layout().dot(to.gradient, step)) / 2;
+  return (dot(from.gradient, step) + dot(to.gradient, step)) / 2;
 }
 
 std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const {
@@ -255,17 +246,16 @@ std::vector<double> SemiDual::diagonal(const Iterate& x, Damping damping) const 
 }
 
 void SemiDual::correct(Iterate& x, std::span<const double> exact) {
-  const std::span<const double> own = slice(exact, layout().owned());
-  for (std::size_t j = 0; j < own.size(); ++j) defect_[j] += x.gradient[j] - x.mass * own[j];
-  total_defect_ = kernel().comm().sum(accurate_sum(defect_));
+  for (std::size_t j = 0; j < exact.size(); ++j) defect_[j] += x.gradient[j] - x.mass * exact[j];
+  total_defect_ = comm().sum(accurate_sum(defect_));
   measure(x);
 }
 
 std::vector<double> SemiDual::target_potential(std::span<const double> u) const {
   std::vector<double> g(u.size());
-  std::ranges::transform(slice(g_, layout().owned()), u, g.begin(),
+  std::ranges::transform(g_, u, g.begin(),
                          [&](double start, double move) { return start + epsilon_ * move; });
-  return kernel().comm().concatenate(g);
+  return g;
 }
 
 std::vector<double> SemiDual::source_potential(const Iterate& x) const {
@@ -274,7 +264,7 @@ std::vector<double> SemiDual::source_potential(const Iterate& x) const {
     const double sum = x.plan.row_sums[i];
     if (sum > 0) f[i] -= tau() * epsilon_ * std::log(sum / kernel().row_sums()[i]);
   }
-  return kernel().comm().concatenate(f);
+  return kernel().gibbs().rows().sums(f);
 }
 
 double SemiDual::objective(const Iterate& x) const {

@@ -18,7 +18,7 @@
 
 namespace sknr {
 
-/// The semi-dual at one point. Vectors over columns are those that this rank owns.
+/// The semi-dual at one point. Vectors over columns are over the level's targets.
 struct Iterate {
   std::vector<double> u{};
   Plan plan{};
@@ -32,8 +32,8 @@ struct Iterate {
 
 /// The columns that get so little mass that the kernel has dropped their entries.
 struct Underflow {
-  std::vector<Index> columns{};
-  double error = 0;  ///< Their part of the iterate's.
+  std::vector<Index> columns{};  ///< Among this rank's.
+  double error = 0;              ///< The part of the iterate's that those of all ranks cause.
 };
 
 /// Adds uniform × c + local × |gradient| to H's diagonal. By the maximum principle, the second term
@@ -57,11 +57,11 @@ class SemiDual {
  public:
   SemiDual(const Level& level, double epsilon, KernelFactory& kernels, MonitorRequests& requests);
 
-  /// Builds the kernel at the whole potential g, which becomes g⁰, and returns the iterate there.
+  /// Builds the kernel at the potential g, which becomes g⁰, and returns the iterate there.
   [[nodiscard]] Iterate absorb(std::vector<double> g, const Accuracy& accuracy);
 
   [[nodiscard]] Underflow underflow(const Iterate& x) const;
-  /// The whole g, after those columns have taken a Sinkhorn step in the log domain.
+  /// g, after those columns have taken a Sinkhorn step in the log domain.
   [[nodiscard]] std::vector<double> without_underflow(const Iterate& x) const;
 
   /// One pass and one reduction. Unbalanced, it also moves u by the best constant.
@@ -78,12 +78,12 @@ class SemiDual {
   /// diag(c + σ t + damping), the part of the damped H that needs no pass.
   [[nodiscard]] std::vector<double> diagonal(const Iterate& x, Damping damping) const;
 
-  /// Defect correction: adds a linear term, so that the gradient at x is the `exact` one (whole,
-  /// over the mass). That makes up for floats and for dropped entries, nearby too.
+  /// Defect correction: adds a linear term, so that the gradient at x is the `exact` one (over
+  /// the mass). That makes up for floats and for dropped entries, nearby too.
   void correct(Iterate& x, std::span<const double> exact);
 
-  [[nodiscard]] std::vector<double> target_potential(std::span<const double> u) const;  ///< Whole.
-  [[nodiscard]] std::vector<double> source_potential(const Iterate& x) const;           ///< Whole.
+  [[nodiscard]] std::vector<double> target_potential(std::span<const double> u) const;
+  [[nodiscard]] std::vector<double> source_potential(const Iterate& x) const;
   [[nodiscard]] double objective(const Iterate& x) const;
   /// The error that rounding to doubles may cause: about 2⁻⁵³ × the mean of |f| + |g|, over ε.
   [[nodiscard]] double rounding_error() const { return rounding_error_; }
@@ -91,7 +91,10 @@ class SemiDual {
   [[nodiscard]] const Level& level() const { return level_; }
   [[nodiscard]] Kernel& kernel() const { return kernels_.current(); }
   [[nodiscard]] const Thresholds& thresholds() const { return kernels_.thresholds(); }
-  [[nodiscard]] const ColumnLayout& layout() const { return kernel().layout(); }
+  [[nodiscard]] const Communicator& comm() const { return level_.cost->comm(); }
+  [[nodiscard]] double dot(std::span<const double> x, std::span<const double> y) const {
+    return comm().sum(sknr::dot(x, y));
+  }
   [[nodiscard]] double epsilon() const { return epsilon_; }
   [[nodiscard]] double tau() const { return response(level_.rho.source, epsilon_); }
 
@@ -106,7 +109,7 @@ class SemiDual {
   KernelFactory& kernels_;
   MonitorRequests& requests_;
 
-  std::vector<double> g_;             ///< g⁰, whole.
+  std::vector<double> g_;             ///< g⁰
   std::vector<double> f_;             ///< f(g⁰), on the kernel's rows.
   std::vector<double> row_marginal_;  ///< r there.
   std::vector<double> defect_;        ///< The true c less the kernel's.
@@ -116,12 +119,11 @@ class SemiDual {
   double rounding_error_ = 0;
 };
 
-/// The dual at potentials whose plan has the given mass; f covers `rows`, and g is whole.
-double dual_value(const Level& level, double epsilon, Range rows, std::span<const double> f,
+/// The dual at potentials whose plan has the given mass.
+double dual_value(const Level& level, double epsilon, std::span<const double> f,
                   std::span<const double> g, double mass);
 
 /// The s for which f + s and g - s have ⟨a, f⟩ = ⟨b, g⟩.
-double gauge_shift(const Level& level, Range rows, std::span<const double> f,
-                   std::span<const double> g);
+double gauge_shift(const Level& level, std::span<const double> f, std::span<const double> g);
 
 }  // namespace sknr

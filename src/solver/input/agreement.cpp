@@ -36,6 +36,7 @@ void require_same(const Communicator& comm,
 
 void require_same_problem(const Communicator& comm, const Problem& problem) {
   require_same(comm, {{"normalize", text_of(problem.normalize)},
+                      {"gathering the targets", text_of(problem.gather_targets)},
                       {"epsilon", text_of(problem.epsilon)},
                       {"scale", text_of(problem.scale)},
                       {"rho", text_of(std::vector{problem.rho.source, problem.rho.target})}});

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "kernel/factory.hpp"
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
 #include "solver/method/iteration.hpp"
@@ -19,17 +20,13 @@ std::string in_mebibytes(Index bytes) { return message((bytes >> 20) + 1, "M"); 
 /// bytes, or counts of doubles, rounded up from measured peaks.
 Index workspace_bytes(const Level& level, Index modes) {
   const CostData& cost = *level.cost;
-  const Index n = cost.rows();
-  const Index m = cost.columns();
-  const Index ranks = cost.comm().size();
-  const Index rows = cost.comm().max(cost.own_rows().size());
-  const Index dimension = cost.dimension();
-  const Index vectors = 8 * (70 * m + 8 * n + (n + m) * (dimension + 1) * 3 / 2);
+  const Index n = cost.comm().max(cost.own_rows().size());
+  const Index m = cost.targets().layout.range(0).size();
+  const Index vectors = 8 * (50 * m + 8 * n + (n + m) * (cost.dimension() + 1) * 3 / 2) +
+                        usual_local_columns(cost) * bytes_per_local_column(cost);
   // The sample's graph, in the three copies that distributing it takes, and a rank's ghosts.
-  constexpr Index per_row = 900;
-  constexpr Index per_column = 600;
-  const Index preconditioner = per_row * rows + per_column * m / ranks + 100 * (n + m);
-  const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m / ranks + rows + modes);
+  const Index preconditioner = 1000 * n + 700 * m;
+  const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m + n + modes);
   const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.
   return vectors + preconditioner + eigensolver + libraries;
 }
@@ -46,7 +43,9 @@ MemoryBudget kernel_budget(const Level& level, const Options& options, Index mod
   const bool small = !options.memory && workspace + 4 * dense < small_solve;
   const Index available =
       small ? 2 * small_solve : available_memory(cost.comm().get(), options.memory);
-  const Index needed = workspace + (options.storage == Storage::dense ? dense : 0);
+  const Index every_column =
+      (cost.columns() - usual_local_columns(cost)) * bytes_per_local_column(cost);
+  const Index needed = workspace + (options.storage == Storage::dense ? dense + every_column : 0);
   if (needed > available) {
     const Index resident =
         options.memory ? *options.memory - available : cost.comm().max(resident_bytes());
@@ -55,7 +54,11 @@ MemoryBudget kernel_budget(const Level& level, const Options& options, Index mod
                              options.storage == Storage::dense ? " with dense storage" : "",
                              ", but may use only ", in_mebibytes(resident + available - 1)));
   }
-  if (options.storage == Storage::online) return 0;
+  if (options.storage == Storage::online) {
+    MemoryBudget nothing(0);
+    nothing.spare = available - workspace;
+    return nothing;
+  }
   if (options.memory || small || options.storage == Storage::dense) return available - workspace;
   // Others on the node may have counted on the same free memory. The kernel stops growing when
   // half is gone of what this plan leaves them: a tenth of it, and these ranks' workspaces.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iomanip>
+#include <optional>
 
 #include "cost/feasibility.hpp"
 #include "cost/statistics.hpp"
@@ -18,61 +19,59 @@ constexpr double total_mismatch = 1e-6;
 /// Over the costs' standard deviation.
 constexpr double default_epsilon = 0.05;
 
-/// Empty if no rank gave any.
-std::vector<double> given_weights(const Problem& problem, Input input) {
+/// None if no rank gave any.
+std::optional<Weights> given_weights(const Problem& problem, Input input) {
   const CostData& cost = problem.cost.data();
+  const Communicator& comm = cost.comm();
   const bool source = input == Input::source_weights;
-  const Side& side = source ? cost.sources() : cost.targets();
   const std::vector<double>& part = source ? problem.source_weights : problem.target_weights;
   const char* name = source ? "source weights" : "target weights";
-  if (!cost.comm().any(!part.empty())) return {};
+  if (!comm.any(!part.empty())) return std::nullopt;
 
-  std::vector<double> weights = gather_side(cost.comm(), side, part, name, input);
-  for (Index i = 0; i < side.size; ++i) {
-    if (const double weight = weights[side.ordering.position(i)]; weight < 0) {
-      throw InputError(
-          message("the ", name, " hold ", weight, ", which is negative, at position ", i), input);
-    }
+  std::vector<double> weights =
+      read_side(source ? cost.sources() : cost.targets(), part, name, input, 0);
+  const double largest = comm.max(weights.empty() ? 0 : std::ranges::max(weights));
+  if (largest == 0) throw InputError(message("the ", name, " are all zero"), input);
+  if (problem.normalize) {
+    for (double& weight : weights) weight /= largest;
+    const double total = comm.reproducible_sum(weights);
+    for (double& weight : weights) weight /= total;
   }
-  const double total = accurate_sum(weights);
-  if (total == 0) throw InputError(message("the ", name, " are all zero"), input);
-  if (!problem.normalize && !(total > 1e-150 && total < 1e150)) {
+  Weights given(comm, std::move(weights));
+  if (!(given.total() > 1e-150 && given.total() < 1e150)) {
     throw InputError(message("the sum of the ", name, " is outside 1e-150 to 1e150; rescale them"),
                      input);
   }
-  if (problem.normalize) {
-    const double largest = std::ranges::max(weights);
-    for (double& weight : weights) weight /= largest;
-    const double scaled_total = accurate_sum(weights);
-    for (double& weight : weights) weight /= scaled_total;
-  }
-  return weights;
+  return given;
 }
 
 void set_weights(const Problem& problem, Level& level) {
-  std::vector<double> a = given_weights(problem, Input::source_weights);
-  std::vector<double> b = given_weights(problem, Input::target_weights);
-  const auto fill_in = [&](std::vector<double>& own, Index size, const std::vector<double>& other) {
-    const double total = problem.rho.balanced() && !other.empty() ? accurate_sum(other) : 1;
-    if (own.empty()) own.assign(size, total / static_cast<double>(size));
+  const Communicator& comm = level.cost->comm();
+  std::optional<Weights> a = given_weights(problem, Input::source_weights);
+  std::optional<Weights> b = given_weights(problem, Input::target_weights);
+  const auto fill_in = [&](std::optional<Weights>& own, const Side& side,
+                           const std::optional<Weights>& other) {
+    const double total = problem.rho.balanced() && other ? other->total() : 1;
+    if (!own)
+      own.emplace(comm,
+                  std::vector(side.layout.own().size(), total / static_cast<double>(side.size())));
   };
-  fill_in(a, level.cost->rows(), b);
-  fill_in(b, level.cost->columns(), a);
-  if (problem.rho.balanced()) {
-    const double source_total = accurate_sum(a);
-    const double target_total = accurate_sum(b);
-    if (std::abs(source_total - target_total) >
-        total_mismatch * std::max(source_total, target_total)) {
+  fill_in(a, level.cost->sources(), b);
+  fill_in(b, level.cost->targets(), a);
+  if (problem.rho.balanced() && a->total() != b->total()) {
+    if (std::abs(a->total() - b->total()) > total_mismatch * std::max(a->total(), b->total())) {
       throw InputError(
-          message(std::setprecision(10), "the source weights sum to ", source_total,
-                  " but the target weights to ", target_total,
+          message(std::setprecision(10), "the source weights sum to ", a->total(),
+                  " but the target weights to ", b->total(),
                   spelled("; use {normalize} to make both 1, or {rho} to let mass change")),
           Input::target_weights);
     }
-    for (double& weight : b) weight *= source_total / target_total;
+    std::vector<double> scaled(b->values().begin(), b->values().end());
+    for (double& weight : scaled) weight *= a->total() / b->total();
+    b.emplace(comm, std::move(scaled));
   }
-  level.source_weights = Weights(std::move(a));
-  level.target_weights = Weights(std::move(b));
+  level.source_weights = std::move(*a);
+  level.target_weights = std::move(*b);
 }
 
 void check_parameters(const Problem& problem) {
@@ -109,19 +108,25 @@ void set_scale(const Problem& problem, Setup& setup, Meter& meter) {
 
 }  // namespace
 
-std::vector<double> gather_side(const Communicator& comm, const Side& side,
-                                std::span<const double> part, const char* name, Input input) {
-  const std::vector<double> all = comm.concatenate(part);
-  if (std::ssize(all) != side.size) {
+std::vector<double> read_side(const Side& side, std::span<const double> part, const char* name,
+                              Input input, double least) {
+  const Layout given = Layout::of(side.input.comm(), std::ssize(part));
+  if (given.size() != side.size()) {
     throw InputError(
-        message("the ", name, " have ", all.size(), " entries for ", side.size, " points"), input);
+        message("the ", name, " have ", given.size(), " entries for ", side.size(), " points"),
+        input);
   }
-  const auto bad = std::ranges::find_if(all, [](double value) { return !std::isfinite(value); });
-  if (bad != all.end()) {
+  given.comm().together([&] {
+    const auto bad = std::ranges::find_if(
+        part, [&](double value) { return !std::isfinite(value) || value < least; });
+    if (bad == part.end()) return;
     throw InputError(
-        message("the ", name, " hold ", describe(*bad), " at position ", bad - all.begin()), input);
-  }
-  return side.ordering.from_input(all);
+        message("the ", name, " hold ",
+                std::isfinite(*bad) ? message(*bad, ", which is negative,") : describe(*bad),
+                " at position ", given.own().begin + (bad - part.begin())),
+        input);
+  });
+  return side.ordering.fetch(IndexMap(given, indices(side.input.own())).fetch(part));
 }
 
 Setup set_up(const Problem& problem, Meter& meter) {

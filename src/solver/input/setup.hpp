@@ -2,6 +2,7 @@
 // the same InputError on every rank.
 #pragma once
 
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -21,8 +22,9 @@ Setup set_up(const Problem& problem, Meter& meter);
 
 void check_options(const Options& options, const Setup& setup);
 
-/// A finite vector over one side, whole and in the solver's order, from each rank's part of it.
-std::vector<double> gather_side(const Communicator& comm, const Side& side,
-                                std::span<const double> part, const char* name, Input input);
+/// A vector over one side in the solver's order, from one in the input's, which may be split over
+/// the ranks in any way. It must be finite, and not negative if `least` is 0.
+std::vector<double> read_side(const Side& side, std::span<const double> part, const char* name,
+                              Input input, double least = -std::numeric_limits<double>::infinity());
 
 }  // namespace sknr

@@ -9,11 +9,11 @@
 namespace sknr {
 namespace {
 
-/// A whole vector over the distinct targets, from this rank's part of one over all of them.
+/// A vector over the distinct targets, from one over the input.
 std::vector<double> merged_start(const Level& given, std::span<const double> part,
                                  const char* name) {
   const Side& side = given.cost->targets();
-  return side.duplicates.means(gather_side(given.cost->comm(), side, part, name, Input::start),
+  return side.duplicates.means(read_side(side, part, name, Input::start),
                                given.target_weights.values());
 }
 
@@ -39,29 +39,24 @@ Modes read_modes(const Level& given, const Start& start, Index most) {
   std::vector<double> part(rows.rows);
   for (Index k = 0; k < std::min(count, most); ++k) {
     for (Index j = 0; j < rows.rows; ++j) part[j] = rows.row(j)[k];
-    const auto mode = merged_start(given, part, "starting modes");
-    const Range owned = ColumnLayout(comm, std::ssize(mode)).owned();
-    modes.vectors.emplace_back(mode.begin() + owned.begin, mode.begin() + owned.end);
+    modes.vectors.push_back(merged_start(given, part, "starting modes"));
   }
   return modes;
 }
 
-Rows modes_to_input(const CostData& cost, const Modes& modes, const Merging& merged) {
-  const Side& side = cost.targets();
-  Rows rows = Rows::zeros(side.local.size(), modes.size());
+Rows modes_to_input(const Side& side, const Modes& modes, const IndexMap& merged) {
+  Rows rows = Rows::zeros(side.input.own().size(), modes.size());
   for (Index k = 0; k < modes.size(); ++k) {
-    const auto mode = side.ordering.to_input(
-        merged.expanded(cost.comm().concatenate(modes.vectors[k])), side.local);
+    const std::vector<double> mode = side.ordering.sums(merged.fetch(modes.vectors[k]));
     for (Index j = 0; j < rows.rows; ++j) rows.row(j)[k] = mode[j];
   }
   return rows;
 }
 
-Start write_start(const Level& given, Position position, const Modes& modes) {
+Start write_start(const Level& given, const Position& position, const Modes& modes) {
   const Side& side = given.cost->targets();
-  return {position.epsilon,
-          side.ordering.to_input(side.duplicates.expanded(std::move(position.g)), side.local),
-          modes_to_input(*given.cost, modes, side.duplicates)};
+  return {position.epsilon, side.ordering.sums(side.duplicates.fetch(position.g)),
+          modes_to_input(side, modes, side.duplicates)};
 }
 
 }  // namespace sknr

@@ -10,7 +10,7 @@
 
 namespace sknr {
 
-/// A whole potential g, and the epsilon at which it is roughly solved.
+/// A potential g, and the epsilon at which it is roughly solved.
 struct Position {
   std::vector<double> g;
   double epsilon = 0;
@@ -20,8 +20,8 @@ struct Position {
 Position read_position(const Level& given, const Start& start);
 Modes read_modes(const Level& given, const Start& start, Index most);
 
-/// A row for each of this rank's targets, from modes over the images of `merged`.
-Rows modes_to_input(const CostData& cost, const Modes& modes, const Merging& merged = {});
-Start write_start(const Level& given, Position position, const Modes& modes);
+/// A row for each of this rank's points, from modes over the images of `merged`.
+Rows modes_to_input(const Side& side, const Modes& modes, const IndexMap& merged = {});
+Start write_start(const Level& given, const Position& position, const Modes& modes);
 
 }  // namespace sknr

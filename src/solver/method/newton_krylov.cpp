@@ -72,7 +72,7 @@ bool is_far(const SemiDual& dual, const Iterate& x) {
     const double miss = std::abs(x.gradient[j]);
     if (miss > far_column * std::max(x.wanted[j], x.plan.column_marginal[j])) far += miss;
   }
-  return dual.layout().comm().sum(far) > far_share * x.error * x.mass;
+  return dual.comm().sum(far) > far_share * x.error * x.mass;
 }
 
 /// Roughly what a preconditioner and one Newton step cost, in Sinkhorn steps.
@@ -138,8 +138,8 @@ class NewtonKrylov : public Iteration {
     if (!system_ || moved_ >= preconditioner_lag) {
       const Hessian hessian(dual, x, damping(x));
       // The modes are over the full level's targets.
-      dual.level().merged_targets.any() ? system_.emplace(hessian)
-                                        : system_.emplace(hessian, modes_.modes);
+      dual.level().merged_targets.is_identity() ? system_.emplace(hessian, modes_.modes)
+                                                : system_.emplace(hessian);
       moved_ = 0;
     }
     return system_->imbalance(x, negligible_part * std::max(tolerance_, dual.rounding_error()));
@@ -160,13 +160,13 @@ class NewtonKrylov : public Iteration {
                                      std::span<const double> direction) {
     double largest = 0;
     for (const double value : direction) largest = std::max(largest, std::abs(value));
-    largest = dual.layout().comm().max(largest);
+    largest = dual.comm().max(largest);
     double limit = std::min(largest, longest_step);
     std::vector<double> step(direction.size());
     for (int cuts = 0; cuts < most_cuts; ++cuts, limit *= cut_factor) {
       std::ranges::transform(direction, step.begin(),
                              [&](double d) { return std::clamp(d, -limit, limit); });
-      const double slope = dual.layout().dot(x.gradient, step);
+      const double slope = dual.dot(x.gradient, step);
       if (!(slope > 0)) break;
       Iterate trial = dual.move(x, step);
       const double ratio = dual.gain(x, trial) / slope;

@@ -13,7 +13,7 @@ NewtonSystem::NewtonSystem(const Hessian& hessian, const Modes& modes)
 
 NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::span<const double> right_side,
                                          double reduction, Index max_iterations) {
-  const Communicator& comm = hessian.dual().layout().comm();
+  const Communicator& comm = hessian.dual().comm();
   const std::span<const double> masses = hessian.iterate().plan.column_marginal;
   const auto without_empty_columns = [&](std::span<const double> x) {
     std::vector<double> kept(x.size());

@@ -37,16 +37,17 @@ constexpr double least_threshold = 1e-14;
 /// Weights must be normal floats.
 constexpr double least_weight = 1e-36;
 
-/// Row i reads the table of 1 / U from a random place among the first so many. Two given rows
-/// seldom share one, and the table stays cheap beside a small problem.
-Index offsets_for(const CostData& cost) { return std::min<Index>(16384, 4 * cost.rows()); }
+/// Row i reads the table of 1 / U from a random place among the first `offsets`, and column j at j
+/// modulo `period` from there. Two rows seldom share a place, and the table stays in cache.
+constexpr Index offsets = 16384;
+constexpr Index period = 32768;
 
 /// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
 /// Within a sixteenth, U advances by the golden ratio from run to run, so that even a short table
 /// has the right number of the small ones that faint entries need.
-std::vector<double> stratified_noise(Index size) {
+std::vector<double> stratified_noise() {
   constexpr std::uint64_t strata = 16;
-  std::vector<double> noise(size);
+  std::vector<double> noise(offsets + period);
   for (std::uint64_t k = 0; k < noise.size(); ++k) {
     const std::uint64_t shuffle = scramble(k / strata);
     const std::uint64_t stratum = (k % strata * (shuffle >> 32 | 1) + shuffle) % strata;
@@ -69,10 +70,10 @@ class Sampler {
   Sampler(const Kernel& kernel, const Plan& plan)
       : kernel_(kernel),
         plan_(plan),
-        scaling_(simd::padded(kernel.layout().columns())),
-        per_mass_(scaling_.size()),
-        offsets_(offsets_for(kernel.gibbs().cost())),
-        noise_(stratified_noise(std::ssize(scaling_) + offsets_)) {
+        scaling_(simd::padded(kernel.columns().size())),
+        per_mass_(scaling_.size()) {
+    for (const Block block : kernel.columns().blocks())
+      places_.push_back(static_cast<std::int32_t>(block * tile_width % period));
     std::vector<double> scaling(plan.scaling.size());
     std::vector<double> per_mass(scaling.size());
     for (std::size_t j = 0; j < scaling.size(); ++j) {
@@ -80,12 +81,13 @@ class Sampler {
       scaling[j] = plan.scaling[j];
       per_mass[j] = scaling[j] / plan.column_marginal[j];
     }
-    kernel.layout().spread(scaling, scaling_);
-    kernel.layout().spread(per_mass, per_mass_);
+    kernel.columns().spread(scaling, scaling_);
+    kernel.columns().spread(per_mass, per_mass_);
   }
 
   /// Samples this rank's next row.
   void add_row(const Kernel::RowSelector& select) {
+    static const std::vector<double> noise = stratified_noise();
     const Index i = sample_.size();
     const double sum = plan_.row_sums[i];
     const double mass = plan_.row_marginal[i];
@@ -96,7 +98,8 @@ class Sampler {
                            .tail = tail,
                            .y = per_mass_.data(),
                            .y_factor = per_column * mass / sum,
-                           .noise = &noise_[scramble(~(kernel_.rows().begin + i)) % offsets_]};
+                           .table = &noise[scramble(~(kernel_.rows().begin + i)) % offsets],
+                           .places = places_.data()};
       find_threshold(select, sum, rule);
       keep(rule, sum, mass);
     }
@@ -105,7 +108,7 @@ class Sampler {
 
   /// Scales the entries that were left to chance, so that each column has its mass. Collective.
   Lists<Edge> finish() && {
-    const ColumnLayout& layout = kernel_.layout();
+    const ColumnExchange& exchange = kernel_.columns();
     AlignedVector all(scaling_.size());
     AlignedVector drawn(scaling_.size());
     for (std::size_t k = 0; k < by_chance_.size(); ++k) {
@@ -113,13 +116,13 @@ class Sampler {
       all[edge.node] += edge.weight;
       drawn[edge.node] += by_chance_[k] != 0 ? edge.weight : 0;
     }
-    const std::vector<double> totals = layout.collect(all);
-    std::vector<double> factors = layout.collect(drawn);
+    const std::vector<double> totals = exchange.collect(all);
+    std::vector<double> factors = exchange.collect(drawn);
     for (std::size_t j = 0; j < totals.size(); ++j) {
       const bool shows = factors[j] > 1e-6 * totals[j];  // Above the rounding of floats.
       factors[j] = shows ? calibration(plan_.column_marginal[j] - totals[j], factors[j]) : 1;
     }
-    layout.spread(factors, all);
+    exchange.spread(factors, all);
     for (std::size_t k = 0; k < by_chance_.size(); ++k) {
       Edge& edge = sample_.items[k];
       if (by_chance_[k] != 0) edge.weight *= static_cast<float>(all[edge.node]);
@@ -141,7 +144,7 @@ class Sampler {
       priorities_.clear();
       for (const auto [j, value] : found_) {
         // The largest θ at which the entry passes, times the row's sum.
-        const double priority = value * scaling_[j] * rule.noise[j] * (1 + tail * rule.noise[j]);
+        const double priority = value * scaling_[j] * rule.noise(j) * (1 + tail * rule.noise(j));
         if (priority > guess * sum) priorities_.push_back(priority);
       }
       if (std::ssize(priorities_) > per_row || guess == least_threshold) break;
@@ -183,8 +186,7 @@ class Sampler {
   const Plan& plan_;
   AlignedVector scaling_;
   AlignedVector per_mass_;  ///< scaling / c
-  Index offsets_;
-  std::vector<double> noise_;
+  std::vector<std::int32_t> places_;
   Lists<Edge> sample_;
   std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
 

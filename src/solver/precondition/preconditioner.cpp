@@ -18,46 +18,45 @@
 namespace sknr {
 namespace {
 
-/// Each rank owns the nodes of its columns, and then those of an even share of the rows. The
+/// Each rank owns the nodes of its columns, and then those of its own sources. The
 /// kernel's own split of the rows follows their lengths, which the sample has made equal.
 class Placement {
  public:
-  Placement(const ColumnLayout& columns, Index rows)
-      : columns_(columns), rows_(columns.comm(), rows) {}
+  Placement(const Layout& columns, const Layout& rows) : columns_(columns), rows_(rows) {}
 
   [[nodiscard]] Address column(Index j) const { return columns_.address(j); }
 
   [[nodiscard]] Address row(Index i) const {
     Address node = rows_.address(i);
-    node.index += static_cast<std::int32_t>(columns_.owned(node.rank).size());
+    node.index += static_cast<std::int32_t>(columns_.range(node.rank).size());
     return node;
   }
 
   [[nodiscard]] std::vector<std::uint64_t> keys() const {
     std::vector<std::uint64_t> keys;
-    const Range columns = columns_.owned();
-    const Range rows = rows_.owned();
+    const Range columns = columns_.own();
+    const Range rows = rows_.own();
     for (Index j = columns.begin; j < columns.end; ++j) keys.push_back(scramble(j));
     for (Index i = rows.begin; i < rows.end; ++i) keys.push_back(scramble(~i));
     return keys;
   }
 
  private:
-  const ColumnLayout& columns_;
-  ColumnLayout rows_;  ///< For its even split alone.
+  const Layout& columns_;
+  const Layout& rows_;
 };
 
 /// This rank's rows of the sample, and the columns that they reach, go to their nodes' owners.
 Graph distribute(Lists<Edge> sample, const Kernel& kernel, std::vector<double> row_excess) {
-  const Placement placement(kernel.layout(), kernel.gibbs().cost().rows());
+  const Placement placement(kernel.columns().layout(), kernel.gibbs().cost().sources().layout);
   NodeMap map{{}, placement.keys()};
   const Range rows = kernel.rows();
   for (Index i = rows.begin; i < rows.end; ++i) map.images.push_back(placement.row(i));
-  std::vector<std::int32_t> nodes(kernel.layout().columns(), -1);
+  std::vector<std::int32_t> nodes(kernel.columns().size(), -1);
   for (Edge& edge : sample.items) {
     if (nodes[edge.node] < 0) {
       nodes[edge.node] = static_cast<std::int32_t>(map.images.size());
-      map.images.push_back(placement.column(edge.node));
+      map.images.push_back(placement.column(kernel.columns().global(edge.node)));
     }
     edge.node = nodes[edge.node];
   }
@@ -92,7 +91,7 @@ Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
 
 Multigrid set_up_multigrid(const SemiDual& dual, const Iterate& x) {
   const auto timer = dual.kernel().meter().time(Phase::preconditioner);
-  return {sampled_graph(dual, x), dual.layout().owned().size(), dual.thresholds()};
+  return {sampled_graph(dual, x), std::ssize(x.u), dual.thresholds()};
 }
 
 }  // namespace

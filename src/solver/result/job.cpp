@@ -21,14 +21,16 @@ Setup checked_setup(const Problem& problem, const Options& options, Meter& meter
 /// An isolated point's potential is +∞. It gets a finite one at which its wanted mass underflows.
 void restore_isolated(const Level& given, const Level& solved, double epsilon,
                       Certificate& result) {
-  if (given.isolated.sources.empty() && given.isolated.targets.empty()) return;
+  if (!given.forbids_pairs) return;
   const auto restore = [&](std::span<const Index> points, const Weights& weights, double rho,
                            std::vector<double>& potential) {
     constexpr double underflow = 1200;  // exp(-1200) × the largest total is 0.
+    double penalty = 0;
     for (const Index k : points) {
       potential[k] = std::min(underflow * rho, std::numeric_limits<double>::max());
-      result.objective += rho * weights.values()[k];
+      penalty += rho * weights.values()[k];
     }
+    result.objective += given.cost->comm().sum(penalty);
   };
   restore(given.isolated.sources, given.source_weights, given.rho.source, result.source_potential);
   restore(given.isolated.targets, given.target_weights, given.rho.target, result.target_potential);
@@ -89,7 +91,7 @@ std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
     if (cost_term && result.error <= options.tolerance) summary.reason = Reason::converged;
     if (cost_term && !summary.history.empty()) summary.history.back().objective = result.objective;
   }
-  if (!result.weightless.empty()) {
+  if (level.cost->comm().any(!result.weightless.empty())) {
     const std::vector<double> g =
         level.c_transform(setup.epsilon, result.source_potential, result.weightless, meter);
     for (std::size_t k = 0; k < g.size(); ++k) result.target_potential[result.weightless[k]] = g[k];
@@ -97,10 +99,10 @@ std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
   restore_isolated(setup.level, level, setup.epsilon, result);
 
   const CostData& cost = *setup.level.cost;
-  auto solution = std::make_shared<Solution>(
-      problem.cost, setup.level, setup.epsilon,
-      cost.sources().duplicates.expanded(std::move(result.source_potential)),
-      cost.targets().duplicates.expanded(std::move(result.target_potential)));
+  std::vector<double> f = cost.sources().duplicates.fetch(result.source_potential);
+  std::vector<double> g = cost.targets().duplicates.fetch(result.target_potential);
+  auto solution = std::make_shared<Solution>(problem.cost, setup.level, setup.epsilon, std::move(f),
+                                             std::move(g));
   solution->cost_term = cost_term;
 
   summary.sources = cost.rows();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <utility>
 #include <vector>
@@ -9,18 +10,20 @@
 
 namespace sknr {
 
+class PlanRows;
+
 /// What a Coupling holds.
 struct Solution {
   /// One side's vectors as users see them: this rank's part, in the input's order.
   struct Local {
-    Local(const Side& side, std::span<const double> whole, const Weights& all)
-        : potential(side.ordering.to_input(whole, side.local)),
-          weights(side.ordering.to_input(all.values(), side.local)) {}
+    Local(const Side& side, std::span<const double> values, const Weights& masses)
+        : potential(side.ordering.sums(values)), weights(side.ordering.sums(masses.values())) {}
 
     std::vector<double> potential;
     std::vector<double> weights;
   };
 
+  /// Collective.
   Solution(Cost of, Level on, double at, std::vector<double> f, std::vector<double> g)
       : cost(std::move(of)),
         level(std::move(on)),
@@ -31,13 +34,19 @@ struct Solution {
   Cost cost;
   Level level;
   double epsilon;
-  std::vector<double> source_potential;  ///< f, whole and in the solver's order, as is g.
+  std::vector<double> source_potential;  ///< f, over the level's side, as is g.
   std::vector<double> target_potential;
   Local source{level.cost->sources(), source_potential, level.source_weights};
   Local target{level.cost->targets(), target_potential, level.target_weights};
   Rows target_modes;
   Summary summary;
   std::optional<double> cost_term;  ///< If the plan is nearly a product; see NearProduct.
+  /// What lets a rank compute the rows that it was given without the others; see gather_targets().
+  std::shared_ptr<const PlanRows> input_rows;
+
+  [[nodiscard]] bool has_rows_at_hand() const {
+    return input_rows || level.cost->comm().size() == 1;
+  }
 };
 
 }  // namespace sknr

@@ -6,7 +6,7 @@ namespace sknr {
 
 // VᵀHV = Vᵀ D V - τ Mᵀ diag(r) M, where D is H's diagonal part and M = diag(1/r) P V.
 ModeSpace::ModeSpace(const Modes& modes, const Hessian& hessian)
-    : comm_(hessian.dual().layout().comm()), basis_(modes.vectors) {
+    : comm_(hessian.dual().comm()), basis_(modes.vectors) {
   const SemiDual& dual = hessian.dual();
   const auto timer = dual.kernel().meter().time(Phase::preconditioner);
   const std::span<const double> diagonal = hessian.diagonal();

@@ -65,7 +65,7 @@ class DeflatedOperator {
   /// A random function times √c, so that dividing by √c again magnifies no error.
   [[nodiscard]] std::vector<double> start(Index seed) const {
     std::vector<double> x = roots_;
-    Index column = kernel_.layout().owned().begin;
+    Index column = kernel_.columns().layout().own().begin;
     for (double& value : x) value *= pseudorandom(column++, seed);
     project(x);
     return x;
@@ -114,17 +114,17 @@ class DeflatedOperator {
 };
 
 /// Lends an EPS to one search, and gives it back with the user's settings as they were.
-class Search {
+class EigenSearch {
  public:
-  Search(EPS eps, double tolerance) : eps_(eps) {
+  EigenSearch(EPS eps, double tolerance) : eps_(eps) {
     check(EPSSetFromOptions(eps));
     check(EPSGetTolerances(eps, &user_tolerance_, &user_restarts_));
     check(EPSGetDimensions(eps, nullptr, &user_basis_, &user_projected_));
     tolerance_ = user_tolerance_ > 0 ? user_tolerance_ : tolerance;
   }
-  Search(const Search&) = delete;
-  Search& operator=(const Search&) = delete;
-  ~Search() {
+  EigenSearch(const EigenSearch&) = delete;
+  EigenSearch& operator=(const EigenSearch&) = delete;
+  ~EigenSearch() {
     static_cast<void>(EPSReset(eps_));
     static_cast<void>(EPSSetTolerances(eps_, user_tolerance_, user_restarts_));
     static_cast<void>(EPSSetDimensions(eps_, 1, user_basis_, user_projected_));
@@ -213,7 +213,7 @@ Modes Eigensolver::find(Kernel& kernel, const Plan& plan, Index count, double to
   count = std::min({count, deflated.unexplored(), kernel.gibbs().cost().rows() - 1});
   if (count <= 0) return {};
 
-  const Search search(eps(), tolerance);
+  const EigenSearch search(eps(), tolerance);
   Index wanted = count;
   for (Index round = 0; deflated.unexplored() > 0; ++round) {
     const std::span<const Eigenpair> known = deflated.found();

@@ -38,7 +38,8 @@ Index iterations(Index imbalanced_steps, double final_tolerance) {
   Imbalanced method(imbalanced_steps);
   Truncation truncation(true);
   Stage stage;
-  const Outcome outcome = run_stage({dual, method, truncation, stage}, spec, Vector(40), 1000,
+  const Outcome outcome = run_stage({dual, method, truncation, stage}, spec,
+                                    Vector(setup.level.cost->own_columns().size()), 1000,
                                     [](const Iterate& /*x*/) { return true; });
   EXPECT_EQ(outcome.reason, Reason::converged);
   return stage.iterations;

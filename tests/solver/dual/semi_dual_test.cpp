@@ -51,21 +51,21 @@ TEST_P(SemiDualDerivatives, MatchFiniteDifferences) {
   const sknr::Setup setup = set_up(
       {matrix_cost(costs_), my_part(a_), my_part(b_), false, epsilon, Scale::none, GetParam()},
       meter);
+  const Layout& layout = setup.level.cost->targets().layout;
   KernelFactory kernels(1 << 20, meter);
   MonitorRequests requests;
   SemiDual dual(setup.level, epsilon, kernels, requests);
-  const Iterate x = dual.absorb(normal_points(13, 1, 5).values, {});
-  const Vector g = dual.target_potential(x.u);
+  const Iterate x = dual.absorb(own_part(normal_points(13, 1, 5).values, layout), {});
+  const Vector g = world().concatenate(dual.target_potential(x.u));
   EXPECT_NEAR(dual.objective(x), value(g, 0), 1e-12);
 
   // The solver scales masses to a total of 1.
   double unit = 0;
   for (Index j = 0; j < 13; ++j) unit += epsilon * b_[j] * std::exp(-g[j] / GetParam().target);
   constexpr double h = 1e-4;
-  const ColumnLayout& layout = dual.layout();
-  const std::span<const double> own = slice(direction_, layout.owned());
-  EXPECT_NEAR(layout.dot(x.gradient, own), (value(g, h) - value(g, -h)) / (2 * h * unit), 1e-7);
-  EXPECT_NEAR(layout.dot(Hessian(dual, x, 0).times(own), own),
+  const std::span<const double> own = slice(direction_, layout.own());
+  EXPECT_NEAR(dual.dot(x.gradient, own), (value(g, h) - value(g, -h)) / (2 * h * unit), 1e-7);
+  EXPECT_NEAR(dual.dot(Hessian(dual, x, 0).times(own), own),
               (2 * value(g, 0) - value(g, h) - value(g, -h)) / (h * h * unit), 1e-6);
 }
 

@@ -34,7 +34,7 @@ Sampled sampled(const Communicator& comm) {
   KernelFactory kernels(1 << 24, meter);
   MonitorRequests requests;
   SemiDual dual(setup.level, 1, kernels, requests);
-  const Iterate x = dual.absorb(Vector(size), {});
+  const Iterate x = dual.absorb(Vector(setup.level.cost->own_columns().size()), {});
   const Lists<Edge> edges = sample_plan(dual.kernel(), x.plan);
   Rows own = Rows::zeros(edges.size(), size);
   for (Index i = 0; i < edges.size(); ++i) {

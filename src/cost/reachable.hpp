@@ -1,0 +1,26 @@
+// Which targets a rank must fetch: at least those within reach of its rows.
+#pragma once
+
+#include <vector>
+
+#include "cost/local_points.hpp"
+
+namespace sknr {
+
+/// What the search starts from. The targets, and the vectors of `reach`, are over `layout`.
+struct ReachSearch {
+  const LocalPoints::Cloud& sources;
+  const Layout& layout;
+  const PointCloud& targets;
+  simd::Distance distance;
+  const Reach& reach;
+};
+
+/// These give rising blocks of columns, and are collective. The first is for low dimension: the
+/// ranks share one box for each unit of the layout, and keep the units whose bounds reach a row.
+std::vector<Block> reachable_by_boxes(const ReachSearch& search);
+/// In high dimension no bound helps. So the targets pass every rank in so many slices, and a rank
+/// keeps the blocks in which it has seen an entry that counts.
+std::vector<Block> reachable_by_slices(const ReachSearch& search, Index slices);
+
+}  // namespace sknr

@@ -1,0 +1,93 @@
+#include "solver/result/plan_rows.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "kernel/row_split.hpp"
+#include "kernel/transform.hpp"
+
+namespace sknr {
+namespace {
+
+GibbsSpec spec_of(const Solution& solution, const Accuracy& accuracy) {
+  return solution.level.gibbs(solution.epsilon, solution.target_potential, accuracy);
+}
+
+double work_of(const GibbsPanel& panel, Index /*rows*/) {
+  constexpr Index screening = 16;  // In tiles.
+  return static_cast<double>(screening + panel.computed + std::ssize(panel.blocks));
+}
+
+}  // namespace
+
+PlanRows::PlanRows(const Solution& solution, Gibbs gibbs) : gibbs_(std::move(gibbs)) {
+  const IndexMap& rows = gibbs_.rows();
+  sources_ = std::make_shared<const Sources>(Sources{
+      rows.fetch(solution.level.source_weights.logs()), rows.fetch(solution.source_potential)});
+}
+
+PlanRows PlanRows::spread_out(const Solution& solution, const Accuracy& accuracy) {
+  const GibbsSpec spec = spec_of(solution, accuracy);
+  return {solution, gibbs_on(spec, split_rows(spec, work_of))};
+}
+
+PlanRows PlanRows::by_input(const Solution& solution, const Accuracy& accuracy) {
+  if (solution.input_rows) return {*solution.input_rows, accuracy};
+  // In the solver's order, a panel's rows are neighbours.
+  const Side& side = solution.level.cost->sources();
+  std::vector<Index> positions = indices(side.layout.own());
+  if (side.layout.comm().size() > 1) {
+    positions = converted<Index>(side.ordering.sums(converted<double>(positions)));
+    std::ranges::sort(positions);
+  }
+  PlanRows plan(solution,
+                Gibbs(spec_of(solution, accuracy), IndexMap(side.layout, positions), true));
+  Names names = plan.find_names();
+  names.local_rows.resize(names.rows.size());
+  for (Index i = 0; i < std::ssize(names.rows); ++i)
+    names.local_rows[names.rows[i] - side.input.own().begin] = i;
+  plan.names_ = std::make_shared<const Names>(std::move(names));
+  return plan;
+}
+
+PlanRows::Names PlanRows::find_names() const {
+  const CostData& cost = gibbs_.cost();
+  std::vector<Index> rows = converted<Index>(gibbs_.rows().fetch(cost.sources().input_indices()));
+  const AlignedVector columns = gibbs_.columns().spread(cost.targets().input_indices());
+  return {std::move(rows), {columns.begin(), columns.end()}};
+}
+
+const PlanRows::Names& PlanRows::names() {
+  if (!names_) names_ = std::make_shared<const Names>(find_names());
+  return *names_;
+}
+
+PlanRows::Rows PlanRows::evaluate(const Panel& panel) {
+  Rows rows{gibbs_.evaluate(panel), {}};
+  for (Index i = 0; i < panel.count; ++i) {
+    const Index row = panel.rows[i];
+    const double mass =
+        std::exp(sources_->log_weights[row] + gibbs_.log_row_factor(i, sources_->potential[row]));
+    if (mass > 0) rows.factors[i] = mass / rows.kernel.totals.sum[i];
+  }
+  return rows;
+}
+
+Solution with_unit_columns(const Solution& solution, Meter& meter) {
+  Level level = solution.level;
+  const std::vector<Index> columns = indices({0, level.cost->own_columns().size()});
+  std::vector<double> g = column_softmin(*level.cost, solution.epsilon, solution.source_potential,
+                                         level.source_weights, columns, meter);
+  level.target_weights = Weights(level.cost->comm(), std::vector<double>(columns.size(), 1));
+  level.rho = {};
+  return {solution.cost, std::move(level), solution.epsilon, solution.source_potential,
+          std::move(g)};
+}
+
+void gather_targets(Solution& solution) {
+  if (!solution.input_rows)
+    solution.input_rows = std::make_shared<const PlanRows>(PlanRows::by_input(solution));
+}
+
+}  // namespace sknr
