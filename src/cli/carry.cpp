@@ -1,7 +1,6 @@
 // sknr push and sknr pull: carry masses through stored results.
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <optional>
 #include <utility>
 
@@ -23,101 +22,73 @@ namespace {
 
 namespace fs = std::filesystem;
 
-/// Masses on points, whole on every rank.
+/// This rank's even share of some points.
+struct Points {
+  std::string label;  ///< For messages.
+  Index total = 0;
+  store::Axis ids;
+};
+
 struct Masses {
-  std::string label;  ///< Of the points, for messages.
+  Points points;
   Rows values;
-  io::Names ids;  ///< Empty if there are none.
-  bool guessed_ids = false;
 };
-
-/// One end of a coupling.
-struct End {
-  std::string label;
-  Index size = 0;
-  Range own;
-  store::Axis labels;  ///< Whole.
-};
-
-End end_of(const Communicator& comm, std::string label, Range own, const store::Axis& rows) {
-  return {std::move(label),
-          comm.sum(own.size()),
-          own,
-          {io::concatenate_names(comm, rows.names), rows.numbered, rows.guessed}};
-}
-
-Rows gather(const Communicator& comm, const Rows& own) {
-  return {comm.sum(own.rows), comm.max(own.columns), comm.concatenate(own.values)};
-}
 
 /// In a table, numbers among text are more likely damaged masses, which are refused.
-bool are_labels(const io::Labels& column) {
+bool are_labels(const Communicator& comm, const io::Labels& column) {
   const auto is_given = [](const std::string& text) { return !text.empty(); };
-  return std::ranges::any_of(column.values, is_given) &&
-         (column.categorical || std::ranges::none_of(column.values, io::is_number));
+  return comm.any(std::ranges::any_of(column.values, is_given)) &&
+         !comm.any(!column.categorical && std::ranges::any_of(column.values, io::is_number));
 }
 
 /// The column that FILE:COLUMN names, if it holds labels.
-std::optional<io::Labels> find_labels(const io::Location& location,
+std::optional<io::Labels> find_labels(const Communicator& comm, const io::Location& location,
                                       const io::ReadOptions& options) {
   if (location.part.empty()) return std::nullopt;
   try {
-    io::Labels column = io::read_labels(location, options);
-    return are_labels(column) ? std::optional(std::move(column)) : std::nullopt;
+    io::Labels column = io::read_labels(comm, location, options);
+    return are_labels(comm, column) ? std::optional(std::move(column)) : std::nullopt;
   } catch (const InputError&) {
     return std::nullopt;  // It is no single column, or the reader of numbers says what is wrong.
   }
 }
 
-/// Whole on every rank. Labels give a column each, with 1 for its members.
+/// Labels give a column each, with 1 for its members.
 io::Loaded<Rows> read_masses(const Communicator& comm, const io::Location& location,
                              const io::ReadOptions& options) {
-  std::optional<io::Labels> labels;
-  comm.together([&] { labels = find_labels(location, options); });
-  if (comm.any(!labels) || !labels) {
-    io::Loaded<Rows> table = io::read_table(comm, location, options);
-    table.values = gather(comm, table.values);
-    table.row_names = io::concatenate_names(comm, table.row_names);
-    return table;
-  }
-  timecourse::CellSets sets = timecourse::sets_of_labels(labels->values);
+  std::optional<io::Labels> labels = find_labels(comm, location, options);
+  if (!labels) return io::read_table(comm, location, options);
+  timecourse::CellSets sets = timecourse::sets_of_labels(comm, labels->values);
   const std::string account =
       message(labels->account, "; ", io::counted(std::ssize(sets.names), "label"));
-  return {std::move(sets.members), std::ssize(labels->values), std::move(labels->row_names),
+  return {std::move(sets.members), labels->total_rows, std::move(labels->row_names),
           std::move(sets.names), account};
+}
+
+bool match_by_id(const Communicator& comm, const store::Axis& given, const store::Axis& wanted) {
+  if (comm.any(wanted.numbered)) return store::first_misplaced_row(comm, given, wanted).has_value();
+  return comm.any(!given.names.empty()) && comm.any(!wanted.names.empty()) &&
+         comm.any(given.names != wanted.names) && !store::are_unrelated(comm, given, wanted);
 }
 
 /// This rank's rows of the masses in the order of `end`. With ids on both, they are matched, and a
 /// point that is not named has no mass.
-Rows arrange(const Masses& masses, const End& end) {
-  const io::Names& ids = end.labels.names;
-  const bool by_id =
-      end.labels.numbered
-          ? store::first_misplaced({masses.ids}, end.labels).has_value()
-          : !masses.ids.empty() && !ids.empty() && masses.ids != ids &&
-                !store::are_unrelated({masses.ids, false, masses.guessed_ids}, end.labels);
-  if (!by_id && masses.values.rows != end.size) {
-    io::refuse(masses.label, " are ", masses.values.rows, ", but ", end.label, " are ", end.size);
+Rows arrange(const Communicator& comm, Masses masses, const Points& end) {
+  const Points& given = masses.points;
+  if (!match_by_id(comm, given.ids, end.ids)) {
+    if (given.total == end.total) return std::move(masses.values);
+    io::refuse(given.label, " are ", given.total, ", but ", end.label, " are ", end.total);
   }
-  std::vector<Index> places(masses.values.rows);
-  std::iota(places.begin(), places.end(), 0);
-  if (by_id) {
-    const timecourse::IdIndex unique(masses.ids, masses.label);
-    const timecourse::IdIndex index(ids, end.label);
-    for (Index& place : places) {
-      const std::string& id = masses.ids[place];
-      place = index.find(id).value_or(-1);
-      if (place >= 0) continue;
-      io::refuse(masses.label, " have the id ", io::quote(id), ", but ", end.label,
-                 " do not; they have ", io::quote_list(ids));
-    }
+  timecourse::require_unique(comm, given.ids.names, given.label);
+  timecourse::require_unique(comm, end.ids.names, end.label);
+  const std::vector<Index> places = io::find_names(comm, end.ids.names, given.ids.names);
+  const auto is_unknown = [&](Index row) { return places[row] < 0; };
+  if (const auto row = io::first_where(comm, std::ssize(places), is_unknown)) {
+    const std::string id = io::name_at(comm, given.ids.names, *row);
+    io::refuse(given.label, " have the id ", io::quote(id), ", but ", end.label,
+               " do not; they have ", io::quote_names(comm, end.ids.names));
   }
-  Rows own = Rows::zeros(end.own.size(), masses.values.columns);
-  for (Index i = 0; i < masses.values.rows; ++i) {
-    if (!end.own.contains(places[i])) continue;
-    std::ranges::copy(masses.values.row(i), own.row(places[i] - end.own.begin).begin());
-  }
-  return own;
+  return io::fetch(comm, masses.values, io::find_names(comm, given.ids.names, end.ids.names));
 }
 
 class Carry : public Command {
@@ -165,24 +136,26 @@ class Carry : public Command {
     refuse_to_replace(comm, masses_.path);
     io::Loaded<Rows> table = read_masses(comm, masses_, store::read_options(read_flags_));
     console.note("masses " + table.account);
-    Masses masses{"the rows of " + masses_.label(), std::move(table.values),
-                  std::move(table.row_names), table.guessed_names};
-    check_finite(masses.values);
+    const Index first_row = comm.share(table.total_rows).begin;
+    comm.together([&] { check_finite(table.values, first_row); });
+    Masses masses{{"the rows of " + masses_.label(),
+                   table.total_rows,
+                   {std::move(table.row_names), false, table.guessed_names}},
+                  std::move(table.values)};
 
     if (!forward_) std::ranges::reverse(folders_);
-    for (const fs::path& folder : folders_) masses = carry(console, folder, masses);
-    io::write_table(comm, out_, comm.is_root() ? RowsView(masses.values) : RowsView{},
-                    comm.is_root() ? masses.ids : io::Names{}, table.column_names);
-    console.print(message(out_.string(), ": ", masses.values.rows, " x ", masses.values.columns));
+    for (const fs::path& folder : folders_) masses = carry(console, folder, std::move(masses));
+    io::write_table(comm, out_, masses.values, masses.points.ids.names, table.column_names);
+    console.print(message(out_.string(), ": ", masses.points.total, " x ", masses.values.columns));
     return status_;
   }
 
  private:
-  void check_finite(const Rows& masses) const {
+  void check_finite(const Rows& masses, Index first_row) const {
     for (Index at = 0; at < std::ssize(masses.values); ++at) {
       if (std::isfinite(masses.values[at])) continue;
       io::refuse(masses_.label(), " holds ", describe(masses.values[at]), " at row ",
-                 at / masses.columns, ", column ", at % masses.columns);
+                 first_row + at / masses.columns, ", column ", at % masses.columns);
     }
   }
 
@@ -191,7 +164,7 @@ class Carry : public Command {
     throw InputError(out_.string() + " is an input too, and writing it would lose its content");
   }
 
-  Masses carry(Console& console, const fs::path& folder, const Masses& masses) {
+  Masses carry(Console& console, const fs::path& folder, Masses masses) {
     const Communicator& comm = console.comm();
     console.status("carrying through " + folder.string());
     if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
@@ -206,15 +179,13 @@ class Carry : public Command {
 
     const Cost& cost = coupling.cost();
     const store::Labels& labels = inputs.labels;
-    End from =
-        end_of(comm, "the sources of " + folder.string(), cost.local_sources(), labels.source.rows);
-    End to =
-        end_of(comm, "the targets of " + folder.string(), cost.local_targets(), labels.target.rows);
+    Points from{"the sources of " + folder.string(), cost.sources(), labels.source.rows};
+    Points to{"the targets of " + folder.string(), cost.targets(), labels.target.rows};
     if (!forward_) std::swap(from, to);
     const auto product = forward_ ? (by_plan_ ? &Coupling::apply_transpose : &Coupling::push)
                                   : (by_plan_ ? &Coupling::apply : &Coupling::pull);
-    return {to.label, gather(comm, (coupling.*product)(arrange(masses, from))),
-            to.labels.numbered ? io::Names{} : to.labels.names};
+    to.ids = {to.ids.numbered ? io::Names{} : std::move(to.ids.names)};
+    return {std::move(to), (coupling.*product)(arrange(comm, std::move(masses), from))};
   }
 
   bool forward_;

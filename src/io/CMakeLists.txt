@@ -22,8 +22,10 @@ find_package(ZLIB)
 if(ZLIB_FOUND)
   target_compile_definitions(sknr_parsers PRIVATE SKNR_HAVE_ZLIB)
   target_link_libraries(sknr_parsers PRIVATE ZLIB::ZLIB)
+  set_property(SOURCE output/zip.cpp APPEND PROPERTY COMPILE_DEFINITIONS SKNR_HAVE_ZLIB)
+  target_link_libraries(sknr_io PRIVATE ZLIB::ZLIB)
 else()
-  message(STATUS "zlib was not found, so gzipped files cannot be read")
+  message(STATUS "zlib was not found, so gzipped files cannot be read, nor .npz files written")
 endif()
 
 # CGAL's readers need only its headers and Boost's, and none of its exact arithmetic.
@@ -45,7 +47,7 @@ if(SKNR_LIBZIP_FOUND)
   target_compile_definitions(sknr_io PRIVATE SKNR_HAVE_LIBZIP)
   target_link_libraries(sknr_io PRIVATE PkgConfig::SKNR_LIBZIP)
 else()
-  message(STATUS "libzip was not found, so .npz files cannot be read or written")
+  message(STATUS "libzip was not found, so .npz files cannot be read")
 endif()
 
 # Debian's PETSc loads the parallel HDF5, and a program should have only one.

@@ -15,11 +15,6 @@ namespace {
 
 namespace fs = std::filesystem;
 
-std::string cannot_write(const fs::path& path, int code) {
-  return message(printable(path.string()),
-                 ": cannot be written: ", std::generic_category().message(code));
-}
-
 /// Where a link leads, even if nothing is there yet.
 fs::path follow_links(fs::path path) {
   std::error_code failed;
@@ -48,6 +43,11 @@ int flush_to_disk(const fs::path& path) {
 }
 
 }  // namespace
+
+std::string cannot_write(const fs::path& path, int code) {
+  return message(printable(path.string()),
+                 ": cannot be written: ", std::generic_category().message(code));
+}
 
 AtomicFile::AtomicFile(const fs::path& path) : path_(follow_links(path)) {
   check_replaceable(path_);
@@ -92,15 +92,6 @@ void append_to_file(const fs::path& path, std::string_view bytes, const fs::path
   }
   if (::close(descriptor) != 0 && code == 0) code = errno;
   if (code != 0) throw Error(cannot_write(shown, code));
-}
-
-void start_flush([[maybe_unused]] const fs::path& path) {
-#ifdef SYNC_FILE_RANGE_WRITE
-  const int descriptor = ::open(path.c_str(), O_RDONLY | O_CLOEXEC);
-  if (descriptor < 0) return;
-  ::sync_file_range(descriptor, 0, 0, SYNC_FILE_RANGE_WRITE);  // Only a hint.
-  ::close(descriptor);
-#endif
 }
 
 void sync_folder(const fs::path& folder) { flush_to_disk(folder.empty() ? "." : folder); }

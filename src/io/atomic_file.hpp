@@ -1,6 +1,7 @@
 #pragma once
 
 #include <filesystem>
+#include <string>
 #include <string_view>
 
 namespace sknr::io {
@@ -36,8 +37,8 @@ void write_file(const std::filesystem::path& path, std::string_view bytes);
 void append_to_file(const std::filesystem::path& path, std::string_view bytes,
                     const std::filesystem::path& shown);
 
-/// Has the disk begin on what a file holds so far, which shortens the wait in commit().
-void start_flush(const std::filesystem::path& path);
+/// The message for a write that failed with that errno.
+std::string cannot_write(const std::filesystem::path& path, int code);
 
 /// Flushes a folder's entries to the disk, where the file system can.
 void sync_folder(const std::filesystem::path& folder);

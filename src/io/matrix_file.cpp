@@ -26,7 +26,7 @@ ReadOptions with_part(ReadOptions options, const Location& location) {
 }
 
 ReaderPtr open_reader(const Detected& file, const Location& location, const ReadOptions& options,
-                      bool vector) {
+                      bool vector, const Team& team) {
   const ReadOptions merged = with_part(options, location);
   switch (file.format) {
     case Format::npz:
@@ -48,7 +48,7 @@ ReaderPtr open_reader(const Detected& file, const Location& location, const Read
     case Format::table:
       break;
   }
-  return open_table(file.source, merged, vector);
+  return open_table(file.source, merged, vector, team);
 }
 
 void check_within(Range range, Index count) {
@@ -57,7 +57,8 @@ void check_within(Range range, Index count) {
   }
 }
 
-/// A sparse or compressed file can stand for far more than any machine holds.
+}  // namespace
+
 Rows allocate(Index rows, Index columns) {
   const double bytes = 8.0 * rows * columns;
   const double memory = 1.0 * ::sysconf(_SC_PHYS_PAGES) * ::sysconf(_SC_PAGESIZE);
@@ -68,13 +69,12 @@ Rows allocate(Index rows, Index columns) {
   return Rows::zeros(rows, columns);
 }
 
-}  // namespace
-
-MatrixFile::MatrixFile(const Location& location, const ReadOptions& options, bool vector)
+MatrixFile::MatrixFile(const Location& location, const ReadOptions& options, bool vector,
+                       const Team& team)
     : label_(location.label()) {
   labelled(label_, [&] {
     const Detected file = detect_format(location.path, options.skip_lines > 0);
-    reader_ = open_reader(file, location, options, vector);
+    reader_ = open_reader(file, location, options, vector, team);
     if (file.gzipped) reader_->about.format += ", gzipped";
     if (rows() == 0 || columns() == 0) refuse("is empty: its shape is ", rows(), " x ", columns());
     if (vector && rows() > 1) require_one_column(reader_->about);
@@ -130,19 +130,24 @@ SparseRows MatrixFile::read_sparse(Range rows) const {
   return labelled(label_, [&] { return reader_->read_sparse(rows); });
 }
 
-Labels read_labels(const Location& location, const ReadOptions& options) {
+std::optional<std::vector<Triplet>> MatrixFile::list_share(const Team& team) const {
+  return reader_->list_share(team);
+}
+
+Labels read_labels(const Location& location, const ReadOptions& options, const Team& team) {
   ReadOptions whole = options;
   whole.columns.clear();
   Labels labels = labelled(location.label(), [&] {
     const Detected file = detect_format(location.path, options.skip_lines > 0);
-    if (file.format == Format::hdf5) return read_hdf5_labels(location);
+    if (file.format == Format::hdf5) return read_hdf5_labels(location, team);
     if (file.format == Format::table)
-      return read_table_labels(file.source, with_part(whole, location));
-    const ReaderPtr reader = open_reader(file, location, whole, true);
+      return read_table_labels(file.source, with_part(whole, location), team);
+    const ReaderPtr reader = open_reader(file, location, whole, true, team);
     require_one_column(reader->about);
-    Rows numbers = allocate(reader->about.rows, 1);
-    reader->read({0, numbers.rows}, {0, 1}, numbers.values);
-    Labels spelled{.account = reader->about.account()};
+    const Range own = team.share(reader->about.rows);
+    Rows numbers = allocate(own.size(), 1);
+    reader->read(own, {0, 1}, numbers.values);
+    Labels spelled{.total_rows = reader->about.rows, .account = reader->about.account()};
     for (const double number : numbers.values) spelled.values.push_back(label_of(number));
     return spelled;
   });
@@ -150,11 +155,11 @@ Labels read_labels(const Location& location, const ReadOptions& options) {
   return labels;
 }
 
-Names label_parts(const std::filesystem::path& path, const ReadOptions& options) {
+Names label_parts(const std::filesystem::path& path, const ReadOptions& options, const Team& team) {
   return labelled(printable(path.string()), [&] {
     const Detected file = detect_format(path, options.skip_lines > 0);
     if (file.format == Format::hdf5) return hdf5_label_parts(path);
-    return file.format == Format::table ? table_column_names(file.source, options) : Names{};
+    return file.format == Format::table ? table_column_names(file.source, options, team) : Names{};
   });
 }
 

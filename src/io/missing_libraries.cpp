@@ -8,16 +8,7 @@
 namespace sknr::io {
 
 #ifndef SKNR_HAVE_LIBZIP
-namespace {
-[[noreturn]] void no_libzip() { refuse("needs libzip, which this sknr was built without"); }
-}  // namespace
-
-void require_npz() { no_libzip(); }
-ReaderPtr open_npz(const Location&) { no_libzip(); }
-void write_npz(const std::filesystem::path&, const std::vector<NpzMember>&,
-               const std::filesystem::path&) {
-  no_libzip();
-}
+ReaderPtr open_npz(const Location&) { refuse("needs libzip, which this sknr was built without"); }
 #endif
 
 #ifndef SKNR_HAVE_CGAL
@@ -39,13 +30,10 @@ namespace {
 
 void require_hdf5() { no_hdf5(); }
 ReaderPtr open_hdf5(const Location&) { no_hdf5(); }
-Labels read_hdf5_labels(const Location&) { no_hdf5(); }
+Labels read_hdf5_labels(const Location&, const Team&) { no_hdf5(); }
 Names hdf5_label_parts(const std::filesystem::path&) { no_hdf5(); }
-void create_anndata(const std::filesystem::path&, const AnnDataFrames&, std::optional<Index>) {
-  no_hdf5();
-}
-void write_anndata_rows(const std::filesystem::path&, Index, RowsView) { no_hdf5(); }
-void write_anndata_rows(const std::filesystem::path&, Index, Index, const SparseRows&) {
+AnnDataOffsets create_anndata(const std::filesystem::path&, const AnnDataFrames&,
+                              std::optional<Index>) {
   no_hdf5();
 }
 #endif

@@ -5,13 +5,12 @@
 #include <numeric>
 
 #include "coupling/plan_rows.hpp"
-#include "io/formats/npz.hpp"
 #include "io/formats/reader.hpp"
 #include "io/hdf5/container.hpp"
 #include "io/output/anndata.hpp"
 #include "io/output/row_store.hpp"
 #include "io/output/shared_file.hpp"
-#include "io/read.hpp"
+#include "io/output/zip.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "settings/defaults.hpp"
@@ -25,14 +24,14 @@ enum class PlanFormat { npy, csv, npz, matrix_market, petsc, anndata };
 struct Destination {
   PlanFormat format = PlanFormat::npy;
   bool sparse = false;
-  double bytes_per_entry = 8;  ///< At most, and with any spooling.
+  double bytes_per_entry = 8;  ///< At most.
 };
 
 Destination by_extension(const std::filesystem::path& path, bool thresholded) {
   const std::string extension = lower_case(path.extension().string());
   if (extension == ".npy") return {PlanFormat::npy, false, 8};
   if (extension == ".csv") return {PlanFormat::csv, false, csv_bytes_per_value};
-  if (extension == ".npz") return {PlanFormat::npz, true, 32};
+  if (extension == ".npz") return {PlanFormat::npz, true, 16};
   if (extension == ".mtx") return {PlanFormat::matrix_market, true, 16 + csv_bytes_per_value};
   if (extension == ".h5ad") return {PlanFormat::anndata, thresholded, thresholded ? 16.0 : 8.0};
   if (extension == ".petsc" || extension == ".bin" || extension == ".dat") {
@@ -44,7 +43,7 @@ Destination by_extension(const std::filesystem::path& path, bool thresholded) {
 Destination choose_destination(const std::filesystem::path& path, const PlanOptions& options) {
   return labelled(printable(path.string()), [&] {
     const Destination destination = by_extension(path, options.threshold.has_value());
-    if (destination.format == PlanFormat::npz) require_npz();
+    if (destination.format == PlanFormat::npz) require_zip_writer();
     if (destination.format == PlanFormat::anndata) require_hdf5();
     if (options.threshold && !destination.sparse) {
       refuse(spelled("{threshold} needs a sparse format: .npz, .mtx, .petsc or .h5ad"));
@@ -64,7 +63,7 @@ DenseMatrix dense_plan(const Coupling& coupling, const PlanOptions& options) {
   const Index row_bytes = 8 * cost.targets();
   const Index quickest = std::max(usual_block_bytes, 64 * row_bytes);  // Each has a set-up.
   const Index block_rows = std::min(options.memory / 2, quickest) / row_bytes;
-  return {cost.sources(), cost.targets(), [&, block_rows](const auto& visit) {
+  return {cost.sources(), cost.targets(), cost.local_sources(), [&, block_rows](const auto& visit) {
             for_each_block(cost.local_sources(), block_rows, [&](Range rows) {
               Rows block = coupling.plan(rows);
               for (double& entry : block.values) entry *= options.factor;
@@ -79,10 +78,7 @@ PlanReport write_dense(const Communicator& comm, const Coupling& coupling,
   const DenseMatrix matrix = dense_plan(coupling, options);
   if (format == PlanFormat::npy) write_dense_npy(comm, path, matrix);
   if (format == PlanFormat::csv) write_dense_csv(comm, path, matrix, names);
-  if (format == PlanFormat::anndata) {
-    write_anndata(comm, path, matrix, coupling.cost().local_sources().begin, names,
-                  options.annotations);
-  }
+  if (format == PlanFormat::anndata) write_anndata(comm, path, matrix, names, options.annotations);
   return {.entries = matrix.rows * matrix.columns, .account = "dense"};
 }
 
@@ -101,7 +97,7 @@ void write_stored(const Communicator& comm, const Cost& cost, const RowStore& st
       .columns = cost.targets(),
       .entries = comm.sum(own_entries),
       .first_row = cost.local_sources().begin,
-      .first_entry = comm.locate(own_entries).begin,
+      .own_entries = comm.locate(own_entries),
       .lengths = store.lengths(),
       .for_each_block = [&](const auto& visit) { store.for_each_block(visit); }};
   if (format == PlanFormat::npz) write_sparse_npz(comm, path, matrix, names);
@@ -179,9 +175,9 @@ PlanReport write_plan(const Coupling& coupling, const std::filesystem::path& pat
   const Cost& cost = coupling.cost();
   const Communicator comm(cost.comm());
   check_plan(comm, path, cost.sources(), cost.targets(), options);
-  has_names(comm, options.target_names, cost.local_targets().size());
-  const AxisNames names{options.source_names, concatenate_names(comm, options.target_names),
-                        has_names(comm, options.source_names, cost.local_sources().size())};
+  const AxisNames names{options.source_names, options.target_names,
+                        has_names(comm, options.source_names, cost.local_sources().size()),
+                        has_names(comm, options.target_names, cost.local_targets().size())};
 
   const Destination destination = choose_destination(path, options);
   const PlanFormat format = destination.format;
@@ -191,8 +187,7 @@ PlanReport write_plan(const Coupling& coupling, const std::filesystem::path& pat
   if (format == PlanFormat::npy || format == PlanFormat::matrix_market ||
       format == PlanFormat::petsc) {
     write_names_beside(comm, path, names);
-    if (names.has_rows || !names.columns.empty())
-      report.account += "; names in .csv files beside it";
+    if (names.has_rows || names.has_columns) report.account += "; names in .csv files beside it";
   }
   report.account.insert(
       0, message(printable(path.string()), ": ", cost.sources(), " x ", cost.targets(), ", "));

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "io/matrix_file.hpp"
+#include "io/spread.hpp"
 #include "parallel/communicator.hpp"
 
 namespace sknr::io {
@@ -36,7 +37,10 @@ Loaded<std::vector<double>> read_vector(const Communicator& comm, const Location
 /// A cost, dense or sparse as the file is.
 Loaded<std::variant<Rows, SparseRows>> read_cost(const Communicator& comm, const MatrixFile& file);
 
-/// Every rank's names, in rank order, on every rank.
-Names concatenate_names(const Communicator& comm, const Names& own);
+/// read_labels() and label_parts(), with all ranks as the team.
+Labels read_labels(const Communicator& comm, const Location& location,
+                   const ReadOptions& options = {});
+Names label_parts(const Communicator& comm, const std::filesystem::path& path,
+                  const ReadOptions& options = {});
 
 }  // namespace sknr::io

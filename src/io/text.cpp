@@ -74,13 +74,17 @@ std::string quote(std::string_view text) {
 }
 
 std::string quote_list(std::span<const std::string> items) {
-  const std::size_t shown = std::min<std::size_t>(items.size(), 30);
+  return quote_list(items, std::ssize(items));
+}
+
+std::string quote_list(std::span<const std::string> start, Index total) {
+  const Index shown = std::min(total, most_quoted);
   std::string list;
-  for (const std::string& item : items.first(shown)) {
+  for (const std::string& item : start.first(shown)) {
     if (!list.empty()) list += ", ";
     list += quote(item);
   }
-  if (shown < items.size()) list += message(" and ", items.size() - shown, " more");
+  if (shown < total) list += message(" and ", total - shown, " more");
   return list;
 }
 

@@ -16,8 +16,11 @@ namespace sknr::io {
 std::string printable(std::string_view text);
 /// The same in single quotes, shortened if it is long.
 std::string quote(std::string_view text);
-/// The first few, each quoted, and how many more there are.
+/// The first `most_quoted`, each quoted, and how many more there are.
 std::string quote_list(std::span<const std::string> items);
+/// The same from the start of a list of `total` items.
+std::string quote_list(std::span<const std::string> start, Index total);
+inline constexpr Index most_quoted = 30;
 
 /// A CSV field, in double quotes. Text that a spreadsheet would run gets a leading apostrophe.
 std::string csv_field(std::string_view text);

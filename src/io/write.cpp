@@ -20,7 +20,8 @@ bool is_csv(const std::filesystem::path& path) {
 
 /// A rank without rows need not know the number of columns.
 DenseMatrix in_one_block(const Communicator& comm, RowsView rows) {
-  return {comm.sum(rows.rows), comm.max(rows.columns), [rows](const auto& visit) { visit(rows); }};
+  return {comm.sum(rows.rows), comm.max(rows.columns), comm.locate(rows.rows),
+          [rows](const auto& visit) { visit(rows); }};
 }
 
 }  // namespace
@@ -28,8 +29,8 @@ DenseMatrix in_one_block(const Communicator& comm, RowsView rows) {
 void write_npy(const Communicator& comm, const std::filesystem::path& path,
                std::span<const double> values) {
   SharedFile file(comm, path);
-  file.append(npy_header("f8", {comm.sum(Index{std::ssize(values)})}));
-  file.in_turn([&](Output& output) { output << bytes_of(values); });
+  file.append_once(npy_header("f8", {comm.sum(Index{std::ssize(values)})}));
+  file.append(bytes_of(values));
   file.commit();
 }
 
@@ -45,8 +46,9 @@ void check_table(const Communicator& comm, const std::filesystem::path& path, In
 void write_table(const Communicator& comm, const std::filesystem::path& path, RowsView rows,
                  const Names& row_names, const Names& column_names) {
   const DenseMatrix matrix = in_one_block(comm, rows);
-  has_names(comm, column_names, matrix.columns);
-  const AxisNames names{row_names, column_names, has_names(comm, row_names, rows.rows)};
+  const AxisNames names{row_names, comm.is_root() ? column_names : Names{},
+                        has_names(comm, row_names, rows.rows),
+                        has_names(comm, column_names, matrix.columns)};
   if (is_csv(path)) {
     write_dense_csv(comm, path, matrix, names);
   } else {

@@ -1,14 +1,14 @@
 // The file is a Header, then g, then the modes row by row, all in words of eight bytes. Each rank
-// reads its own rows, but rank 0 writes them all: NFS does not keep apart what several nodes write
-// to one page, and MPI-IO does so there only by locks, which many mounts lack.
+// reads and writes its own rows.
 #include "store/checkpoint.hpp"
 
 #include <fcntl.h>
 
-#include <algorithm>
 #include <array>
 #include <bit>
 
+#include "io/formats/raw.hpp"
+#include "io/output/shared_file.hpp"
 #include "io/text.hpp"
 #include "sknr/settings.hpp"
 #include "store/descriptor.hpp"
@@ -86,26 +86,6 @@ Header read_header(const Descriptor& file, const fs::path& path) {
   return header;
 }
 
-/// Writes every rank's values in rank order from the word `at` on, to the file that rank 0 has
-/// open.
-void write_through_root(const Communicator& comm, const std::optional<Descriptor>& file, Index at,
-                        std::span<const double> values) {
-  constexpr Index slab_words = Index{1} << 20;  // What rank 0 holds at a time.
-  const Range own = comm.locate(std::ssize(values));
-  const Index total = comm.max(own.end);
-  for (Index begin = 0; begin < total; begin += slab_words) {
-    const auto own_before = [&](Index end) {
-      return values.begin() + std::clamp(end - own.begin, Index{0}, own.size());
-    };
-    std::vector<std::vector<double>> outgoing(comm.size());
-    outgoing.front().assign(own_before(begin), own_before(begin + slab_words));
-    const std::vector<double> slab = comm.deliver(outgoing);
-    comm.together([&] {
-      if (file) file->write_at(word * (at + begin), std::as_bytes(std::span(slab)));
-    });
-  }
-}
-
 }  // namespace
 
 Checkpoint::Checkpoint(const fs::path& folder, const LoadedProblem& loaded,
@@ -144,17 +124,11 @@ void Checkpoint::save(const Start& state) const {
   header.checksum = checksum(comm_, header, state, own_);
 
   FolderWriter folder(comm_, path_.parent_path());
-  std::optional<Descriptor> file;
-  on_root(comm_, [&] {
-    file.emplace(folder.draft(file_name), O_WRONLY | O_CREAT, path_.string());
-    file->write_at(0, std::as_bytes(std::span(&header, 1)));
-  });
-  write_through_root(comm_, file, Header::potential_at(0), state.target_potential);
-  write_through_root(comm_, file, header.modes_at(0), state.target_modes.values);
-  comm_.together([&] {
-    if (file) file->sync();
-  });
-  file.reset();
+  io::SharedFile file(comm_, folder.draft(file_name));
+  file.append_once(io::bytes_of<Header>(std::span(&header, 1)));
+  file.append(io::bytes_of<double>(state.target_potential));
+  file.append(io::bytes_of<double>(state.target_modes.values));
+  file.commit();
   folder.commit({file_name});
 }
 

@@ -27,9 +27,8 @@ void Fingerprint::add(Index first, std::span<const double> values) {
 
 void Fingerprint::add(Index position, std::uint64_t bits) { sum_ += hash_entry(position, bits); }
 
-void Fingerprint::add(std::string_view text) {
-  Index position = 0;
-  for (const unsigned char byte : text) add(position++, byte);
+void Fingerprint::add(std::string_view text, Index first) {
+  for (const unsigned char byte : text) add(first++, byte);
 }
 
 std::uint64_t Fingerprint::total(const Communicator& comm) const {
@@ -58,9 +57,14 @@ std::string fingerprint(const Communicator& comm, const SparseRows& rows) {
   return sum.finish(comm, comm.max(rows.columns));
 }
 
-std::string fingerprint(const Communicator& comm, std::string_view text) {
+std::string fingerprint(const Communicator& comm, const TextSections& text) {
   Fingerprint sum;
-  if (comm.is_root()) sum.add(text);
+  Index before = 0;
+  for (const std::string& part : text) {
+    const Range own = comm.locate(std::ssize(part));
+    sum.add(part, before + own.begin);
+    before += comm.max(own.end);
+  }
   return sum.finish(comm, 1);
 }
 

@@ -5,6 +5,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "parallel/communicator.hpp"
 #include "sknr/rows.hpp"
@@ -18,7 +19,8 @@ class Fingerprint {
   /// Adds consecutive entries; `first` counts row by row through the whole array.
   void add(Index first, std::span<const double> values);
   void add(Index position, std::uint64_t bits);
-  void add(std::string_view text);
+  /// Adds consecutive bytes.
+  void add(std::string_view text, Index first = 0);
 
   /// Of what this rank added.
   [[nodiscard]] std::uint64_t value() const { return sum_; }
@@ -35,8 +37,10 @@ class Fingerprint {
 std::string fingerprint(const Communicator& comm, RowsView rows);
 std::string fingerprint(const Communicator& comm, const SparseRows& rows);
 
-/// Of a text that every rank has. Collective.
-std::string fingerprint(const Communicator& comm, std::string_view text);
+/// This rank's part of each section of a text. A section is all ranks' parts, in rank order.
+using TextSections = std::vector<std::string>;
+/// Collective.
+std::string fingerprint(const Communicator& comm, const TextSections& text);
 
 /// The values as a matrix of one column.
 inline RowsView as_column(std::span<const double> values) {

@@ -4,9 +4,10 @@
 #include <nlohmann/json.hpp>
 #include <string_view>
 #include <unordered_set>
+#include <utility>
 
-#include "io/read.hpp"
 #include "io/refuse.hpp"
+#include "io/spread.hpp"
 #include "store/manifest.hpp"
 
 namespace sknr::store {
@@ -17,6 +18,11 @@ using Json = nlohmann::ordered_json;
 /// Rises only when an older reader would misread the file.
 constexpr Index format_version = 1;
 
+bool counts_from(Index first, const io::Names& names) {
+  return std::ranges::all_of(
+      names, [&](const std::string& name) { return name == std::to_string(first++); });
+}
+
 /// AnnData and files spell out the numbers that pandas only implies.
 bool only_counts(const Axis& axis) { return axis.numbered || counts_from(0, axis.names); }
 
@@ -25,49 +31,115 @@ io::Names sorted(io::Names names) {
   return names;
 }
 
-/// Null if there is nothing to record.
-Json encode(const Communicator& comm, const SideLabels& side) {
-  Json json;
-  const auto add = [&](const char* key, const io::Names& names, bool numbered) {
-    if (!names.empty()) json[key] = {{"numbered", numbered}, {"names", names}};
-  };
-  // The other keys are rank 0's, so that every rank has the same text.
-  const auto of_root = [&](const io::Names& names) {
-    return io::concatenate_names(comm, comm.is_root() ? names : io::Names{});
-  };
-  const bool has_ids = comm.any(!side.rows.numbered && !side.rows.names.empty());
-  add("rows", io::concatenate_names(comm, side.rows.names), !has_ids);
-  const io::Names columns = of_root(side.columns.names);
-  add("columns", columns, comm.any(side.columns.numbered));
-  if (const std::string part = of_root({side.part}).front(); !part.empty()) json["part"] = part;
-  if (comm.any(side.reduced)) json["reduced"] = true;
-  return json;
+bool are_all_among(const Communicator& comm, const io::Names& names, const io::Names& others) {
+  return !comm.any(std::ranges::count(io::find_names(comm, others, names), -1) > 0);
 }
 
-SideLabels decode(const Communicator& comm, const Json& json) {
+/// JSON text, of which each rank spells its own names and rank 0 the rest.
+class Encoder {
+ public:
+  explicit Encoder(Communicator comm) : comm_(std::move(comm)) {}
+
+  void add(std::string_view text) {
+    if (comm_.is_root()) sections_.back() += text;
+  }
+
+  /// Returns whether there was anything to record.
+  bool add_side(const SideLabels& side) {
+    keys_ = 0;
+    const bool has_ids = comm_.any(!side.rows.numbered && !side.rows.names.empty());
+    add_axis("rows", side.rows.names, !has_ids);
+    add_axis("columns", comm_.is_root() ? side.columns.names : io::Names{},
+             comm_.any(side.columns.numbered));
+    if (comm_.any(comm_.is_root() && !side.part.empty())) add_key("part", spell(side.part));
+    if (comm_.any(side.reduced)) add_key("reduced", "true");
+    add(keys_ == 0 ? "null" : "}");
+    return keys_ > 0;
+  }
+
+  TextSections finish() && { return std::move(sections_); }
+
+ private:
+  static std::string spell(const std::string& text) {
+    const auto is_plain = [](char c) { return c >= ' ' && c <= '~' && c != '"' && c != '\\'; };
+    if (std::ranges::all_of(text, is_plain)) return '"' + text + '"';
+    return Json(text).dump(-1, ' ', true, Json::error_handler_t::replace);
+  }
+
+  void add_key(const char* key, const std::string& value) {
+    add(message(keys_++ == 0 ? '{' : ',', '"', key, "\":", value));
+  }
+
+  void add_axis(const char* key, const io::Names& names, bool numbered) {
+    if (!comm_.any(!names.empty())) return;
+    add_key(key, message(R"({"numbered":)", numbered ? "true" : "false", R"(,"names":[)"));
+    Index position = comm_.locate(std::ssize(names)).begin;
+    for (const std::string& name : names) {
+      sections_.back().append(position++ == 0 ? "" : ",").append(spell(name));
+    }
+    sections_.emplace_back();
+    add("]}");
+  }
+
+  Communicator comm_;
+  TextSections sections_{""};
+  Index keys_ = 0;  // Of the side so far.
+};
+
+SideLabels decode(const Json& json) {
   if (json.is_null()) return {};
   const auto axis = [&](const char* key) {
     if (!json.contains(key)) return Axis{};
     return Axis{json.at(key).at("names").get<io::Names>(), json.at(key).at("numbered").get<bool>()};
   };
-  SideLabels side{axis("rows"), axis("columns"), json.value("part", ""),
-                  json.value("reduced", false)};
-  const auto own = slice(side.rows.names, comm.share(std::ssize(side.rows.names)));
-  side.rows.names = io::Names(own.begin(), own.end());
-  return side;
+  return {axis("rows"), axis("columns"), json.value("part", ""), json.value("reduced", false)};
+}
+
+Labels decode_labels(const std::string& json) {
+  try {
+    const Json parsed = Json::parse(json);
+    check_version(parsed.at("format_version").get<Index>(), format_version);
+    return {decode(parsed.at("source")), decode(parsed.at("target"))};
+  } catch (const Json::exception&) {
+    io::refuse("it is damaged");
+  }
+}
+
+/// From rank 0, which alone has them.
+void hand_out(const Communicator& comm, SideLabels& side) {
+  side.rows = {io::split_evenly(comm, side.rows.names), comm.any(side.rows.numbered)};
+  side.columns = {io::concatenate_names(comm, side.columns.names), comm.any(side.columns.numbered)};
+  comm.broadcast(side.part);
+  side.reduced = comm.any(side.reduced);
 }
 
 }  // namespace
 
-bool counts_from(Index first, const io::Names& names) {
-  return std::ranges::all_of(
-      names, [&](const std::string& name) { return name == std::to_string(first++); });
+bool counts_from(const Communicator& comm, Index first, const io::Names& names) {
+  return !comm.any(!counts_from(first + comm.locate(std::ssize(names)).begin, names));
 }
 
-bool are_unrelated(const Axis& one, const Axis& other) {
-  if (!one.guessed && !other.guessed) return false;
-  const std::unordered_set<std::string_view> known(one.names.begin(), one.names.end());
-  return std::ranges::none_of(other.names, [&](const auto& name) { return known.contains(name); });
+bool are_unrelated(const Communicator& comm, const Axis& one, const Axis& other) {
+  if (!comm.any(one.guessed || other.guessed)) return false;
+  const std::vector<Index> found = io::find_names(comm, one.names, other.names);
+  return !comm.any(std::ranges::any_of(found, [](Index position) { return position >= 0; }));
+}
+
+std::optional<Index> first_misplaced_row(const Communicator& comm, const Axis& given,
+                                         const Axis& wanted) {
+  if (comm.any(given.names.size() != wanted.names.size())) return {};
+  if (!comm.any(given.names != wanted.names)) return {};
+  const auto counts = [&](const Axis& axis) {
+    return comm.any(axis.numbered) || counts_from(comm, 0, axis.names);
+  };
+  if ((counts(given) || counts(wanted)) && !(are_all_among(comm, given.names, wanted.names) &&
+                                             are_all_among(comm, wanted.names, given.names))) {
+    return {};
+  }
+  const std::vector<Index> found = io::find_names(comm, wanted.names, given.names);
+  return io::first_where(comm, std::ssize(found), [&](Index at) {
+    return given.names[at] != wanted.names[at] && found[at] >= 0;
+  });
 }
 
 std::optional<Index> first_misplaced(const Axis& given, const Axis& wanted) {
@@ -88,22 +160,24 @@ std::string anndata_part(std::string_view part) {
   return is_known ? std::string(part) : "";
 }
 
-std::string to_json(const Communicator& comm, const Labels& labels) {
-  Json json{{"format_version", format_version}};
-  json["source"] = encode(comm, labels.source);
-  json["target"] = encode(comm, labels.target);
-  if (json["source"].is_null() && json["target"].is_null()) return "";
-  return json.dump(-1, ' ', true, Json::error_handler_t::replace) + '\n';
+TextSections to_json(const Communicator& comm, const Labels& labels) {
+  Encoder json(comm);
+  json.add(message(R"({"format_version":)", format_version, R"(,"source":)"));
+  const bool has_source = json.add_side(labels.source);
+  json.add(R"(,"target":)");
+  const bool has_target = json.add_side(labels.target);
+  json.add("}\n");
+  return has_source || has_target ? std::move(json).finish() : TextSections{};
 }
 
 Labels parse_labels(const Communicator& comm, const std::string& json) {
-  try {
-    const Json parsed = Json::parse(json);
-    check_version(parsed.at("format_version").get<Index>(), format_version);
-    return {decode(comm, parsed.at("source")), decode(comm, parsed.at("target"))};
-  } catch (const Json::exception&) {
-    io::refuse("it is damaged");
-  }
+  Labels labels;
+  comm.together([&] {
+    if (comm.is_root()) labels = decode_labels(json);
+  });
+  hand_out(comm, labels.source);
+  hand_out(comm, labels.target);
+  return labels;
 }
 
 }  // namespace sknr::store

@@ -7,6 +7,7 @@
 
 #include "io/matrix_file.hpp"
 #include "parallel/communicator.hpp"
+#include "store/fingerprint.hpp"
 
 namespace sknr::store {
 
@@ -18,16 +19,22 @@ struct Axis {
   bool guessed = false;  ///< Whether they may as well be remarks.
 };
 
-/// Whether one's names were only guessed to be ids, and the other has none of them.
-bool are_unrelated(const Axis& one, const Axis& other);
-
-/// Whether the names are the numbers first, first + 1, and so on.
-bool counts_from(Index first, const io::Names& names);
-
 /// The first position at which matching two whole axes by position would contradict their labels:
 /// that of a name which the other axis has elsewhere. Numbers that only count contradict nothing
 /// but the same numbers in another order.
 std::optional<Index> first_misplaced(const Axis& given, const Axis& wanted);
+
+// The next three are collective, and take this rank's part of each axis.
+
+/// first_misplaced() for two axes that are split alike if they are of one length.
+std::optional<Index> first_misplaced_row(const Communicator& comm, const Axis& given,
+                                         const Axis& wanted);
+
+/// Whether one's names were only guessed to be ids, and the other has none of them.
+bool are_unrelated(const Communicator& comm, const Axis& one, const Axis& other);
+
+/// Whether the names are the numbers first, first + 1, and so on.
+bool counts_from(const Communicator& comm, Index first, const io::Names& names);
 
 /// Of the sources, or of the targets.
 struct SideLabels {
@@ -46,10 +53,11 @@ struct Labels {
   SideLabels target{};
 };
 
-/// The text of input_labels.json, on every rank; empty if there is nothing to record. Collective.
-std::string to_json(const Communicator& comm, const Labels& labels);
+/// The text of input_labels.json; no sections if there is nothing to record. Collective.
+TextSections to_json(const Communicator& comm, const Labels& labels);
 
-/// With the rows split evenly. Throws InputError if the text is damaged or newer. Not collective.
+/// From rank 0's text, with the rows split evenly. Throws InputError if it is damaged or newer.
+/// Collective.
 Labels parse_labels(const Communicator& comm, const std::string& json);
 
 }  // namespace sknr::store

@@ -51,22 +51,29 @@ void check_column_order(const io::Names& source, const io::Names& target) {
 }
 
 /// Weights have their points' names, or row numbers that those names do not contradict.
-void check_weight_names(Input input, const io::Names& weights, const io::Names& points) {
-  if (weights.empty() || points.empty() || weights == points) return;
-  const bool numbered = counts_from(0, weights) || counts_from(1, weights);
-  if (numbered && !first_misplaced({weights, numbered}, {points})) return;
-  const auto [weight, point] = std::ranges::mismatch(weights, points);
-  throw InputError(message("row ", weight - weights.begin(), " is named ", io::quote(*weight),
-                           ", but its point is named ", io::quote(*point),
-                           "; the weights must be in the points' order"),
-                   input);
+void check_weight_names(const Communicator& comm, Input input, const Axis& weights,
+                        const Axis& points) {
+  const std::optional<Index> row = io::first_where(comm, std::ssize(points.names), [&](Index at) {
+    return weights.names[at] != points.names[at];
+  });
+  if (!row || are_unrelated(comm, weights, points)) return;
+  const bool numbered = counts_from(comm, 0, weights.names) || counts_from(comm, 1, weights.names);
+  if (numbered && !first_misplaced_row(comm, {weights.names, numbered}, points)) return;
+  const std::string weight = io::name_at(comm, weights.names, *row);
+  const std::string point = io::name_at(comm, points.names, *row);
+  throw InputError(
+      message("row ", *row, " is named ", io::quote(weight), ", but its point is named ",
+              io::quote(point), "; the weights must be in the points' order"),
+      input);
 }
 
 /// As pandas writes a Series with the default index after sort_values().
-bool are_shuffled_row_numbers(const io::Names& names) {
-  io::Names in_order;
-  for (std::size_t row = 0; row < names.size(); ++row) in_order.push_back(std::to_string(row));
-  return first_misplaced({names}, {in_order, true}).has_value();
+bool are_shuffled_row_numbers(const Communicator& comm, const Axis& rows) {
+  Axis in_order{.numbered = true};
+  for (const Index row : io::own_positions(comm, std::ssize(rows.names))) {
+    in_order.names.push_back(std::to_string(row));
+  }
+  return first_misplaced_row(comm, rows, in_order).has_value();
 }
 
 /// glibc keeps the readers' freed buffers resident, where they would count against the budget.
@@ -198,10 +205,11 @@ class Loader {
           message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
           input);
     }
-    const Axis own{io::concatenate_names(comm_, weights.row_names), false, weights.guessed_names};
-    const Axis points{io::concatenate_names(comm_, rows.names), false, rows.guessed};
-    if (!are_unrelated(own, points)) check_weight_names(input, own.names, points.names);
-    if (points.names.empty() && are_shuffled_row_numbers(own.names)) {
+    const Axis own{std::move(weights.row_names), false, weights.guessed_names};
+    const bool is_named = comm_.any(!own.names.empty());
+    if (is_named && comm_.any(!rows.names.empty())) {
+      check_weight_names(comm_, input, own, rows);
+    } else if (is_named && are_shuffled_row_numbers(comm_, own)) {
       weights.account +=
           "; its row numbers are out of order, but the points have no names, so rows are matched "
           "by position";

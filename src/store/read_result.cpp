@@ -90,10 +90,9 @@ class ResultReader {
   [[nodiscard]] std::optional<Labels> read_labels() const {
     if (!manifest_.texts.contains(labels_file)) return std::nullopt;
     const fs::path path = files_.find(labels_file);
-    std::string json = comm_.is_root() ? read_text(std::ifstream(path)) : "";
-    comm_.broadcast(json);
+    const TextSections json{comm_.is_root() ? read_text(std::ifstream(path)) : ""};
     if (fingerprint(comm_, json) != manifest_.texts.at(labels_file)) refuse_change(labels_file);
-    return labelled(shown(path), [&] { return parse_labels(comm_, json); });
+    return labelled(shown(path), [&] { return parse_labels(comm_, json.front()); });
   }
 
  private:

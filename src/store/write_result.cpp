@@ -71,9 +71,11 @@ class ResultWriter {
   }
 
   void keep_labels(const Labels& labels) {
-    const std::string json = to_json(comm_, labels);
+    const TextSections json = to_json(comm_, labels);
     if (json.empty() || manifest_.provenance.files.locations.empty()) return;
-    on_root(comm_, [&] { io::write_file(files_.draft(labels_file), json); });
+    io::SharedFile file(comm_, files_.draft(labels_file));
+    for (const std::string& part : json) file.append(part);
+    file.commit();
     manifest_.texts[labels_file] = fingerprint(comm_, json);
   }
 

@@ -1,4 +1,5 @@
-// What is known of each cell besides its coordinates. Nothing here communicates.
+// What is known of each cell besides its coordinates. Each rank has an even share of the table's
+// rows, and a cell is a number among those. Everything but the accessors is collective.
 #pragma once
 
 #include <span>
@@ -6,10 +7,11 @@
 #include <vector>
 
 #include "io/matrix_file.hpp"
+#include "parallel/communicator.hpp"
 
 namespace sknr::timecourse {
 
-/// A text for each cell of the table.
+/// A text for each of this rank's cells.
 struct Column {
   std::string label{};         ///< Where it is from, for messages.
   io::Names values{};          ///< "" where there is none.
@@ -25,18 +27,19 @@ struct CellSets {
 };
 
 /// A set for each label, in their sorted order. An empty label is in no set.
-CellSets sets_of_labels(const io::Names& labels);
+CellSets sets_of_labels(const Communicator& comm, const io::Names& labels);
 
 /// The columns of the cells' own file that any of `sources` stand for, as Annotations takes them.
-io::Names own_columns(const io::Location& cells, const io::ReadOptions& options,
-                      const io::Names& sources);
+io::Names own_columns(const Communicator& comm, const io::Location& cells,
+                      const io::ReadOptions& options, const io::Names& sources);
 
 /// Reads annotations, each given as the name of a column of the cells' own file, or as FILE or
 /// FILE:COLUMN. Another file is matched by id, or else by position. Bad input is an InputError.
 class Annotations {
  public:
-  /// `ids` is empty if the table has none, and each cell's id is then its row.
-  Annotations(io::Location cells, io::ReadOptions options, io::Names ids, Index count);
+  /// The ids are the row names of `file`, the table at `cells`, or else the rows' numbers.
+  Annotations(Communicator comm, const io::MatrixFile& file, io::Location cells,
+              io::ReadOptions options);
 
   [[nodiscard]] const io::Names& ids() const { return ids_; }
   /// Whether the cells' own file has a column of that name.
@@ -58,9 +61,11 @@ class Annotations {
   [[nodiscard]] CellSets sets_from_gmt(const io::Location& file,
                                        std::span<const Index> cells) const;
 
+  Communicator comm_;
   io::Location cells_;
   io::ReadOptions options_;
-  bool has_ids_;
+  Index total_;
+  bool has_ids_ = false;
   io::Names ids_;
   io::Names parts_;
 };

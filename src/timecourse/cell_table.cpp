@@ -16,30 +16,10 @@ namespace {
 
 io::ReadOptions with_label_columns(const Communicator& comm, const CourseFiles& files) {
   io::ReadOptions options = files.options;
-  comm.together([&] {
-    options.label_columns =
-        own_columns(files.cells, files.options,
-                    {usual_time, usual_growth, files.time, files.growth, files.sets});
-  });
+  options.label_columns =
+      own_columns(comm, files.cells, files.options,
+                  {usual_time, usual_growth, files.time, files.growth, files.sets});
   return options;
-}
-
-Annotations open_annotations(const Communicator& comm, const io::MatrixFile& file,
-                             const io::Location& cells, const io::ReadOptions& options) {
-  std::optional<Annotations> annotations;
-  comm.together([&] {
-    annotations.emplace(cells, options, file.row_names({0, file.rows()}), file.rows());
-  });
-  if (!annotations) throw Error("the annotations were not read");
-  return std::move(*annotations);
-}
-
-/// Ids such as c1 and c2 would pass for the labels of times.
-bool holds_ids(const Column& column, io::Names ids) {
-  io::Names values = column.values;
-  std::ranges::sort(values);
-  std::ranges::sort(ids);
-  return values == ids && !std::ranges::all_of(values, io::is_number);
 }
 
 }  // namespace
@@ -49,15 +29,13 @@ CellTable::CellTable(Communicator comm, const CourseFiles& files)
       label_(files.cells.label()),
       options_(with_label_columns(comm_, files)),
       file_(io::open_matrix(comm_, files.cells, options_)),
-      annotations_(open_annotations(comm_, file_, files.cells, options_)),
+      annotations_(comm_, file_, files.cells, options_),
       accounts_{"cells " + file_.account()} {
-  comm_.together([&] {
-    choose_coordinates(files);
-    read_times(files);
-    const bool has_usual = annotations_.has_column(usual_growth);
-    read_growth(files.growth.empty() && has_usual ? usual_growth : files.growth);
-    if (!file_.random_access()) hold_all();
-  });
+  comm_.together([&] { choose_coordinates(files); });
+  read_times(files);
+  const bool has_usual = annotations_.has_column(usual_growth);
+  read_growth(files.growth.empty() && has_usual ? usual_growth : files.growth);
+  if (comm_.any(!file_.random_access())) comm_.together([&] { hold_all(); });
 }
 
 /// A column that holds an annotation is no coordinate, even within a run such as A..E.
@@ -81,15 +59,26 @@ void CellTable::read_times(const CourseFiles& files) {
   }
   const Column column = annotations_.read(files.time, usual_time);
   accounts_.push_back("times " + column.account);
-  std::vector<Index> cells(file_.rows());
+  std::vector<Index> cells(column.values.size());
   std::iota(cells.begin(), cells.end(), 0);
   annotations_.require(column, cells, "time");
-  if (holds_ids(column, ids())) {
+  time_labels_ = io::distinct_names(comm_, column.values);
+  const auto is_label = [&](const std::string& id) {
+    return std::ranges::binary_search(time_labels_, id);
+  };
+  // Ids such as c1 and c2 would pass for the labels of times.
+  if (!comm_.any(!std::ranges::all_of(annotations_.ids(), is_label)) &&
+      !std::ranges::all_of(time_labels_, io::is_number)) {
     throw InputError(column.label + " holds the cells' ids, and no times");
   }
-  times_ =
-      split_by_time(labelled(column.label, [&] { return timecourse::read_times(column.values); }));
-  for (const TimePoint& at : times_) time_labels_.push_back(column.values[at.cells.front()]);
+  const std::vector<double> by_label =
+      labelled(column.label, [&] { return timecourse::read_times(time_labels_); });
+  std::vector<double> times;
+  times.reserve(column.values.size());
+  for (const std::string& label : column.values) {
+    times.push_back(by_label[std::ranges::lower_bound(time_labels_, label) - time_labels_.begin()]);
+  }
+  times_ = split_by_time(comm_, times);
   if (files.only_times.empty()) return;
 
   std::vector<double> wanted;
@@ -111,50 +100,61 @@ void CellTable::read_growth(const std::string& source) {
   for (std::size_t k = 0; k + 1 < times_.size(); ++k) {
     const std::vector<double>& rates = growth_rates_[k] =
         annotations_.numbers(column, times_[k].cells, "growth rate");
-    const auto lowest = std::ranges::min_element(rates);
-    if (*lowest >= 0) continue;
-    io::refuse(column.label, ": the cell ",
-               io::quote(ids()[times_[k].cells[lowest - rates.begin()]]), " has the growth rate ",
-               *lowest, ", but a rate is a factor, which is 1 for no growth");
+    comm_.together([&] {
+      const auto negative = std::ranges::find_if(rates, [](double rate) { return rate < 0; });
+      if (negative == rates.end()) return;
+      io::refuse(column.label, ": the cell ",
+                 io::quote(annotations_.ids()[times_[k].cells[negative - rates.begin()]]),
+                 " has the growth rate ", *negative,
+                 ", but a rate is a factor, which is 1 for no growth");
+    });
   }
 }
 
 void CellTable::hold_all() {
   std::vector<Index> cells;
-  for (Index k = 0; k < std::ssize(times_); ++k) {
-    const std::span<const Index> own = own_cells(k);
-    cells.insert(cells.end(), own.begin(), own.end());
-  }
+  for (const TimePoint& at : times_) cells.insert(cells.end(), at.cells.begin(), at.cells.end());
   std::ranges::sort(cells);
-  const Rows all = read_points(cells);
-  for (Index k = 0; k < std::ssize(times_); ++k) {
-    Rows& rows = held_.emplace_back(Rows::zeros(std::ssize(own_cells(k)), all.columns));
-    for (Index i = 0; i < rows.rows; ++i) {
-      const Index row = std::ranges::lower_bound(cells, own_cells(k)[i]) - cells.begin();
-      std::ranges::copy(all.row(row), rows.row(i).begin());
-    }
+  const Rows all = read_points(rows_of(cells), ids_of(cells));
+  for (const TimePoint& at : times_) {
+    std::vector<Index> places = at.cells;
+    for (Index& place : places) place = std::ranges::lower_bound(cells, place) - cells.begin();
+    held_.push_back(select_rows(all, places));
   }
 }
 
-std::span<const Index> CellTable::own_cells(Index time_number) const {
-  const std::vector<Index>& cells = times_[time_number].cells;
-  return slice(cells, comm_.share(std::ssize(cells)));
+std::vector<Index> CellTable::rows_of(std::span<const Index> cells) const {
+  const Index first = comm_.share(file_.rows()).begin;
+  std::vector<Index> rows(cells.begin(), cells.end());
+  for (Index& row : rows) row += first;
+  return rows;
 }
 
-Rows CellTable::read_points(std::span<const Index> cells) const {
-  Rows rows = file_.gather(cells);
+io::Names CellTable::ids_of(std::span<const Index> cells) const {
+  io::Names ids;
+  ids.reserve(cells.size());
+  for (const Index cell : cells) ids.push_back(annotations_.ids()[cell]);
+  return ids;
+}
+
+Rows CellTable::read_points(std::span<const Index> rows, const io::Names& ids) const {
+  Rows points = file_.gather(rows);
   Index kept = 0;
-  for (Index i = 0; i < rows.rows; ++i) {
+  for (Index i = 0; i < points.rows; ++i) {
     for (const Index column : coordinates_) {
-      const double value = rows.values[kept++] = rows.row(i)[column];
+      const double value = points.values[kept++] = points.row(i)[column];
       if (std::isfinite(value)) continue;
-      io::refuse(label_, ": the cell ", io::quote(ids()[cells[i]]), " holds ", describe(value),
+      io::refuse(label_, ": the cell ", io::quote(ids[i]), " holds ", describe(value),
                  " in column ", column);
     }
   }
-  rows.columns = std::ssize(coordinates_);
-  rows.values.resize(kept);
-  return rows;
+  points.columns = std::ssize(coordinates_);
+  points.values.resize(kept);
+  return points;
+}
+
+io::Names CellTable::ids(Index time_number) const {
+  return io::split_evenly(comm_, ids_of(times_[time_number].cells));
 }
 
 Index CellTable::find_time(const std::string& time) const {
@@ -166,31 +166,26 @@ Index CellTable::find_time(const std::string& time) const {
 
 TimeSlice CellTable::take(Index time_number) {
   const TimePoint& at = times_[time_number];
-  TimeSlice result{.time = at.time, .total = std::ssize(at.cells)};
-  for (const Index cell : own_cells(time_number)) result.ids.push_back(ids()[cell]);
-  if (const std::vector<double>& rates = growth_rates_[time_number]; !rates.empty()) {
-    const std::span<const double> own = slice(rates, comm_.share(result.total));
-    result.growth_rates.assign(own.begin(), own.end());
+  TimeSlice result{at.time, at.total, ids(time_number)};
+  result.growth_rates =
+      io::split_evenly(comm_, store::as_column(growth_rates_[time_number])).values;
+  if (held_.empty()) {
+    const std::vector<Index> rows = io::split_evenly(comm_, rows_of(at.cells));
+    comm_.together([&] { result.points = read_points(rows, result.ids); });
+  } else {
+    result.points = io::split_evenly(comm_, std::exchange(held_[time_number], {}));
   }
-  comm_.together([&] {
-    result.points =
-        held_.empty() ? read_points(own_cells(time_number)) : std::move(held_[time_number]);
-  });
   return result;
 }
 
 CellSets CellTable::read_sets(const std::string& source, Index time_number) const {
   const TimePoint& at = times_[time_number];
-  CellSets sets;
-  comm_.together([&] { sets = annotations_.read_sets(source, at.cells); });
+  CellSets sets = annotations_.read_sets(source, at.cells);
   if (sets.names.empty()) {
     io::refuse("no set of ", io::quote(source), " has a cell of time ", at.time,
                spelled("; check the ids, or choose another time with {at}"));
   }
-  const Range own = comm_.share(sets.members.rows);
-  const Index count = sets.members.columns;
-  const auto values = slice(sets.members.values, {own.begin * count, own.end * count});
-  sets.members = Rows{own.size(), count, {values.begin(), values.end()}};
+  sets.members = io::split_evenly(comm_, sets.members);
   return sets;
 }
 

@@ -32,15 +32,15 @@ struct TimeSlice {
   [[nodiscard]] Snapshot snapshot() const { return {time, points, growth_rates}; }
 };
 
-/// A time course on disk. Every rank knows each cell's id, time and growth rate, and reads
-/// coordinates a time at once where the format allows it. Everything but the accessors is
-/// collective, and throws the same InputError on every rank.
+/// A time course on disk. Each rank knows the ids, times and growth rates of an even share of the
+/// rows. The cells of one time are split evenly again when they are taken, and their coordinates
+/// are read then, where the format allows it. Everything but the accessors is collective, and
+/// throws the same InputError on every rank.
 class CellTable {
  public:
   CellTable(Communicator comm, const CourseFiles& files);
 
   [[nodiscard]] const std::vector<TimePoint>& times() const { return times_; }
-  [[nodiscard]] const io::Names& ids() const { return annotations_.ids(); }
   /// A line on how each file was understood.
   [[nodiscard]] const std::vector<std::string>& accounts() const { return accounts_; }
 
@@ -49,6 +49,8 @@ class CellTable {
 
   /// The number among times() of a time or its label. Throws InputError if no cell has it.
   [[nodiscard]] Index find_time(const std::string& time) const;
+  /// Of this rank's share of the cells of a time.
+  [[nodiscard]] io::Names ids(Index time_number) const;
   /// Each time can be taken once.
   [[nodiscard]] TimeSlice take(Index time_number);
   /// With this rank's rows of the members. Throws InputError if no set has a cell of that time.
@@ -59,8 +61,10 @@ class CellTable {
   void read_growth(const std::string& source);
   void choose_coordinates(const CourseFiles& files);
   void hold_all();
-  [[nodiscard]] std::span<const Index> own_cells(Index time_number) const;
-  [[nodiscard]] Rows read_points(std::span<const Index> cells) const;
+  /// The rows in the whole table of some of this rank's cells.
+  [[nodiscard]] std::vector<Index> rows_of(std::span<const Index> cells) const;
+  [[nodiscard]] io::Names ids_of(std::span<const Index> cells) const;
+  [[nodiscard]] Rows read_points(std::span<const Index> rows, const io::Names& ids) const;
 
   Communicator comm_;
   std::string label_;
@@ -69,11 +73,11 @@ class CellTable {
   Annotations annotations_;
   std::vector<std::string> accounts_;
   std::vector<TimePoint> times_;
-  io::Names time_labels_;  ///< One for each time in the file.
+  io::Names time_labels_;  ///< Each that the file has.
   store::SideLabels labels_;
-  std::vector<std::vector<double>> growth_rates_;  ///< For each time, all its cells'.
+  std::vector<std::vector<double>> growth_rates_;  ///< For each time, of its TimePoint::cells.
   std::vector<Index> coordinates_;                 ///< The file's columns that are.
-  std::vector<Rows> held_;  ///< For each time, if the file can only be read from the top.
+  std::vector<Rows> held_;  ///< Likewise, if the file can only be read from the top.
 };
 
 }  // namespace sknr::timecourse

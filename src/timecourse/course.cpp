@@ -112,19 +112,14 @@ Coupling solve_again(Solver& solver, const Problem& problem, const Coupling& ear
   }
 }
 
-/// The given rows of this rank's part, `own`, of a table.
-Rows select_rows(RowsView table, Range own, std::span<const Index> rows) {
-  Rows chosen{0, table.columns};
-  for (const Index row : rows) {
-    if (!own.contains(row) || table.rows == 0) continue;
-    const std::span<const double> values = table.row(row - own.begin);
-    chosen.values.insert(chosen.values.end(), values.begin(), values.end());
-    ++chosen.rows;
-  }
+}  // namespace
+
+Rows select_rows(RowsView table, std::span<const Index> rows) {
+  Rows chosen = Rows::zeros(table.rows > 0 ? std::ssize(rows) : 0, table.columns);
+  for (Index i = 0; i < chosen.rows; ++i)
+    std::ranges::copy(table.row(rows[i]), chosen.row(i).begin());
   return chosen;
 }
-
-}  // namespace
 
 void check_settings(const Settings& settings) {
   const double epsilon = settings.problem.epsilon.value_or(0);
@@ -141,22 +136,34 @@ void check_settings(const Settings& settings) {
   if (settings.growth_iterations < 1) throw InputError("there must be at least 1 growth iteration");
 }
 
-std::vector<TimePoint> split_by_time(std::span<const double> times) {
+std::vector<TimePoint> split_by_time(const Communicator& comm, std::span<const double> times) {
+  const Range own = comm.locate(std::ssize(times));
   std::map<double, std::vector<Index>> cells;
-  for (Index i = 0; i < std::ssize(times); ++i) {
-    if (!std::isfinite(times[i])) {
-      io::refuse("the time of the cell in row ", i, " is ", describe(times[i]));
+  comm.together([&] {
+    for (Index i = 0; i < own.size(); ++i) {
+      if (!std::isfinite(times[i])) {
+        io::refuse("the time of the cell in row ", own.begin + i, " is ", describe(times[i]));
+      }
+      cells[times[i] + 0.0].push_back(i);  // Adding 0 turns -0 into 0.
     }
-    cells[times[i] + 0.0].push_back(i);  // Adding 0 turns -0 into 0.
-  }
-  if (cells.empty()) throw InputError("there are no cells");
-  if (cells.size() == 1) {
-    io::refuse("every cell has the time ", times.front(),
+  });
+  struct Count {
+    double time;
+    Index cells;
+  };
+  std::vector<Count> counts;
+  counts.reserve(cells.size());
+  for (const auto& [time, rows] : cells) counts.push_back({time, std::ssize(rows)});
+  std::map<double, Index> totals;
+  for (const Count& count : comm.concatenate(counts)) totals[count.time] += count.cells;
+  if (totals.empty()) throw InputError("there are no cells");
+  if (totals.size() == 1) {
+    io::refuse("every cell has the time ", totals.begin()->first,
                ", but a time course needs at least two times");
   }
   std::vector<TimePoint> points;
-  points.reserve(cells.size());
-  for (auto& [time, rows] : cells) points.push_back({time, std::move(rows)});
+  points.reserve(totals.size());
+  for (const auto& [time, total] : totals) points.push_back({time, total, std::move(cells[time])});
   return points;
 }
 
@@ -209,13 +216,12 @@ Course couple_course(Solver& solver, RowsView points, std::span<const double> ti
       io::refuse("there are ", growth_rates.size(), " growth rates for ", points.rows, " cells");
     }
   });
-  const Range own = comm.locate(points.rows);
   const RowsView all_rates{std::ssize(growth_rates), 1, growth_rates.data()};
-  Course course{split_by_time(comm.concatenate(times))};
-  Rows target = select_rows(points, own, course.times.front().cells);
+  Course course{split_by_time(comm, times)};
+  Rows target = select_rows(points, course.times.front().cells);
   for (std::size_t k = 0; k + 1 < course.times.size(); ++k) {
-    const Rows source = std::exchange(target, select_rows(points, own, course.times[k + 1].cells));
-    const Rows rates = select_rows(all_rates, own, course.times[k].cells);
+    const Rows source = std::exchange(target, select_rows(points, course.times[k + 1].cells));
+    const Rows rates = select_rows(all_rates, course.times[k].cells);
     course.pairs.push_back(couple_pair(solver, {course.times[k].time, source, rates.values},
                                        {course.times[k + 1].time, target}, settings));
     if (course.pairs.back().coupling.summary().reason == Reason::interrupted) break;

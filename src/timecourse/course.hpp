@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "parallel/communicator.hpp"
 #include "sknr/solver.hpp"
 
 namespace sknr::timecourse {
@@ -32,12 +33,16 @@ void check_settings(const Settings& settings);
 /// The cells that were measured at one time.
 struct TimePoint {
   double time = 0;
-  std::vector<Index> cells{};  ///< Their rows in the whole table, rising.
+  Index total = 0;             ///< Over all ranks.
+  std::vector<Index> cells{};  ///< Those among this rank's rows of the table, which count from 0.
 };
 
-/// By rising time, from every cell's time. Throws InputError for a time that is not finite, and for
-/// fewer than two times. Not collective.
-std::vector<TimePoint> split_by_time(std::span<const double> times);
+/// By rising time, from the times of this rank's cells. Throws InputError for a time that is not
+/// finite, and for fewer than two times. Collective.
+std::vector<TimePoint> split_by_time(const Communicator& comm, std::span<const double> times);
+
+/// The given rows of a table. One without rows gives none.
+Rows select_rows(RowsView table, std::span<const Index> rows);
 
 /// This rank's cells of one time.
 struct Snapshot {
@@ -60,7 +65,7 @@ Pair couple_pair(Solver& solver, const Snapshot& source, const Snapshot& target,
                  const Settings& settings);
 
 struct Course {
-  std::vector<TimePoint> times{};  ///< The same on every rank.
+  std::vector<TimePoint> times{};
   /// Pair k couples times k and k + 1. A rank's cells of a time are those among its own rows. If a
   /// monitor stops a solve, that pair is the last.
   std::vector<Pair> pairs{};

@@ -9,9 +9,10 @@
 
 #include "cost/point_cost.hpp"
 #include "io/atomic_file.hpp"
+#include "io/output/dense.hpp"
 #include "io/plan.hpp"
-#include "io/read.hpp"
 #include "io/refuse.hpp"
+#include "io/spread.hpp"
 #include "io/text.hpp"
 #include "io/write.hpp"
 #include "sknr/settings.hpp"
@@ -49,8 +50,8 @@ std::string read_receipt(const fs::path& path) {
 
 std::string fingerprint_ids(const Communicator& comm, const io::Names& own) {
   std::string text;
-  for (const std::string& id : io::concatenate_names(comm, own)) text += io::json_string(id);
-  return store::fingerprint(comm, text);
+  for (const std::string& id : own) text += io::json_string(id);
+  return store::fingerprint(comm, store::TextSections{text});
 }
 
 /// Waddington-OT's: g0 for the given rates, and g1, g2, … for those that the solves imply.
@@ -73,8 +74,8 @@ CourseFolder::CourseFolder(const Communicator& comm, fs::path folder, const Cell
       maps_(std::move(maps)) {
   const std::vector<TimePoint>& times = table.times();
   for (Index pair = 0; maps_.wanted && pair + 1 < std::ssize(times); ++pair) {
-    io::check_plan(comm_, map_path(pair), std::ssize(times[pair].cells),
-                   std::ssize(times[pair + 1].cells), {.threshold = maps_.threshold});
+    io::check_plan(comm_, map_path(pair), times[pair].total, times[pair + 1].total,
+                   {.threshold = maps_.threshold});
   }
 }
 
@@ -189,19 +190,21 @@ void CourseFolder::write_table(const std::string& name, const std::vector<Rows>&
                                const io::Names& columns) const {
   io::Names header{"day"};
   header.insert(header.end(), columns.begin(), columns.end());
-  Rows table{0, std::ssize(header)};
-  io::Names ids;
-  for (std::size_t k = 0; k < by_time.size(); ++k) {
-    const TimePoint& at = table_.times()[k];
-    const std::vector<double> values = comm_.concatenate(by_time[k].values);
-    const RowsView rows{std::ssize(at.cells), std::ssize(columns), values.data()};
-    for (Index i = 0; comm_.is_root() && i < rows.rows; ++i, ++table.rows) {
-      ids.push_back(table_.ids()[at.cells[i]]);
-      table.values.push_back(at.time);
-      table.values.insert(table.values.end(), rows.row(i).begin(), rows.row(i).end());
+  const Index width = std::ssize(header);
+  io::SharedFile file(comm_, folder_ / name);
+  io::append_csv_header(comm_, file, width,
+                        {{}, comm_.is_root() ? header : io::Names{}, true, true});
+  for (Index k = 0; k < std::ssize(by_time); ++k) {
+    const io::Names ids = table_.ids(k);
+    const Rows values = io::split_evenly(comm_, by_time[k]);
+    Rows table = Rows::zeros(values.rows, width);
+    for (Index i = 0; i < table.rows; ++i) {
+      table.row(i).front() = table_.times()[k].time;
+      std::ranges::copy(values.row(i), table.row(i).begin() + 1);
     }
+    file.append_text([&](io::Output& output) { io::write_csv_rows(output, table, ids); });
   }
-  io::write_table(comm_, folder_ / name, table, ids, header);
+  file.commit();
 }
 
 io::Names CourseFolder::foreign_maps() const {

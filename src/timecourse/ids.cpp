@@ -5,19 +5,16 @@
 
 namespace sknr::timecourse {
 
-IdIndex::IdIndex(const io::Names& ids, const std::string& file) {
-  rows_.reserve(ids.size());
-  for (Index row = 0; row < std::ssize(ids); ++row) {
-    const auto [earlier, is_new] = rows_.emplace(ids[row], row);
-    if (is_new) continue;
-    io::refuse(file, ": the id ", io::quote(ids[row]), " is in both row ", earlier->second,
-               " and row ", row);
-  }
-}
-
-std::optional<Index> IdIndex::find(std::string_view id) const {
-  const auto found = rows_.find(id);
-  return found == rows_.end() ? std::nullopt : std::optional(found->second);
+void require_unique(const Communicator& comm, const io::Names& ids, const std::string& file) {
+  const std::vector<Index> first_rows = io::find_names(comm, ids, ids);
+  const Range own = comm.locate(std::ssize(ids));
+  comm.together([&] {
+    for (Index k = 0; k < own.size(); ++k) {
+      if (first_rows[k] == own.begin + k) continue;
+      io::refuse(file, ": the id ", io::quote(ids[k]), " is in both row ", first_rows[k],
+                 " and row ", own.begin + k);
+    }
+  });
 }
 
 }  // namespace sknr::timecourse

@@ -1,10 +1,11 @@
 // Makes the process that preloads it fail, where it writes below the folder FAULT_FOLDER:
 //   FAULT_ROOM=N          the disk is full once the process has written N bytes there
 //   FAULT_KILL_AT=N       the process is killed in place of its Nth rename there, from 1
-//   FAULT_WRITERS=1       each write there is told on standard error, with the process's id
+//   FAULT_TRACE=1         each read or write at an offset there is told on standard error
 #undef _FORTIFY_SOURCE  // It would define some of the functions that are replaced here.
 
 #include <dlfcn.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <algorithm>
@@ -13,6 +14,7 @@
 #include <cstdio>
 #include <cstdlib>
 #include <filesystem>
+#include <span>
 #include <string>
 
 namespace {
@@ -27,17 +29,27 @@ bool is_watched(const std::string& path) {
   return folder != nullptr && path.starts_with(folder);
 }
 
+std::string path_of(int descriptor) {
+  std::error_code ignored;
+  return std::filesystem::read_symlink("/proc/self/fd/" + std::to_string(descriptor), ignored);
+}
+
+/// Returns `count`, the outcome of a read or a write.
+ssize_t traced(const char* verb, int descriptor, off_t offset, ssize_t count) {
+  static const bool traces = setting("FAULT_TRACE") > 0;
+  if (!traces || count <= 0) return count;
+  const std::string path = path_of(descriptor);
+  if (is_watched(path)) {
+    std::fprintf(stderr, "process %d %s %zd bytes at %ld of %s\n", getpid(), verb, count,
+                 static_cast<long>(offset), path.c_str());
+  }
+  return count;
+}
+
 /// Shortens `count` to what still fits. Returns false, with errno set, if nothing does.
 bool make_room(int descriptor, size_t& count) {
   static long room = setting("FAULT_ROOM");
-  static const bool tells = setting("FAULT_WRITERS") > 0;
-  if ((room < 0 && !tells) || count == 0) return true;
-  std::error_code ignored;
-  const std::string link = "/proc/self/fd/" + std::to_string(descriptor);
-  const std::string path = std::filesystem::read_symlink(link, ignored);
-  if (!is_watched(path)) return true;
-  if (tells) std::fprintf(stderr, "process %d writes to %s\n", getpid(), path.c_str());
-  if (room < 0) return true;
+  if (room < 0 || count == 0 || !is_watched(path_of(descriptor))) return true;
   count = std::min(count, static_cast<size_t>(room));
   room -= static_cast<long>(count);
   if (count == 0) errno = ENOSPC;
@@ -59,7 +71,25 @@ extern "C" ssize_t write(int descriptor, const void* bytes, size_t count) {
 
 extern "C" ssize_t pwrite(int descriptor, const void* bytes, size_t count, off_t offset) {
   static const auto next = original(pwrite, "pwrite");
-  return make_room(descriptor, count) ? next(descriptor, bytes, count, offset) : -1;
+  if (!make_room(descriptor, count)) return -1;
+  return traced("writes", descriptor, offset, next(descriptor, bytes, count, offset));
+}
+
+/// As OMPIO writes.
+extern "C" ssize_t pwritev(int descriptor, const iovec* parts, int count, off_t offset) {
+  ssize_t total = 0;
+  for (const iovec& part : std::span(parts, count)) {
+    const ssize_t written = pwrite(descriptor, part.iov_base, part.iov_len, offset + total);
+    if (written < 0) return total > 0 ? total : -1;
+    total += written;
+    if (static_cast<size_t>(written) < part.iov_len) break;
+  }
+  return total;
+}
+
+extern "C" ssize_t pread(int descriptor, void* bytes, size_t count, off_t offset) {
+  static const auto next = original(pread, "pread");
+  return traced("reads", descriptor, offset, next(descriptor, bytes, count, offset));
 }
 
 extern "C" int rename(const char* from, const char* to) noexcept {

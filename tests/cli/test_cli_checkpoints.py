@@ -128,14 +128,6 @@ def test_a_truncated_checkpoint_is_refused(sknr, clouds):
     sknr.refuses(f"{SOLVE} --resume", "checkpoint.sknr", "truncated", ranks=3)
 
 
-def test_one_rank_writes_a_checkpoint_as_nfs_needs(sknr, clouds):
-    faults = {"FAULT_FOLDER": Path.cwd(), "FAULT_WRITERS": 1}
-    run = sknr(CUT_SHORT, ranks=3, status=3, faults=faults)
-    writers = re.findall(r"process (\d+) writes to .*/checkpoint\.sknr", run.stderr)
-    assert len(set(writers)) == 1
-    assert "resuming from" in sknr(f"{SOLVE} --resume", ranks=2).stderr
-
-
 def test_a_full_disk_keeps_the_last_checkpoint(sknr, clouds):
     sknr(CUT_SHORT, status=3)
     before = contents()

@@ -68,7 +68,7 @@ bool accepted(Work work) {
 }
 
 inline bool npy(const std::string& bytes) {
-  accepted([&] { read_npy_strings(memory_source(bytes)); });
+  accepted([&] { static_cast<void>(open_npy_strings(memory_source(bytes)).all()); });
   return accepted([&] { check_reader(*open_npy(memory_source(bytes))); });
 }
 

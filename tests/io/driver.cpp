@@ -106,11 +106,11 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
   }
   if (verb == "time") return time_table(comm, location);
   if (verb == "labels") {
-    const Labels labels = read_labels(location, options);
-    return message("\"labels\":", json_list(labels.values),
-                   ",\"row_names\":", json_list(labels.row_names),
+    const Labels labels = read_labels(comm, location, options);
+    return message("\"labels\":", json_list(concatenate_names(comm, labels.values)),
+                   ",\"row_names\":", json_list(concatenate_names(comm, labels.row_names)),
                    ",\"categorical\":", labels.categorical,
-                   ",\"parts\":", json_list(label_parts(location.path, options)));
+                   ",\"parts\":", json_list(label_parts(comm, location.path, options)));
   }
   if (verb == "vector") {
     const auto vector = read_vector(comm, location, options);

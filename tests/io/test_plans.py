@@ -153,3 +153,16 @@ def test_a_sparse_plan_is_the_same_in_any_memory(one_rank, three_ranks, tmp_path
             driver.ask("plan", path, memory=memory, threshold=1e-8, **points)
             assert_allclose(driver.read(path).values, plan * (plan > 1e-8), rtol=1e-10)
             assert not list(tmp_path.glob(".*"))
+
+
+@pytest.mark.parametrize("suffix", [".npy", ".csv", ".npz", ".mtx", ".petsc", ".h5ad"])
+def test_a_large_plan_is_whole(three_ranks, tmp_path, suffix):
+    x, y = np.random.default_rng(3).uniform(size=(2, 500, 2))
+    points = {"source": tmp_path / "x.csv", "target": tmp_path / "y.csv"}
+    for path, cloud in zip(points.values(), (x, y), strict=True):
+        pd.DataFrame(cloud, [f"{path.stem}{k}" for k in range(500)], ["u", "v"]).to_csv(path)
+    path = tmp_path / f"plan{suffix}"
+    three_ranks.ask("plan", path, **points)
+    plan = np.exp(-((x[:, None] - y) ** 2).sum(axis=2)) / 500**2
+    values = three_ranks.read(path).values if suffix == ".petsc" else load(path)[0]
+    assert_allclose(values, plan, rtol=1e-12)

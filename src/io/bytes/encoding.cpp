@@ -2,6 +2,7 @@
 
 #include <iconv.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <cstdint>
@@ -92,9 +93,10 @@ std::string unmarked_utf16(std::string_view head) {
   return 3 * big > head.size() ? "UTF-16BE" : "";
 }
 
-bool is_utf8(const SourcePtr& source) {
-  constexpr std::size_t longest_character = 4;
-  Window window(source);
+constexpr std::size_t longest_character = 4;
+
+bool is_utf8(const SourcePtr& source, Range bytes) {
+  Window window(source, bytes);
   while (window.bytes().size() < longest_character && window.extend()) {
     const std::string_view text(window.bytes().data(), window.bytes().size());
     window.consume(static_cast<Index>(valid_utf8_length(text)));
@@ -102,21 +104,38 @@ bool is_utf8(const SourcePtr& source) {
   return window.bytes().empty();
 }
 
+/// The first offset from `offset` on that does not continue a character.
+Index character_from(Source& source, Index offset) {
+  if (offset == 0) return 0;
+  std::string next(longest_character - 1, '\0');
+  source.read_some(offset, next);
+  return offset + (std::ranges::find_if(next, [](char byte) { return (byte & 0xC0) != 0x80; }) -
+                   next.begin());
+}
+
+bool is_utf8(const SourcePtr& source, const Team& team) {
+  if (!team.splits(*source)) return is_utf8(source, all_bytes);
+  const Range own = team.share(source->size());
+  const bool valid =
+      is_utf8(source, Range{character_from(*source, own.begin), character_from(*source, own.end)});
+  return team.pool(valid ? std::optional('y') : std::nullopt).has_value();
+}
+
 }  // namespace
 
-Text decode(const SourcePtr& source, const std::string& declared) {
+Text decode(const SourcePtr& source, const std::string& declared, const Team& team) {
   const std::string head = source->head(1024);
   std::string encoding = marked_encoding(head);
   if (encoding.empty()) encoding = declared;
   if (encoding.empty()) encoding = unmarked_utf16(head);
-  if (encoding == "UTF-8" && is_utf8(source)) return {source, ""};
+  if (encoding == "UTF-8" && is_utf8(source, team)) return {source, ""};
   if (!encoding.empty()) {
     return {std::make_shared<DecodedSource>(source, encoding), printable(encoding)};
   }
   if (const std::size_t zero = head.find('\0'); zero != std::string::npos) {
     refuse("byte ", zero, " is 0, so this is not text; nor is it NumPy, HDF5 or PETSc binary");
   }
-  if (is_utf8(source)) return {source, ""};
+  if (is_utf8(source, team)) return {source, ""};
   return {std::make_shared<DecodedSource>(source, "WINDOWS-1252"),
           spelled("not UTF-8, so taken as Windows-1252 (see {encoding})")};
 }

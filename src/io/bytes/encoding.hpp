@@ -3,6 +3,7 @@
 #include <string>
 
 #include "io/bytes/source.hpp"
+#include "io/bytes/team.hpp"
 
 namespace sknr::io {
 
@@ -14,7 +15,7 @@ struct Text {
 /// Takes the encoding from a byte-order mark, or else `declared`. Without either, it is UTF-16 if
 /// every other byte is 0, UTF-8 if the whole source is valid as that, and otherwise Windows-1252.
 /// Refuses binary data.
-Text decode(const SourcePtr& source, const std::string& declared);
+Text decode(const SourcePtr& source, const std::string& declared, const Team& team = {});
 
 /// Refuses a name that iconv does not know.
 void check_encoding(const std::string& name);

@@ -1,5 +1,7 @@
 #include "io/bytes/lines.hpp"
 
+#include <utility>
+
 #include "io/limits.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
@@ -16,11 +18,16 @@ std::size_t Lines::find_end(std::string_view text) {
   return std::min(advance(line_feed_, '\n'), advance(carriage_return_, '\r'));
 }
 
-bool Lines::next(std::string_view& line) {
-  if (after_carriage_return_) {
+Index Lines::offset() {
+  if (std::exchange(after_carriage_return_, false)) {
     if (window_.bytes().empty()) window_.extend();
     if (!window_.bytes().empty() && window_.bytes().front() == '\n') window_.consume(1);
   }
+  return window_.offset();
+}
+
+bool Lines::next(std::string_view& line) {
+  offset();
   std::string_view text;
   std::size_t end = 0;
   for (bool more = true;; more = window_.extend()) {
@@ -41,6 +48,19 @@ bool Lines::next(std::string_view& line) {
   if (!ended && line.ends_with('\x1A')) line.remove_suffix(1);  // The end-of-file mark of DOS.
   ++number_;
   return true;
+}
+
+Range share_of_lines(const SourcePtr& source, Index skip_lines, const Team& team) {
+  const auto after_lines = [&](Index offset, Index count) {
+    Lines lines(source, {offset, source->size()});
+    for (std::string_view line; lines.number() < count && lines.next(line);) {
+    }
+    return lines.offset();
+  };
+  const Index top = after_lines(0, skip_lines);
+  const auto line_from = [&](Index at) { return at == 0 ? top : after_lines(top + at - 1, 1); };
+  const Range own = team.share(source->size() - top);
+  return {line_from(own.begin), line_from(own.end)};
 }
 
 }  // namespace sknr::io

@@ -125,7 +125,8 @@ bool Window::extend() {
   if (std::ssize(buffer_) < std::max(chunk_bytes, 2 * end_)) {
     buffer_.resize(std::max<std::size_t>(1024, 2 * buffer_.size()));
   }
-  const Index count = source_->read_some(offset_ + end_, std::span(buffer_).subspan(end_));
+  const Index room = std::min(std::ssize(buffer_) - end_, limit_ - offset_ - end_);
+  const Index count = source_->read_some(offset_ + end_, std::span(buffer_).subspan(end_, room));
   end_ += count;
   return count > 0;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <limits>
 #include <memory>
 #include <optional>
 #include <span>
@@ -51,11 +52,14 @@ class SequentialSource : public Source {
   std::optional<Index> size_;
 };
 
-/// A window that moves through a source.
+/// All the bytes of any source.
+inline constexpr Range all_bytes{0, std::numeric_limits<Index>::max()};
+
+/// A window that moves through some bytes of a source.
 class Window {
  public:
-  explicit Window(SourcePtr source, Index offset = 0)
-      : source_(std::move(source)), offset_(offset) {}
+  explicit Window(SourcePtr source, Range bytes = all_bytes)
+      : source_(std::move(source)), offset_(bytes.begin), limit_(bytes.end) {}
 
   /// What was read and not yet consumed. It stays valid until extend().
   [[nodiscard]] std::span<char> bytes() {
@@ -72,6 +76,7 @@ class Window {
   SourcePtr source_;
   std::vector<char> buffer_;
   Index offset_;
+  Index limit_;
   Index begin_ = 0;
   Index end_ = 0;
 };

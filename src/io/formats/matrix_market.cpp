@@ -81,11 +81,32 @@ Header read_header(const SourcePtr& source) {
   return header;
 }
 
+/// What some entries were.
+struct Tally {
+  Index entries = 0;
+  bool above = false;  ///< The diagonal.
+  bool below = false;
+};
+
 /// Goes through the entries of the file, and checks each.
 class Entries {
  public:
   Entries(const SourcePtr& source, const Header& header)
-      : header_(header), records_(source, ' ', header.lines), row_(first_row(0)) {}
+      : Entries(Records(source, ' ', header.lines), header) {}
+  Entries(Records records, const Header& header)
+      : header_(header), records_(std::move(records)), row_(first_row(0)) {}
+
+  /// Of coordinates: appends all that are left, with their mirror images.
+  Tally list(std::vector<Triplet>& entries) {
+    Index count = 0;
+    for (; records_.next(); ++count) {
+      const auto [i, j] = position();
+      const double entry = value();
+      entries.push_back({i, j, entry});
+      if (header_.mirror != 0 && i != j) entries.push_back({j, i, header_.mirror * entry});
+    }
+    return {count, above_, below_};
+  }
 
   /// Calls `visit` with each entry and each mirror image that lies in `rows`.
   template <class Visitor>
@@ -95,8 +116,8 @@ class Entries {
       const bool mirrored = header_.mirror != 0 && i != j && rows.contains(j);
       if (!rows.contains(i) && !mirrored) continue;
       const double entry = value();
-      if (rows.contains(i)) visit(Entry{i, j, entry});
-      if (mirrored) visit(Entry{j, i, header_.mirror * entry});
+      if (rows.contains(i)) visit(Triplet{i, j, entry});
+      if (mirrored) visit(Triplet{j, i, header_.mirror * entry});
     }
     if (records_.next()) {
       refuse("line ", records_.line(), ": there are more entries than the ", header_.entries,
@@ -115,6 +136,10 @@ class Entries {
       refuse("is truncated: it ends after ", done, " of the ", header_.entries,
              " entries that line ", header_.lines, " promises");
     }
+    return position();
+  }
+
+  std::pair<Index, Index> position() {
     const Index expected = (header_.coordinate ? 2 : 0) + (header_.pattern ? 0 : 1);
     if (std::ssize(records_.fields()) != expected) {
       refuse("line ", records_.line(), " has ", counted(std::ssize(records_.fields()), "field"),
@@ -173,7 +198,7 @@ class ArrayReader final : public Reader {
 
   void read(Range rows, Range columns, std::span<double> values) override {
     std::fill(values.begin(), values.end(), 0.0);
-    Entries(source_, header_).visit_rows(rows, [&](const Entry& entry) {
+    Entries(source_, header_).visit_rows(rows, [&](const Triplet& entry) {
       if (!columns.contains(entry.column)) return;
       values[(entry.row - rows.begin) * columns.size() + entry.column - columns.begin] =
           entry.value;
@@ -192,9 +217,32 @@ class ListReader final : public SparseReader {
         source_(std::move(source)),
         header_(std::move(header)) {}
 
+  std::optional<std::vector<Triplet>> list_share(const Team& team) override {
+    if (!team.splits(*source_)) return std::nullopt;
+    std::vector<Triplet> entries;
+    const auto tallies = team.pool(list_into(entries, team));
+    if (!tallies) return std::nullopt;
+    Tally all;
+    for (const auto [count, above, below] : *tallies) {
+      all = {all.entries + count, all.above || above, all.below || below};
+    }
+    const bool is_sound =
+        all.entries == header_.entries && (header_.mirror == 0 || !all.above || !all.below);
+    return is_sound ? std::optional(std::move(entries)) : std::nullopt;
+  }
+
  private:
-  void collect(Range rows, std::vector<Entry>& entries) override {
-    Entries(source_, header_).visit_rows(rows, [&](const Entry& entry) {
+  std::optional<Tally> list_into(std::vector<Triplet>& entries, const Team& team) const {
+    try {
+      const Range own = share_of_lines(source_, header_.lines, team);
+      return Entries(Records(Lines(source_, own), ' '), header_).list(entries);
+    } catch (const InputError&) {
+      return std::nullopt;
+    }
+  }
+
+  void collect(Range rows, std::vector<Triplet>& entries) override {
+    Entries(source_, header_).visit_rows(rows, [&](const Triplet& entry) {
       entries.push_back(entry);
     });
   }

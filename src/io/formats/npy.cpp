@@ -164,7 +164,7 @@ ReaderPtr open_npy(const SourcePtr& source) {
   return reader;
 }
 
-Names read_npy_strings(const SourcePtr& source) {
+NameList open_npy_strings(const SourcePtr& source) {
   const auto [type, column_major, shape, offset] = read_header(*source);
   if ((type.kind != 'S' && type.kind != 'U') || shape.size() > 1 || type.bytes == 0) {
     refuse("is not a list of strings");
@@ -174,17 +174,19 @@ Names read_npy_strings(const SourcePtr& source) {
   if (count > (source->size() - offset) / (unit * type.bytes)) {
     refuse("is truncated: its header promises ", counted(count, "string"));
   }
-  Names strings(count);
-  std::string item(count > 0 ? unit * type.bytes : 0, '\0');
-  for (Index k = 0; k < count; ++k) {
-    source->read(offset + k * std::ssize(item), item);
-    if (unit == 1) strings[k] = item;
-    for (std::size_t at = 0; unit == 4 && at < item.size(); at += unit) {
-      append_utf8(strings[k], unsigned_of(item.substr(at, unit), type.order));
-    }
-    strings[k].erase(strings[k].find_last_not_of('\0') + 1);
-  }
-  return strings;
+  return {count, [source, unit, type = type, offset = offset](Range wanted) {
+            Names strings;
+            std::string item(unit * type.bytes, '\0');
+            for (Index k = wanted.begin; k < wanted.end; ++k) {
+              source->read(offset + k * std::ssize(item), item);
+              std::string& text = strings.emplace_back(unit == 1 ? item : "");
+              for (std::size_t at = 0; unit == 4 && at < item.size(); at += unit) {
+                append_utf8(text, unsigned_of(item.substr(at, unit), type.order));
+              }
+              text.erase(text.find_last_not_of('\0') + 1);
+            }
+            return strings;
+          }};
 }
 
 std::string npy_header(std::string_view type, const std::vector<Index>& shape) {
@@ -197,18 +199,6 @@ std::string npy_header(std::string_view type, const std::vector<Index>& shape) {
   std::string header = message(npy_magic, '\1', '\0');
   append_bytes(header, text.size(), 2, std::endian::little);
   return header + text;
-}
-
-std::string npy_of_strings(const Names& strings) {
-  std::size_t longest = 1;
-  for (const std::string& text : strings) longest = std::max(longest, decode_utf8(text).size());
-  std::string file = npy_header(message('U', longest), {std::ssize(strings)});
-  for (const std::string& text : strings) {
-    std::u32string codes = decode_utf8(text);
-    codes.resize(longest);
-    file += bytes_of<char32_t>(codes);
-  }
-  return file;
 }
 
 }  // namespace sknr::io

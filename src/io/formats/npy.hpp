@@ -13,12 +13,10 @@ constexpr std::string_view npy_magic = "\x93NUMPY";
 /// An array of real numbers, of one or two dimensions.
 ReaderPtr open_npy(const SourcePtr& source);
 /// An array of byte or Unicode strings, of at most one dimension.
-Names read_npy_strings(const SourcePtr& source);
+NameList open_npy_strings(const SourcePtr& source);
 
 /// All that precedes the values of an array in row-major order. `type` is as in "f8", and the
 /// values are in this machine's byte order.
 std::string npy_header(std::string_view type, const std::vector<Index>& shape);
-/// A whole file of Unicode strings.
-std::string npy_of_strings(const Names& strings);
 
 }  // namespace sknr::io

@@ -3,7 +3,6 @@
 #include <zip.h>
 
 #include <algorithm>
-#include <tuple>
 
 #include "io/bytes/gzip.hpp"
 #include "io/formats/foreign.hpp"
@@ -123,7 +122,7 @@ class Npz {
 
   /// As scipy.sparse.save_npz writes it.
   ReaderPtr sparse() {
-    const Names format = read_npy_strings(member("format"));
+    const Names format = open_npy_strings(member("format")).all();
     const std::string layout = format.size() == 1 ? format.front() : "";
     const ReaderPtr sizes = array("shape");
     if (sizes->about.rows != 2 || sizes->about.columns != 1) {
@@ -146,8 +145,8 @@ class Npz {
     return with_names(reader, names("row_names"), names("column_names"));
   }
 
-  Names names(const std::string& name) {
-    return has(name) ? read_npy_strings(member(name)) : Names{};
+  NameList names(const std::string& name) {
+    return has(name) ? open_npy_strings(member(name)) : NameList{};
   }
 
   Index file_bytes_;
@@ -158,31 +157,5 @@ class Npz {
 }  // namespace
 
 ReaderPtr open_npz(const Location& location) { return Npz(location.path).open(location.part); }
-
-void write_npz(const std::filesystem::path& path, const std::vector<NpzMember>& members,
-               const std::filesystem::path& shown) {
-  const auto fail = [&](std::string_view cause) {
-    throw Error(message(printable(shown.string()), ": cannot be written: ", cause));
-  };
-  int code = 0;
-  std::unique_ptr<zip_t, void (*)(zip_t*)> archive(
-      zip_open(path.c_str(), ZIP_CREATE | ZIP_TRUNCATE, &code), zip_discard);
-  if (!archive) fail(zip_message(code));
-  zip_t* const zip = archive.get();
-  for (const auto& [name, bytes, file] : members) {
-    zip_source_t* const source = file.empty()
-                                     ? zip_source_buffer(zip, bytes.data(), bytes.size(), 0)
-                                     : zip_source_file(zip, file.c_str(), 0, -1);
-    const Index index = source ? zip_file_add(zip, (name + ".npy").c_str(), source, 0) : -1;
-    if (index < 0) zip_source_free(source);
-    if (index < 0 || zip_set_file_compression(zip, index, ZIP_CM_STORE, 0) != 0) {
-      fail(zip_strerror(zip));
-    }
-  }
-  if (zip_close(zip) != 0) fail(zip_strerror(zip));
-  std::ignore = archive.release();  // zip_close has freed it.
-}
-
-void require_npz() {}
 
 }  // namespace sknr::io

@@ -10,15 +10,13 @@ namespace {
 
 class NamedReader final : public ReaderWrapper {
  public:
-  NamedReader(const ReaderPtr& inner, Names names)
+  NamedReader(const ReaderPtr& inner, NameList names)
       : ReaderWrapper(inner), names_(std::move(names)) {}
 
-  Names row_names(Range rows) override {
-    return {names_.begin() + rows.begin, names_.begin() + rows.end};
-  }
+  Names row_names(Range rows) override { return rows.size() > 0 ? names_.read(rows) : Names{}; }
 
  private:
-  Names names_;
+  NameList names_;
 };
 
 class HeldReader final : public Reader {
@@ -75,15 +73,15 @@ ReaderPtr hold_columns(std::vector<std::vector<double>> columns) {
   return std::make_shared<HeldReader>(std::move(columns));
 }
 
-ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names) {
-  const auto check = [](const Names& names, Index count, std::string_view noun) {
-    if (names.empty() || std::ssize(names) == count) return;
-    refuse("has ", counted(std::ssize(names), "name"), " for ", counted(count, noun));
+ReaderPtr with_names(const ReaderPtr& reader, NameList row_names, const NameList& column_names) {
+  const auto check = [](const NameList& names, Index count, std::string_view noun) {
+    if (names.count == 0 || names.count == count) return;
+    refuse("has ", counted(names.count, "name"), " for ", counted(count, noun));
   };
   check(row_names, reader->about.rows, "row");
   check(column_names, reader->about.columns, "column");
-  if (!column_names.empty()) reader->about.column_names = std::move(column_names);
-  if (row_names.empty()) return reader;
+  if (column_names.count > 0) reader->about.column_names = column_names.all();
+  if (row_names.count == 0) return reader;
   reader->about.notes.emplace_back("with row names");
   return std::make_shared<NamedReader>(reader, std::move(row_names));
 }

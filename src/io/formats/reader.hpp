@@ -1,6 +1,7 @@
 // What every format implements, and MatrixFile presents.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -37,6 +38,8 @@ class Reader {
   /// Only for a sparse matrix.
   virtual SparseRows read_sparse(Range rows);
   virtual Names row_names(Range /*rows*/) { return {}; }
+  /// As MatrixFile::list_share(). It refuses nothing, and leaves any fault to read() to report.
+  virtual std::optional<std::vector<Triplet>> list_share(const Team& /*team*/) { return {}; }
 
   /// Of an array of one dimension, whose values must be integers from 0 up to, but without, `end`.
   std::vector<Index> read_indices(Range rows, Index end, std::string_view what);
@@ -64,8 +67,16 @@ class ReaderWrapper : public Reader {
 /// One or more columns that were read whole. Columns of different lengths are refused.
 ReaderPtr hold_columns(std::vector<std::vector<double>> columns);
 
+/// Names that are read when they are asked for.
+struct NameList {
+  Index count = 0;
+  std::function<Names(Range)> read{};
+
+  [[nodiscard]] Names all() const { return count > 0 ? read({0, count}) : Names{}; }
+};
+
 /// The same matrix with names. Either kind may be empty; a wrong number of them is refused.
-ReaderPtr with_names(const ReaderPtr& reader, Names row_names, Names column_names);
+ReaderPtr with_names(const ReaderPtr& reader, NameList row_names, const NameList& column_names);
 
 /// Calls `visit` with consecutive parts of `range`, each of at most `size` indices.
 template <class Visitor>

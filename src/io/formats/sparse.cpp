@@ -32,7 +32,7 @@ class CompressedReader final : public SparseReader {
   }
 
  private:
-  void collect(Range rows, std::vector<Entry>& entries) override {
+  void collect(Range rows, std::vector<Triplet>& entries) override {
     const Range lines = m_.by_columns ? Range{0, m_.columns} : rows;
     Index line = lines.begin;
     for_each_block({m_.starts[lines.begin], m_.starts[lines.end]}, block_values, [&](Range block) {
@@ -41,8 +41,8 @@ class CompressedReader final : public SparseReader {
       const std::vector<double> values = read_values(*m_.values, block);
       for (Index k = 0; k < block.size(); ++k) {
         while (m_.starts[line + 1] <= block.begin + k) ++line;
-        const Entry entry =
-            m_.by_columns ? Entry{indices[k], line, values[k]} : Entry{line, indices[k], values[k]};
+        const Triplet entry = m_.by_columns ? Triplet{indices[k], line, values[k]}
+                                            : Triplet{line, indices[k], values[k]};
         if (rows.contains(entry.row)) entries.push_back(entry);
       }
     });
@@ -63,7 +63,7 @@ class CoordinateReader final : public SparseReader {
   }
 
  private:
-  void collect(Range rows, std::vector<Entry>& entries) override {
+  void collect(Range rows, std::vector<Triplet>& entries) override {
     for_each_block({0, values_->about.rows}, block_values, [&](Range block) {
       const auto i = rows_->read_indices(block, about.rows, "the row of entry");
       const auto j = columns_->read_indices(block, about.columns, "the column of entry");
@@ -89,7 +89,7 @@ class DiagonalReader final : public SparseReader {
   }
 
  private:
-  void collect(Range rows, std::vector<Entry>& entries) override {
+  void collect(Range rows, std::vector<Triplet>& entries) override {
     const Index width = std::min(about.columns, values_->about.columns);
     std::vector<double> values;
     for (Index k = 0; k < std::ssize(offsets_); ++k) {
@@ -107,17 +107,23 @@ class DiagonalReader final : public SparseReader {
   ReaderPtr values_;
 };
 
-/// Adds the rows to `matrix`, each by rising column and with repeated entries summed.
-void append_rows(SparseRows& matrix, Range rows, const std::vector<Entry>& entries) {
+/// Where any rows can be had cheaply, a few at a time keep the list of entries short.
+Index rows_at_a_time(const Description& about, Range rows) {
+  return about.random_access ? 1024 : rows.size();
+}
+
+}  // namespace
+
+void append_rows(SparseRows& matrix, Range rows, const std::vector<Triplet>& entries) {
   // A counting sort by row. Each row's end moves up from its start as the row is filled.
   std::vector<Index> ends(rows.size() + 1);
-  for (const Entry& entry : entries) ++ends[entry.row - rows.begin + 1];
+  for (const Triplet& entry : entries) ++ends[entry.row - rows.begin + 1];
   std::partial_sum(ends.begin(), ends.end(), ends.begin());
   Index kept = std::ssize(matrix.values);
   const Index origin = kept;
   matrix.indices.resize(origin + entries.size());
   matrix.values.resize(origin + entries.size());
-  for (const Entry& entry : entries) {
+  for (const Triplet& entry : entries) {
     const Index at = origin + ends[entry.row - rows.begin]++;
     matrix.indices[at] = entry.column;
     matrix.values[at] = entry.value;
@@ -144,13 +150,6 @@ void append_rows(SparseRows& matrix, Range rows, const std::vector<Entry>& entri
   matrix.values.resize(kept);
 }
 
-/// Where any rows can be had cheaply, a few at a time keep the list of entries short.
-Index rows_at_a_time(const Description& about, Range rows) {
-  return about.random_access ? 1024 : rows.size();
-}
-
-}  // namespace
-
 SparseReader::SparseReader(Index rows, Index columns, Index entries) {
   // Each row and column costs a solver some bytes, whether or not it has entries.
   if (expands_too_far(8.0 * entries, 8.0 * std::max(rows, columns))) {
@@ -166,7 +165,7 @@ SparseReader::SparseReader(Index rows, Index columns, Index entries) {
 void SparseReader::read(Range rows, Range columns, std::span<double> values) {
   std::fill(values.begin(), values.end(), 0.0);
   for_each_block(rows, rows_at_a_time(about, rows), [&](Range block) {
-    std::vector<Entry> entries;
+    std::vector<Triplet> entries;
     collect(block, entries);
     for (const auto& [i, j, value] : entries) {
       if (columns.contains(j))
@@ -178,7 +177,7 @@ void SparseReader::read(Range rows, Range columns, std::span<double> values) {
 SparseRows SparseReader::read_sparse(Range rows) {
   SparseRows matrix{.columns = about.columns};
   for_each_block(rows, rows_at_a_time(about, rows), [&](Range block) {
-    std::vector<Entry> entries;
+    std::vector<Triplet> entries;
     collect(block, entries);
     append_rows(matrix, block, entries);
   });

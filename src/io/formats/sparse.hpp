@@ -7,11 +7,8 @@
 
 namespace sknr::io {
 
-struct Entry {
-  Index row = 0;
-  Index column = 0;
-  double value = 0;
-};
+/// Adds the rows to `matrix`, each by rising column and with repeated entries summed.
+void append_rows(SparseRows& matrix, Range rows, const std::vector<Triplet>& entries);
 
 /// A sparse matrix that can list the entries of some rows, in any order.
 class SparseReader : public Reader {
@@ -23,7 +20,7 @@ class SparseReader : public Reader {
   SparseRows read_sparse(Range rows) final;
 
  protected:
-  virtual void collect(Range rows, std::vector<Entry>& entries) = 0;
+  virtual void collect(Range rows, std::vector<Triplet>& entries) = 0;
 };
 
 /// Compressed rows or columns: line k has the entries from starts[k] up to starts[k + 1].

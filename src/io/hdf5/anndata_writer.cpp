@@ -56,78 +56,65 @@ Id add_group(const Id& parent, const char* name) {
   return Id(H5Gcreate2(parent, name, H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
 }
 
-/// Without `values`, they are written later.
-Id add_dataset(const Id& parent, const std::string& name, hid_t type,
-               const std::vector<Index>& shape, const void* values = nullptr) {
-  Id dataset(H5Dcreate2(parent, name.c_str(), type, space_of(shape), H5P_DEFAULT, H5P_DEFAULT,
-                        H5P_DEFAULT));
-  if (values != nullptr) checked(H5Dwrite(dataset, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, values));
-  return dataset;
+/// An array whose room is set aside at once, and left unwritten.
+Id add_room(const Id& parent, const std::string& name, hid_t type,
+            const std::vector<Index>& shape) {
+  const Id creation(H5Pcreate(H5P_DATASET_CREATE));
+  checked(H5Pset_layout(creation, H5D_CONTIGUOUS));
+  checked(H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY));
+  checked(H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER));
+  return Id(
+      H5Dcreate2(parent, name.c_str(), type, space_of(shape), H5P_DEFAULT, creation, H5P_DEFAULT));
 }
 
-void add_frame(const Id& root, const char* name, const Names& index, const Names& column_names,
-               const std::vector<std::vector<double>>& columns) {
+/// An empty array has none.
+Index offset_of(const Id& dataset) {
+  if (H5Dget_storage_size(dataset) == 0) return 0;
+  return checked(static_cast<Index>(H5Dget_offset(dataset)));
+}
+
+/// Returns the offsets of its columns.
+std::vector<Index> add_frame(const Id& root, const char* name, const Names& index,
+                             const Names& columns) {
   const Id frame = encoded(add_group(root, name), "dataframe", "0.2.0");
   const Id text = hdf5::string_type();
   const std::vector shape{std::ssize(index)};
   set_string(frame, "_index", "_index");
-  set_attribute(frame, "column-order", text, {std::ssize(columns)}, CStrings(column_names).data());
-  encoded(add_dataset(frame, "_index", text, shape, CStrings(index).data()), "string-array",
-          "0.2.0");
-  for (std::size_t k = 0; k < columns.size(); ++k) {
-    encoded(add_dataset(frame, column_names[k], H5T_NATIVE_DOUBLE, shape, columns[k].data()),
-            "array", "0.2.0");
+  set_attribute(frame, "column-order", text, {std::ssize(columns)}, CStrings(columns).data());
+  const Id names(
+      H5Dcreate2(frame, "_index", text, space_of(shape), H5P_DEFAULT, H5P_DEFAULT, H5P_DEFAULT));
+  checked(H5Dwrite(names, text, H5S_ALL, H5S_ALL, H5P_DEFAULT, CStrings(index).data()));
+  encoded(names, "string-array", "0.2.0");
+  std::vector<Index> offsets;
+  for (const std::string& column : columns) {
+    offsets.push_back(
+        offset_of(encoded(add_room(frame, column, H5T_NATIVE_DOUBLE, shape), "array", "0.2.0")));
   }
+  return offsets;
 }
-
-void write_block(const Node& dataset, hid_t type, Range rows, Index columns, const void* values) {
-  if (rows.size() == 0) return;
-  checked(H5Dwrite(dataset.id(), type, space_of({rows.size() * columns}),
-                   hdf5::select_block(dataset.id(), rows, {0, columns}), H5P_DEFAULT, values));
-}
-
-/// Closing a file reports no failure, so it is flushed first.
-void flush(const Node& root) { checked(H5Fflush(root.id(), H5F_SCOPE_LOCAL)); }
 
 }  // namespace
 
-void create_anndata(const std::filesystem::path& path, const AnnDataFrames& frames,
-                    std::optional<Index> sparse_entries) {
+AnnDataOffsets create_anndata(const std::filesystem::path& path, const AnnDataFrames& frames,
+                              std::optional<Index> sparse_entries) {
   const Node file = Node::open(path, Node::Mode::create);
   const Id root = encoded(file.id(), "anndata", "0.1.0");
-  add_frame(root, "obs", frames.row_names, frames.annotation_names, frames.annotations);
-  add_frame(root, "var", frames.column_names, {}, {});
+  AnnDataOffsets offsets;
+  offsets.annotations = add_frame(root, "obs", frames.row_names, frames.annotation_names);
+  add_frame(root, "var", frames.column_names, {});
   const std::vector shape{std::ssize(frames.row_names), std::ssize(frames.column_names)};
   if (sparse_entries) {
     const Id matrix = encoded(add_group(root, "X"), "csr_matrix", "0.1.0");
     set_attribute(matrix, "shape", H5T_NATIVE_INT64, {2}, shape.data());
-    add_dataset(matrix, "data", H5T_NATIVE_DOUBLE, {*sparse_entries});
-    add_dataset(matrix, "indices", H5T_NATIVE_INT64, {*sparse_entries});
-    add_dataset(matrix, "indptr", H5T_NATIVE_INT64, {shape[0] + 1});
+    offsets.values = offset_of(add_room(matrix, "data", H5T_NATIVE_DOUBLE, {*sparse_entries}));
+    offsets.indices = offset_of(add_room(matrix, "indices", H5T_NATIVE_INT64, {*sparse_entries}));
+    offsets.starts = offset_of(add_room(matrix, "indptr", H5T_NATIVE_INT64, {shape[0] + 1}));
   } else {
-    encoded(add_dataset(root, "X", H5T_NATIVE_DOUBLE, shape), "array", "0.2.0");
+    offsets.values =
+        offset_of(encoded(add_room(root, "X", H5T_NATIVE_DOUBLE, shape), "array", "0.2.0"));
   }
-  flush(file);
-}
-
-void write_anndata_rows(const std::filesystem::path& path, Index first, RowsView rows) {
-  const Node file = Node::open(path, Node::Mode::update);
-  write_block(file.at("X"), H5T_NATIVE_DOUBLE, {first, first + rows.rows}, rows.columns,
-              rows.values);
-  flush(file);
-}
-
-void write_anndata_rows(const std::filesystem::path& path, Index first, Index first_entry,
-                        const SparseRows& rows) {
-  const Node file = Node::open(path, Node::Mode::update);
-  const Range entries{first_entry, first_entry + rows.starts.back()};
-  std::vector<Index> starts = rows.starts;
-  for (Index& start : starts) start += first_entry;
-  write_block(file.at("X/data"), H5T_NATIVE_DOUBLE, entries, 1, rows.values.data());
-  write_block(file.at("X/indices"), H5T_NATIVE_INT64, entries, 1, rows.indices.data());
-  write_block(file.at("X/indptr"), H5T_NATIVE_INT64, {first, first + rows.rows() + 1}, 1,
-              starts.data());
-  flush(file);
+  checked(H5Fflush(root, H5F_SCOPE_LOCAL));  // Closing a file reports no failure.
+  return offsets;
 }
 
 }  // namespace sknr::io

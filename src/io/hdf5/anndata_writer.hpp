@@ -1,5 +1,4 @@
-// Writes an AnnData file, as anndata's "On-disk format" describes it. One rank has the file open at
-// a time.
+// Lays out an AnnData file, as anndata's "On-disk format" describes it, on one rank.
 #pragma once
 
 #include <filesystem>
@@ -15,16 +14,20 @@ struct AnnDataFrames {
   Names row_names{};
   Names column_names{};
   Names annotation_names{};
-  std::vector<std::vector<double>> annotations{};
 };
 
-/// Writes obs and var, and makes room for X: dense, or compressed rows with that many entries.
-void create_anndata(const std::filesystem::path& path, const AnnDataFrames& frames,
-                    std::optional<Index> sparse_entries);
+/// Where in the file each array of numbers starts. They are contiguous, in this machine's byte
+/// order, and of eight bytes a value.
+struct AnnDataOffsets {
+  Index values = 0;
+  Index indices = 0;  ///< Of a sparse X, as are the starts of its rows.
+  Index starts = 0;
+  std::vector<Index> annotations{};
+};
 
-/// Each writes rows of X from row `first` on. `first_entry` counts the entries above them.
-void write_anndata_rows(const std::filesystem::path& path, Index first, RowsView rows);
-void write_anndata_rows(const std::filesystem::path& path, Index first, Index first_entry,
-                        const SparseRows& rows);
+/// Writes the names, and leaves room for the annotations and for X: dense, or compressed rows with
+/// that many entries.
+AnnDataOffsets create_anndata(const std::filesystem::path& path, const AnnDataFrames& frames,
+                              std::optional<Index> sparse_entries);
 
 }  // namespace sknr::io

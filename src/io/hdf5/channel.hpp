@@ -93,7 +93,8 @@ class Channel {
   }
   void pass(SparseRows& rows) { pass_each(rows.columns, rows.starts, rows.indices, rows.values); }
   void pass(Labels& labels) {
-    pass_each(labels.values, labels.row_names, labels.account, labels.categorical);
+    pass_each(labels.values, labels.row_names, labels.total_rows, labels.account,
+              labels.categorical);
   }
 
   template <class... Values>

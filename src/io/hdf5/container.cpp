@@ -56,8 +56,10 @@ class HelpedReader final : public Reader {
 
 ReaderPtr open_hdf5(const Location& location) { return std::make_shared<HelpedReader>(location); }
 
-Labels read_hdf5_labels(const Location& location) {
-  return HelperProcess(location).ask<Labels>({Kind::labels});
+Labels read_hdf5_labels(const Location& location, const Team& team) {
+  HelperProcess helper(location);
+  const Index count = helper.ask<Labels>({Kind::labels}).total_rows;
+  return helper.ask<Labels>({Kind::labels, team.share(count)});
 }
 
 Names hdf5_label_parts(const std::filesystem::path& path) {

@@ -9,7 +9,8 @@ namespace sknr::io {
 /// The matrix that the part names; without a part, the only one.
 ReaderPtr open_hdf5(const Location& location);
 
-Labels read_hdf5_labels(const Location& location);
+/// This member's share of them.
+Labels read_hdf5_labels(const Location& location, const Team& team);
 
 /// obs/NAME for each column of an AnnData file's obs.
 Names hdf5_label_parts(const std::filesystem::path& path);

@@ -51,9 +51,8 @@ Node Node::open(const std::filesystem::path& path, Mode mode) {
   // Parallel file systems often have no locks, and a notebook may still hold the file open.
   checked(H5Pset_file_locking(access, false, true));
 #endif
-  const unsigned flags = mode == Mode::read ? H5F_ACC_RDONLY : H5F_ACC_RDWR;
   const Id file(mode == Mode::create ? H5Fcreate(path.c_str(), H5F_ACC_TRUNC, H5P_DEFAULT, access)
-                                     : H5Fopen(path.c_str(), flags, access));
+                                     : H5Fopen(path.c_str(), H5F_ACC_RDONLY, access));
   return Node(Id(H5Oopen(file, "/", H5P_DEFAULT)));
 }
 

@@ -30,7 +30,7 @@ std::int64_t checked(std::int64_t status);
 /// A group or a dataset. Its file stays open for as long as it lives.
 class Node {
  public:
-  enum class Mode { read, update, create };
+  enum class Mode { read, create };
   /// The file's root group.
   static Node open(const std::filesystem::path& path, Mode mode = Mode::read);
 

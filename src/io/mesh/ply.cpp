@@ -93,7 +93,7 @@ class Body {
       : binary_(header.binary),
         bytes_(source->size()),
         lines_(source),
-        window_(source, header.bytes),
+        window_(source, {header.bytes, all_bytes.end}),
         stream_([this] {
           window_.consume(std::ssize(window_.bytes()));
           window_.extend();

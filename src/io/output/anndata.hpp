@@ -6,9 +6,8 @@
 
 namespace sknr::io {
 
-/// `first_row` is this rank's.
 void write_anndata(const Communicator& comm, const std::filesystem::path& path,
-                   const DenseMatrix& matrix, Index first_row, const AxisNames& names,
+                   const DenseMatrix& matrix, const AxisNames& names,
                    const std::vector<Annotation>& annotations);
 
 void write_anndata(const Communicator& comm, const std::filesystem::path& path,

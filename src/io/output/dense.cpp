@@ -2,23 +2,12 @@
 
 #include "io/formats/npy.hpp"
 #include "io/formats/raw.hpp"
-#include "io/output/shared_file.hpp"
 #include "io/text.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
 
 namespace sknr::io {
 namespace {
-
-std::string csv_header(Index columns, const AxisNames& names) {
-  if (!names.has_rows && names.columns.empty()) return "";
-  std::string header = names.has_rows ? "\"\"," : "";
-  for (Index j = 0; j < columns; ++j) {
-    header += csv_field(names.columns.empty() ? std::to_string(j) : names.columns[j]);
-    header += j + 1 < columns ? ',' : '\n';
-  }
-  return header;
-}
 
 void write_name_list(const Communicator& comm, const std::filesystem::path& path, bool present,
                      const Names& own) {
@@ -28,8 +17,8 @@ void write_name_list(const Communicator& comm, const std::filesystem::path& path
     return;
   }
   SharedFile file(comm, path);
-  file.append("id\n");
-  file.in_turn([&](Output& output) {
+  file.append_once("id\n");
+  file.append_text([&](Output& output) {
     for (const std::string& name : own) output << csv_field(name) << "\n";
   });
   file.commit();
@@ -40,29 +29,44 @@ void write_name_list(const Communicator& comm, const std::filesystem::path& path
 void write_dense_npy(const Communicator& comm, const std::filesystem::path& path,
                      const DenseMatrix& matrix) {
   SharedFile file(comm, path);
-  file.append(npy_header("f8", {matrix.rows, matrix.columns}));
-  file.in_turn([&](Output& output) {
-    matrix.for_each_block([&](RowsView block) {
-      output << bytes_of(block.flat());
-      start_flush(file.draft());
-    });
+  file.append_once(npy_header("f8", {matrix.rows, matrix.columns}));
+  file.append(8 * matrix.own.size() * matrix.columns, [&](Output& output) {
+    matrix.for_each_block([&](RowsView block) { output << bytes_of(block.flat()); });
   });
   file.commit();
+}
+
+void write_csv_rows(Output& output, RowsView rows, std::span<const std::string> names) {
+  for (Index i = 0; i < rows.rows; ++i) {
+    if (!names.empty()) output << csv_field(names[i]) << ",";
+    for (Index j = 0; j < rows.columns; ++j) {
+      output.number(rows.row(i)[j]) << (j + 1 < rows.columns ? "," : "\n");
+    }
+  }
+}
+
+void append_csv_header(const Communicator& comm, SharedFile& file, Index columns,
+                       const AxisNames& names) {
+  if (!names.has_rows && !names.has_columns) return;
+  const Range own =
+      names.has_columns ? comm.locate(std::ssize(names.columns)) : comm.share(columns);
+  std::string header = names.has_rows && comm.is_root() ? "\"\"," : "";
+  for (Index j = own.begin; j < own.end; ++j) {
+    header += csv_field(names.has_columns ? names.columns[j - own.begin] : std::to_string(j));
+    header += j + 1 < columns ? ',' : '\n';
+  }
+  file.append(header);
 }
 
 void write_dense_csv(const Communicator& comm, const std::filesystem::path& path,
                      const DenseMatrix& matrix, const AxisNames& names) {
   SharedFile file(comm, path);
-  file.append(comm.is_root() ? csv_header(matrix.columns, names) : "");
-  file.in_turn([&](Output& output) {
-    auto name = names.rows.begin();
+  append_csv_header(comm, file, matrix.columns, names);
+  file.append_text([&](Output& output) {
+    std::span<const std::string> rest = names.rows;
     matrix.for_each_block([&](RowsView block) {
-      for (Index i = 0; i < block.rows; ++i) {
-        if (names.has_rows) output << csv_field(*name++) << ",";
-        for (Index j = 0; j < block.columns; ++j) {
-          output.number(block.row(i)[j]) << (j + 1 < block.columns ? "," : "\n");
-        }
-      }
+      write_csv_rows(output, block, rest);
+      if (names.has_rows) rest = rest.subspan(block.rows);
     });
   });
   file.commit();
@@ -71,8 +75,7 @@ void write_dense_csv(const Communicator& comm, const std::filesystem::path& path
 void write_names_beside(const Communicator& comm, const std::filesystem::path& path,
                         const AxisNames& names) {
   write_name_list(comm, path.string() + ".rows.csv", names.has_rows, names.rows);
-  write_name_list(comm, path.string() + ".columns.csv", !names.columns.empty(),
-                  comm.is_root() ? names.columns : Names{});
+  write_name_list(comm, path.string() + ".columns.csv", names.has_columns, names.columns);
 }
 
 bool has_names(const Communicator& comm, const Names& names, Index count) {

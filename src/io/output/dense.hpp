@@ -1,10 +1,11 @@
-// Dense matrices, written block by block. Everything here is collective.
+// Dense matrices, written block by block. What takes a communicator is collective.
 #pragma once
 
 #include <filesystem>
 #include <functional>
 
 #include "io/matrix_file.hpp"
+#include "io/output/shared_file.hpp"
 #include "parallel/communicator.hpp"
 
 namespace sknr::io {
@@ -15,21 +16,29 @@ constexpr double csv_bytes_per_value = 25;
 struct DenseMatrix {
   Index rows = 0;  ///< Over all ranks.
   Index columns = 0;
-  /// Calls its argument with this rank's rows, a block at a time.
+  Range own{};  ///< This rank's rows.
+  /// Calls its argument with those rows, a block at a time. It may be called more than once.
   std::function<void(const std::function<void(RowsView)>&)> for_each_block{};
 };
 
-/// Either kind may be empty.
+/// This rank's part of each list. Either may be empty.
 struct AxisNames {
-  Names rows{};           ///< This rank's.
-  Names columns{};        ///< All.
+  Names rows{};
+  Names columns{};
   bool has_rows = false;  ///< On any rank.
+  bool has_columns = false;
 };
 
 void write_dense_npy(const Communicator& comm, const std::filesystem::path& path,
                      const DenseMatrix& matrix);
 
-/// With a header if there are any names, as pandas writes one.
+/// A line of CSV for each of the rows. `names` is theirs, or is empty.
+void write_csv_rows(Output& output, RowsView rows, std::span<const std::string> names);
+
+/// Appends the header as pandas writes one, if there are any names.
+void append_csv_header(const Communicator& comm, SharedFile& file, Index columns,
+                       const AxisNames& names);
+
 void write_dense_csv(const Communicator& comm, const std::filesystem::path& path,
                      const DenseMatrix& matrix, const AxisNames& names);
 

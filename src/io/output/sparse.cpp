@@ -4,11 +4,10 @@
 #include <limits>
 
 #include "io/formats/npy.hpp"
-#include "io/formats/npz.hpp"
 #include "io/formats/petsc_binary.hpp"
 #include "io/formats/raw.hpp"
 #include "io/output/shared_file.hpp"
-#include "io/read.hpp"
+#include "io/output/zip.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
 #include "support/petsc.hpp"
@@ -18,65 +17,83 @@ namespace {
 
 template <class Items>
 void write_packed(Output& output, const Items& items, int width, std::endian order) {
-  std::string bytes;
-  for (const auto item : items) {
-    bytes.clear();
-    append_bytes(bytes, std::bit_cast<std::uint64_t>(item), width, order);
-    output << bytes;
+  if (width == sizeof(items[0]) && order == std::endian::native) {
+    output << bytes_of(std::span(items));
+    return;
   }
+  std::string bytes;
+  for (const auto item : items)
+    append_bytes(bytes, std::bit_cast<std::uint64_t>(item), width, order);
+  output << bytes;
 }
 
 bool fits(const SparseMatrix& matrix, Index largest) {
   return std::max({matrix.rows, matrix.columns, matrix.entries}) <= largest;
 }
 
+/// As NumPy keeps strings: in UTF-32, each padded to the longest.
+void add_names(const Communicator& comm, ZipWriter& archive, const std::string& member,
+               const Names& own) {
+  Index longest = 1;
+  for (const std::string& name : own) longest = std::max(longest, std::ssize(decode_utf8(name)));
+  longest = comm.max(longest);
+  const Index count = std::ssize(own);
+  archive.add(member, npy_header(message('U', longest), {comm.sum(count)}), 4 * longest * count,
+              [&](Output& output) {
+                for (const std::string& name : own) {
+                  std::u32string codes = decode_utf8(name);
+                  codes.resize(longest);
+                  output << bytes_of<char32_t>(codes);
+                }
+              });
+}
+
 }  // namespace
+
+void write_starts(Output& output, const SparseMatrix& matrix, int width) {
+  std::vector<Index> ends = matrix.lengths;
+  Index end = matrix.own_entries.begin;
+  for (Index& item : ends) item = end += item;
+  write_packed(output, ends, width, std::endian::native);
+}
+
+void write_indices(Output& output, const SparseMatrix& matrix, int width, std::endian order) {
+  matrix.for_each_block(
+      [&](const SparseRows& block) { write_packed(output, block.indices, width, order); });
+}
+
+void write_values(Output& output, const SparseMatrix& matrix, std::endian order) {
+  matrix.for_each_block(
+      [&](const SparseRows& block) { write_packed(output, block.values, sizeof(double), order); });
+}
 
 void write_sparse_npz(const Communicator& comm, const std::filesystem::path& path,
                       const SparseMatrix& matrix, const AxisNames& names) {
-  // libzip takes each member from a file of its own, so the large ones are spooled first.
-  const SharedFile data(comm, path);
-  const SharedFile indices(comm, path);
   const int width = fits(matrix, std::numeric_limits<std::int32_t>::max()) ? 4 : 8;
-  data.append(npy_header("f8", {matrix.entries}));
-  indices.append(npy_header(message('i', width), {matrix.entries}));
-  data.in_turn([&](Output& values) {
-    Output columns(indices.draft(), path);
-    matrix.for_each_block([&](const SparseRows& block) {
-      values << bytes_of<double>(block.values);
-      write_packed(columns, block.indices, width, std::endian::native);
-    });
-    columns.flush();
-  });
-
-  const std::vector<Index> lengths = comm.concatenate(matrix.lengths);
-  const Names row_names = concatenate_names(comm, names.rows);
-  SharedFile file(comm, path);
-  comm.together([&] {
-    if (!comm.is_root()) return;
-    std::string starts = npy_header(message('i', width), {matrix.rows + 1}).append(width, '\0');
-    Index start = 0;
-    for (const Index length : lengths)
-      append_bytes(starts, start += length, width, std::endian::native);
-    const std::vector shape{matrix.rows, matrix.columns};
-    std::vector<NpzMember> members{{"format", npy_header("S3", {}) + "csr"},
-                                   {"shape", npy_header("i8", {2}).append(bytes_of<Index>(shape))},
-                                   {"indptr", starts},
-                                   {"indices", "", indices.draft()},
-                                   {"data", "", data.draft()}};
-    if (names.has_rows) members.push_back({"row_names", npy_of_strings(row_names)});
-    if (!names.columns.empty()) members.push_back({"column_names", npy_of_strings(names.columns)});
-    write_npz(file.draft(), members, path);
-  });
-  file.commit();
+  const std::string integer = message('i', width);
+  const std::vector shape{matrix.rows, matrix.columns};
+  const Index own = matrix.own_entries.size();
+  ZipWriter archive(comm, path);
+  archive.add("format.npy", npy_header("S3", {}) + "csr");
+  archive.add("shape.npy", npy_header("i8", {2}).append(bytes_of<Index>(shape)));
+  archive.add("indptr.npy", npy_header(integer, {matrix.rows + 1}).append(width, '\0'),
+              width * std::ssize(matrix.lengths),
+              [&](Output& output) { write_starts(output, matrix, width); });
+  archive.add("indices.npy", npy_header(integer, {matrix.entries}), width * own,
+              [&](Output& output) { write_indices(output, matrix, width); });
+  archive.add("data.npy", npy_header("f8", {matrix.entries}), 8 * own,
+              [&](Output& output) { write_values(output, matrix); });
+  if (names.has_rows) add_names(comm, archive, "row_names.npy", names.rows);
+  if (names.has_columns) add_names(comm, archive, "column_names.npy", names.columns);
+  archive.commit();
 }
 
 void write_matrix_market(const Communicator& comm, const std::filesystem::path& path,
                          const SparseMatrix& matrix) {
   SharedFile file(comm, path);
-  file.append(message("%%MatrixMarket matrix coordinate real general\n", matrix.rows, ' ',
-                      matrix.columns, ' ', matrix.entries, '\n'));
-  file.in_turn([&](Output& output) {
+  file.append_once(message("%%MatrixMarket matrix coordinate real general\n", matrix.rows, ' ',
+                           matrix.columns, ' ', matrix.entries, '\n'));
+  file.append_text([&](Output& output) {
     Index row = matrix.first_row;
     matrix.for_each_block([&](const SparseRows& block) {
       for (Index i = 0; i < block.rows(); ++i) {
@@ -101,20 +118,14 @@ void write_petsc_binary(const Communicator& comm, const std::filesystem::path& p
   constexpr int width = sizeof(PetscInt);
   constexpr std::endian order = std::endian::big;
   SharedFile file(comm, path);
-  file.in_turn([&](Output& output) {
-    const std::vector header{petsc_matrix_id, matrix.rows, matrix.columns, matrix.entries};
-    if (comm.is_root()) write_packed(output, header, width, order);
-    write_packed(output, matrix.lengths, width, order);
-  });
-  file.in_turn([&](Output& output) {
-    matrix.for_each_block(
-        [&](const SparseRows& block) { write_packed(output, block.indices, width, order); });
-  });
-  file.in_turn([&](Output& output) {
-    matrix.for_each_block([&](const SparseRows& block) {
-      write_packed(output, block.values, sizeof(double), order);
-    });
-  });
+  const Index own = matrix.own_entries.size();
+  std::vector<Index> sizes;
+  if (comm.is_root()) sizes = {petsc_matrix_id, matrix.rows, matrix.columns, matrix.entries};
+  sizes.insert(sizes.end(), matrix.lengths.begin(), matrix.lengths.end());
+  file.append(width * std::ssize(sizes),
+              [&](Output& output) { write_packed(output, sizes, width, order); });
+  file.append(width * own, [&](Output& output) { write_indices(output, matrix, width, order); });
+  file.append(8 * own, [&](Output& output) { write_values(output, matrix, order); });
   file.commit();
 }
 

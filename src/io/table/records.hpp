@@ -34,6 +34,8 @@ class Records {
  public:
   /// Starts after the first `skip_lines` lines.
   Records(SourcePtr source, char delimiter, Index skip_lines);
+  /// Goes through the given lines, of which the first starts a record.
+  Records(Lines lines, char delimiter) : lines_(std::move(lines)), delimiter_(delimiter) {}
 
   /// Moves past comments and blank rows to the next record, and returns false at the end.
   bool next();
@@ -43,6 +45,11 @@ class Records {
   /// Where the record starts.
   [[nodiscard]] Index line() const { return line_; }
   [[nodiscard]] bool indented() const { return indented_; }
+
+  /// The lines so far, with any above the first.
+  [[nodiscard]] Index lines() const { return lines_.number(); }
+  /// Where the next line starts. The fields are then no longer valid.
+  Index offset() { return lines_.offset(); }
 
   [[nodiscard]] Index comments() const { return comments_; }
   [[nodiscard]] Index blank_rows() const { return blank_rows_; }

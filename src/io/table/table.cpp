@@ -5,6 +5,7 @@
 #include "io/bytes/encoding.hpp"
 #include "io/formats/columns.hpp"
 #include "io/refuse.hpp"
+#include "io/table/census.hpp"
 #include "io/table/layout.hpp"
 #include "io/table/names.hpp"
 #include "io/table/number.hpp"
@@ -15,17 +16,6 @@ namespace sknr::io {
 namespace {
 
 enum class Purpose { matrix, vector, labels };
-
-/// What the first pass learns.
-struct Census {
-  Index rows = 0;
-  Index comments = 0;
-  Index blank_rows = 0;
-  bool first_column_counts = true;
-  DecimalEvidence decimals;
-  std::string last_name;  ///< The last row's first field.
-  Index last_line = 0;
-};
 
 /// As x, X1, t and time do.
 bool names_a_coordinate(std::string_view name) {
@@ -46,14 +36,16 @@ std::string outline(const Names& names) {
 
 class TableReader final : public Reader {
  public:
-  TableReader(const SourcePtr& source, const ReadOptions& options, Purpose purpose)
-      : text_(decode(source, options.encoding)),
+  TableReader(const SourcePtr& source, const ReadOptions& options, Purpose purpose,
+              const Team& team)
+      : text_(decode(source, options.encoding, team)),
         layout_(find_layout(text_.utf8, options, options.columns, purpose == Purpose::vector)) {
     named_rows_ = layout_.first == FirstColumn::row_names;
     choose_columns(options.columns, purpose);
-    const Census census = take_census();
-    style_ = options.decimal ? NumberStyle{*options.decimal, true}
-                             : census.decimals.style(layout_.dialect.delimiter);
+    TableIndex index = make_index(team, options.decimal);
+    const Census& census = index.census;
+    style_ = options.decimal ? NumberStyle{*options.decimal, true} : index.style;
+    bookmarks_ = std::move(index.bookmarks);
     if (options.columns.empty()) settle_first_column(census, purpose);
     choose_row_names(purpose);
     if (!options.row_names && purpose != Purpose::labels) check_for_totals(census);
@@ -79,9 +71,9 @@ class TableReader final : public Reader {
     return names;
   }
 
-  Names labels() {
+  Names labels(Range rows) {
     Names labels;
-    visit({0, about.rows}, [&](const Fields& fields) {
+    visit(rows, [&](const Fields& fields) {
       const Field& field = fields[chosen_.front()];
       std::string& label = labels.emplace_back();
       const bool respell = field.text.find(',') != std::string_view::npos;
@@ -134,33 +126,73 @@ class TableReader final : public Reader {
            first ? spelled("; if the line is no part of it, give {skip-lines}") : "");
   }
 
-  [[nodiscard]] Census take_census() const {
+  /// Each member surveys its share, if it can. Otherwise each goes through the whole table, which
+  /// also finds the first fault in it, and that fault's line.
+  [[nodiscard]] TableIndex make_index(const Team& team, std::optional<char> decimal) const {
+    if (team.splits(*text_.utf8)) {
+      const auto surveys = team.pool(survey_share(team, decimal));
+      auto index = surveys ? join_surveys(*surveys, layout_.dialect.skip_lines) : std::nullopt;
+      if (index) return std::move(*index);
+    }
+    Records records = start();
+    DecimalEvidence decimals;
+    const Census census = take_census(records, decimals, [](Index /*rows*/) {});
+    return {census, decimal ? NumberStyle{} : decimals.style(layout_.dialect.delimiter)};
+  }
+
+  /// Empty if the share has a fault. So it has if it ends within a quoted field, and therefore the
+  /// next share starts with a record if this one passes.
+  [[nodiscard]] std::optional<Survey> survey_share(const Team& team,
+                                                   std::optional<char> decimal) const {
+    try {
+      const Range own = share_of_lines(text_.utf8, layout_.dialect.skip_lines, team);
+      Records records(Lines(text_.utf8, own), layout_.dialect.delimiter);
+      Survey survey{.file_bytes = text_.utf8->size()};
+      DecimalEvidence decimals;
+      survey.census = take_census(records, decimals, [&](Index rows) {
+        Index& count = survey.bookmark_count;
+        const Index due = own.begin + count * (own.size() / Survey::most_bookmarks);
+        if (count == Survey::most_bookmarks || records.offset() < due) return;
+        survey.bookmarks[count++] = {records.offset(), records.lines(), rows};
+      });
+      if (decimal) return survey;
+      const NumberStyle style = decimals.style(layout_.dialect.delimiter);
+      if (decimals.settled()) survey.style = style;
+      return survey;
+    } catch (const InputError&) {
+      return std::nullopt;
+    }
+  }
+
+  /// `between` is given the number of rows so far, before the first record and after each.
+  template <class Between>
+  Census take_census(Records& records, DecimalEvidence& decimals, Between between) const {
     Census census;
     std::vector<Index> empty_columns;
     for (Index column = 0; column < layout_.width(); ++column) {
       if (layout_.kinds[column] == Kind::empty) empty_columns.push_back(column);
     }
     census.first_column_counts = layout_.first == FirstColumn::integers;
-    Index first_count = 0;
-    Records records = start();
-    for (; records.next(); ++census.rows) {
+    for (between(0); records.next(); between(++census.rows)) {
       check_width(records);
       const Fields& fields = records.fields();
       for (const Index column : empty_columns) {
         if (fields[column].text.empty()) continue;
         refuse("line ", records.line(), ": ", label(column), " has a value, but none above");
       }
-      if (census.rows < sample_rows || !census.decimals.settled()) {
-        for (const Index column : chosen_) census.decimals.add(fields[column].text, records.line());
+      if (census.rows < sample_rows || !decimals.settled()) {
+        for (const Index column : chosen_) decimals.add(fields[column].text, records.line());
       }
       if (census.first_column_counts) {
         const std::optional<Index> count = parse_count(fields[0].text);
-        if (census.rows == 0) first_count = count.value_or(0);
-        census.first_column_counts = count == first_count + census.rows;
+        if (census.rows == 0) census.first_count = count.value_or(0);
+        census.first_column_counts = count && *count - census.rows == census.first_count;
       }
-      if (named_rows_) census.last_name = fields[0].text;
+      census.last_name = {};
+      if (named_rows_) fields[0].text.copy(census.last_name.data(), census.last_name.size() - 1);
       census.last_line = records.line();
     }
+    census.lines = records.lines();
     census.comments = records.comments();
     census.blank_rows = records.blank_rows();
     return census;
@@ -196,9 +228,9 @@ class TableReader final : public Reader {
   }
 
   static void check_for_totals(const Census& census) {
-    const std::string name = lower_case(census.last_name);
+    const std::string name = lower_case(census.last_name.data());
     if (name == "total" || name == "totals" || name == "grand total" || name == "sum") {
-      refuse("line ", census.last_line, ": ", quote(census.last_name),
+      refuse("line ", census.last_line, ": ", quote(census.last_name.data()),
              " looks like a row of totals; remove it, or ",
              spelled("give {row-names} yes if it is data"));
     }
@@ -248,14 +280,25 @@ class TableReader final : public Reader {
     }
   }
 
-  /// Goes on from the last row visited, so that reading from top to bottom is one pass.
+  /// Goes on from the last row visited, unless a bookmark is nearer, so that reading from top to
+  /// bottom is one pass.
+  void approach(Index row) {
+    const auto after = std::ranges::upper_bound(bookmarks_, row, {}, &Bookmark::rows);
+    const Bookmark* const nearest = after == bookmarks_.begin() ? nullptr : &after[-1];
+    const Index nearest_row = nearest != nullptr ? nearest->rows : 0;
+    if (cursor_ && nearest_row <= next_row_ && next_row_ <= row) return;
+    next_row_ = nearest_row;
+    cursor_ = std::make_unique<Records>(
+        nearest == nullptr
+            ? start()
+            : Records(Lines(text_.utf8, {nearest->offset, all_bytes.end}, nearest->lines),
+                      layout_.dialect.delimiter));
+  }
+
   template <class Visitor>
   void visit(Range rows, Visitor visitor) {
     if (rows.size() == 0) return;
-    if (!cursor_ || rows.begin < next_row_) {
-      cursor_ = std::make_unique<Records>(start());
-      next_row_ = 0;
-    }
+    approach(rows.begin);
     while (next_row_ < rows.end) {
       if (!cursor_->next()) refuse("changed while it was being read");
       if (next_row_++ < rows.begin) continue;
@@ -283,24 +326,28 @@ class TableReader final : public Reader {
   bool named_rows_ = false;  // The first column is no data.
   std::optional<Index> names_column_;
   std::vector<Index> chosen_;
+  std::vector<Bookmark> bookmarks_;
   std::unique_ptr<Records> cursor_;
   Index next_row_ = 0;
 };
 
 }  // namespace
 
-ReaderPtr open_table(const SourcePtr& source, const ReadOptions& options, bool vector) {
-  return std::make_shared<TableReader>(source, options, vector ? Purpose::vector : Purpose::matrix);
+ReaderPtr open_table(const SourcePtr& source, const ReadOptions& options, bool vector,
+                     const Team& team) {
+  const Purpose purpose = vector ? Purpose::vector : Purpose::matrix;
+  return std::make_shared<TableReader>(source, options, purpose, team);
 }
 
-Labels read_table_labels(const SourcePtr& source, const ReadOptions& options) {
-  TableReader table(source, options, Purpose::labels);
+Labels read_table_labels(const SourcePtr& source, const ReadOptions& options, const Team& team) {
+  TableReader table(source, options, Purpose::labels, team);
   require_one_column(table.about);
-  return {table.labels(), table.row_names({0, table.about.rows}), table.about.account()};
+  const Range own = team.share(table.about.rows);
+  return {table.labels(own), table.row_names(own), table.about.rows, table.about.account()};
 }
 
-Names table_column_names(const SourcePtr& source, const ReadOptions& options) {
-  const SourcePtr text = decode(source, options.encoding).utf8;
+Names table_column_names(const SourcePtr& source, const ReadOptions& options, const Team& team) {
+  const SourcePtr text = decode(source, options.encoding, team).utf8;
   Names names = find_layout(text, options, "", false).names;
   std::erase(names, "");
   return names;

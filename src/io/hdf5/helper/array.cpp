@@ -189,24 +189,32 @@ ReaderPtr Array::numbers() const {
   return std::make_shared<Numbers>(*this);
 }
 
-Names Array::text() const {
+Names Array::strings(Range rows) const {
+  if (rows.size() == 0) return {};
+  allow_reading(rows, {0, 1});
+  const auto count = static_cast<hsize_t>(rows.size());
+  return read_strings(type_, rows.size(), [&](const Id& type, void* buffer) {
+    checked(H5Dread(dataset_.id(), as_stored(type), Id(H5Screate_simple(1, &count, nullptr)),
+                    select_block(dataset_.id(), rows, {0, 1}), H5P_DEFAULT, buffer));
+  });
+}
+
+NameList Array::text() const {
   if (has_text() && shape_.size() == 1 && outer_dimensions_ == 1) {
-    allow_reading({0, shape_[0]}, {0, 1});
-    return read_strings(type_, shape_[0], [&](const Id& type, void* buffer) {
-      checked(H5Dread(dataset_.id(), as_stored(type), H5S_ALL, H5S_ALL, H5P_DEFAULT, buffer));
-    });
+    return {shape_[0], [array = *this](Range rows) { return array.strings(rows); }};
   }
   const ReaderPtr reader = numbers();
   require_one_column(reader->about);
-  std::vector<double> values(reader->about.rows);
-  reader->read({0, reader->about.rows}, {0, 1}, values);
-  const std::string type = type_name();
-  Names text;
-  for (const double value : values) {
-    const char* const truth = value == 0 ? "False" : "True";
-    text.push_back(type == "bool" ? truth : label_of(value, type == "float32"));
-  }
-  return text;
+  return {reader->about.rows, [reader, type = type_name()](Range rows) {
+            std::vector<double> values(rows.size());
+            if (!values.empty()) reader->read(rows, {0, 1}, values);
+            Names text;
+            for (const double value : values) {
+              const char* const truth = value == 0 ? "False" : "True";
+              text.push_back(type == "bool" ? truth : label_of(value, type == "float32"));
+            }
+            return text;
+          }};
 }
 
 }  // namespace sknr::io::hdf5

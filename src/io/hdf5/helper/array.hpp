@@ -18,7 +18,7 @@ class Array {
   /// As a matrix, read by hyperslabs.
   [[nodiscard]] ReaderPtr numbers() const;
   /// Strings or numbers of one dimension, as text; "" for NaN.
-  [[nodiscard]] Names text() const;
+  [[nodiscard]] NameList text() const;
 
   /// The names of a dataset's fields; empty if it does not hold records of real values.
   static Names fields(const Node& dataset);
@@ -27,6 +27,7 @@ class Array {
   class Numbers;
 
   void inspect_storage();
+  [[nodiscard]] Names strings(Range rows) const;
   /// Raises the helper's limits by what reading that block of the dataset may take.
   void allow_reading(Range rows, Range columns) const;
   /// `item` as the only field of a record, if this is a field.

@@ -59,25 +59,32 @@ Part column_of(const Node& frame, const std::string& name) {
   return frame.is_group() ? Part{frame.at(name)} : Part{frame, name};
 }
 
-Names decode_categories(const Array& codes, const Array& categories) {
-  const Names names = categories.text();
-  Names values = codes.text();
-  for (std::string& value : values) {
-    const std::optional<Index> code = parse_count(value);
-    if (value != "-1" && (!code || *code >= std::ssize(names))) {
-      refuse("row ", &value - values.data(), ": the code ", quote(value), " has no category");
-    }
-    value = code ? names[*code] : "";
-  }
-  return values;
+NameList decode_categories(const Array& coded, const Array& categories) {
+  const NameList codes = coded.text();
+  return {codes.count, [codes, names = categories.text().all()](Range rows) {
+            Names values = codes.read(rows);
+            for (Index row = rows.begin; std::string & value : values) {
+              const std::optional<Index> code = parse_count(value);
+              if (value != "-1" && (!code || *code >= std::ssize(names))) {
+                refuse("row ", row, ": the code ", quote(value), " has no category");
+              }
+              value = code ? names[*code] : "";
+              ++row;
+            }
+            return values;
+          }};
 }
 
-Names apply_mask(Names values, const Names& mask) {
-  if (mask.size() != values.size()) refuse("its mask and its values differ in length");
-  for (std::size_t i = 0; i < mask.size(); ++i) {
-    if (mask[i] != "False" && mask[i] != "0") values[i].clear();
-  }
-  return values;
+NameList apply_mask(const NameList& all, const NameList& masks) {
+  if (masks.count != all.count) refuse("its mask and its values differ in length");
+  return {all.count, [all, masks](Range rows) {
+            Names values = all.read(rows);
+            const Names mask = masks.read(rows);
+            for (std::size_t i = 0; i < mask.size(); ++i) {
+              if (mask[i] != "False" && mask[i] != "0") values[i].clear();
+            }
+            return values;
+          }};
 }
 
 /// Missing values become NaN. Returns the first row that is no number instead, if there is one.
@@ -103,17 +110,19 @@ class Container {
     return with_names(reader, names_along(path, 0), names_along(path, 1));
   }
 
-  [[nodiscard]] Labels labels(const std::string& wanted) const {
+  [[nodiscard]] Labels labels(const std::string& wanted, Range rows) const {
     const std::string path = resolve(wanted);
     const Part part = locate(path);
-    Labels labels{text(part), names_along(path, 0)};
+    const NameList values = text(part);
+    const NameList names = names_along(path, 0);
+    if (names.count > 0 && names.count != values.count) {
+      refuse("has ", names.count, " names for ", values.count, " rows");
+    }
+    Labels labels{values.read(rows), names.count > 0 ? names.read(rows) : Names{}, values.count};
     const std::optional<Node> nullable = part.node.find("values");
     labels.categorical = !is_plain(nullable ? Part{*nullable} : part);
-    if (!labels.row_names.empty() && labels.row_names.size() != labels.values.size()) {
-      refuse("has ", labels.row_names.size(), " names for ", labels.values.size(), " rows");
-    }
-    labels.account = message(counted(std::ssize(labels.values), "row"), "; ",
-                             annotated_ ? "AnnData" : "HDF5", " column");
+    labels.account =
+        message(counted(values.count, "row"), "; ", annotated_ ? "AnnData" : "HDF5", " column");
     return labels;
   }
 
@@ -185,7 +194,7 @@ class Container {
     return annotated_ ? root_.find("uns/" + part.field + "_categories") : std::nullopt;
   }
 
-  [[nodiscard]] Names text(const Part& part) const {
+  [[nodiscard]] NameList text(const Part& part) const {
     const Node& node = part.node;
     if (!node.is_group()) {
       const std::optional<Node> categories = categories_of(part);
@@ -211,7 +220,7 @@ class Container {
       return sparse(node, layout);
     if (is_plain(part)) return part.array().numbers();
     if (node.is_group() && !is_coded(node)) refuse_listing("is a group, not an array");
-    const Names labels = text(part);
+    const Names labels = text(part).all();
     std::vector<double> values;
     if (const auto row = parse_all(labels, values)) {
       refuse("row ", *row, ": ", why_not_a_number(labels[*row]));
@@ -249,7 +258,7 @@ class Container {
         if (column->about.columns != 1) refuse_listing("holds several matrices");
         values.resize(column->about.rows);
         column->read({0, column->about.rows}, {0, 1}, values);
-      } else if (parse_all(text(part), values)) {
+      } else if (parse_all(text(part).all(), values)) {
         skipped.push_back(name);
         continue;
       }
@@ -266,7 +275,7 @@ class Container {
   }
 
   /// The names of a part's rows (axis 0) or columns (axis 1), which AnnData keeps in obs and var.
-  [[nodiscard]] Names names_along(const std::string& path, int axis) const {
+  [[nodiscard]] NameList names_along(const std::string& path, int axis) const {
     if (!annotated_) return {};
     const std::string top = path.substr(0, path.find('/'));
     const bool raw = path == "raw/X" || path == "raw.X";
@@ -278,7 +287,7 @@ class Container {
     if (axis == 1 && top == "obsp") owner = "obs";
     const std::optional<Node> table = owner.empty() ? std::nullopt : root_.find(owner);
     const std::string index = table ? index_of(*table) : "";
-    return index.empty() ? Names{} : text(column_of(*table, index));
+    return index.empty() ? NameList{} : text(column_of(*table, index));
   }
 
   Node root_;
@@ -291,8 +300,8 @@ ReaderPtr find_matrix(const Location& location) {
   return Container(location.path).matrix(location.part);
 }
 
-Labels find_labels(const Location& location) {
-  return Container(location.path).labels(location.part);
+Labels find_labels(const Location& location, Range rows) {
+  return Container(location.path).labels(location.part, rows);
 }
 
 Names find_label_parts(const std::filesystem::path& path) { return Container(path).observations(); }

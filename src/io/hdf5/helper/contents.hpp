@@ -7,7 +7,7 @@
 namespace sknr::io::hdf5 {
 
 ReaderPtr find_matrix(const Location& location);
-Labels find_labels(const Location& location);
+Labels find_labels(const Location& location, Range rows);
 Names find_label_parts(const std::filesystem::path& path);
 
 }  // namespace sknr::io::hdf5

@@ -61,7 +61,7 @@ class Server {
         allow(8.0 * rows.size());
         return reply(reader_->row_names(rows));
       case Request::Kind::labels:
-        return reply(find_labels(location_));
+        return reply(find_labels(location_, rows));
       case Request::Kind::label_parts:
         return reply(find_label_parts(location_.path));
     }
