@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <nlohmann/json.hpp>
+#include <sstream>
 #include <string_view>
 #include <unordered_set>
 #include <utility>
@@ -9,6 +10,7 @@
 #include "io/refuse.hpp"
 #include "io/spread.hpp"
 #include "store/manifest.hpp"
+#include "store/split_json.hpp"
 
 namespace sknr::store {
 namespace {
@@ -86,32 +88,59 @@ class Encoder {
   Index keys_ = 0;  // Of the side so far.
 };
 
-SideLabels decode(const Json& json) {
-  if (json.is_null()) return {};
-  const auto axis = [&](const char* key) {
-    if (!json.contains(key)) return Axis{};
-    return Axis{json.at(key).at("names").get<io::Names>(), json.at(key).at("numbered").get<bool>()};
-  };
-  return {axis("rows"), axis("columns"), json.value("part", ""), json.value("reduced", false)};
-}
+/// The names lie within the file, a side, an axis and a list.
+constexpr Index depth_of_names = 4;
 
-Labels decode_labels(const std::string& json) {
-  try {
-    const Json parsed = Json::parse(json);
-    check_version(parsed.at("format_version").get<Index>(), format_version);
-    return {decode(parsed.at("source")), decode(parsed.at("target"))};
-  } catch (const Json::exception&) {
-    io::refuse("it is damaged");
+/// Every rank has the same outline, and so meets the same faults in it.
+class Decoder {
+ public:
+  Decoder(Communicator comm, const io::SourcePtr& file)
+      : comm_(std::move(comm)), json_(split_json(comm_, file, depth_of_names)) {}
+
+  [[nodiscard]] Labels decode() const {
+    const Json outline = Json::parse(json_.outline);
+    check_version(outline.at("format_version").get<Index>(), format_version);
+    return {side(outline.at("source")), side(outline.at("target"))};
   }
-}
 
-/// From rank 0, which alone has them.
-void hand_out(const Communicator& comm, SideLabels& side) {
-  side.rows = {io::split_evenly(comm, side.rows.names), comm.any(side.rows.numbered)};
-  side.columns = {io::concatenate_names(comm, side.columns.names), comm.any(side.columns.numbered)};
-  comm.broadcast(side.part);
-  side.reduced = comm.any(side.reduced);
-}
+ private:
+  [[nodiscard]] SideLabels side(const Json& json) const {
+    if (json.is_null()) return {};
+    SideLabels labels{axis(json, "rows"), axis(json, "columns"), json.value("part", ""),
+                      json.value("reduced", false)};
+    labels.columns.names = io::concatenate_names(comm_, labels.columns.names);
+    return labels;
+  }
+
+  /// This rank's even share.
+  [[nodiscard]] Axis axis(const Json& json, const char* key) const {
+    if (!json.contains(key)) return {};
+    Range all;
+    for (const std::string& run : json.at(key).at("names").get<io::Names>()) {
+      Index first = 0;
+      Index count = 0;
+      std::istringstream(run) >> first >> count;
+      all = {all.size() == 0 ? first : all.begin, first + count};
+    }
+    std::vector<Index> positions = io::even_positions(comm_, all.size());
+    for (Index& position : positions) position += all.begin;
+    Axis own{io::fetch(comm_, json_.literals, positions), json.at(key).at("numbered").get<bool>()};
+    comm_.together([&] {
+      for (std::string& name : own.names) name = unspell(name);
+    });
+    return own;
+  }
+
+  static std::string unspell(const std::string& literal) {
+    if (literal.find('\\') == std::string::npos) return literal.substr(1, literal.size() - 2);
+    const Json text = Json::parse(literal, nullptr, false);
+    if (!text.is_string()) io::refuse("it is damaged");
+    return text.get<std::string>();
+  }
+
+  Communicator comm_;
+  SplitJson json_;
+};
 
 }  // namespace
 
@@ -170,14 +199,12 @@ TextSections to_json(const Communicator& comm, const Labels& labels) {
   return has_source || has_target ? std::move(json).finish() : TextSections{};
 }
 
-Labels parse_labels(const Communicator& comm, const std::string& json) {
-  Labels labels;
-  comm.together([&] {
-    if (comm.is_root()) labels = decode_labels(json);
-  });
-  hand_out(comm, labels.source);
-  hand_out(comm, labels.target);
-  return labels;
+Labels parse_labels(const Communicator& comm, const io::SourcePtr& file) {
+  try {
+    return Decoder(comm, file).decode();
+  } catch (const Json::exception&) {
+    io::refuse("it is damaged");
+  }
 }
 
 }  // namespace sknr::store

@@ -56,8 +56,7 @@ struct Labels {
 /// The text of input_labels.json; no sections if there is nothing to record. Collective.
 TextSections to_json(const Communicator& comm, const Labels& labels);
 
-/// From rank 0's text, with the rows split evenly. Throws InputError if it is damaged or newer.
-/// Collective.
-Labels parse_labels(const Communicator& comm, const std::string& json);
+/// With the rows split evenly. Throws InputError if the file is damaged or newer. Collective.
+Labels parse_labels(const Communicator& comm, const io::SourcePtr& file);
 
 }  // namespace sknr::store

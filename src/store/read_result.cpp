@@ -10,6 +10,7 @@
 #include "store/folder.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
+#include "store/split_json.hpp"
 
 namespace sknr::store {
 namespace {
@@ -90,9 +91,17 @@ class ResultReader {
   [[nodiscard]] std::optional<Labels> read_labels() const {
     if (!manifest_.texts.contains(labels_file)) return std::nullopt;
     const fs::path path = files_.find(labels_file);
-    const TextSections json{comm_.is_root() ? read_text(std::ifstream(path)) : ""};
-    if (fingerprint(comm_, json) != manifest_.texts.at(labels_file)) refuse_change(labels_file);
-    return labelled(shown(path), [&] { return parse_labels(comm_, json.front()); });
+    std::error_code ignored;
+    if (comm_.any(!fs::is_regular_file(path, ignored))) refuse_change(labels_file);
+    io::SourcePtr file;
+    const std::string own = labelled(shown(path), [&] {
+      comm_.together([&] { file = io::file_source(path); });
+      return read_share(comm_, *file);
+    });
+    if (fingerprint(comm_, TextSections{own}) != manifest_.texts.at(labels_file)) {
+      refuse_change(labels_file);
+    }
+    return labelled(shown(path), [&] { return parse_labels(comm_, file); });
   }
 
  private:

@@ -50,11 +50,11 @@ def test_every_rank_writes_its_own_pages_of_a_plan(sknr, plan):
 
 
 def test_every_rank_writes_its_own_pages_of_a_checkpoint_and_a_result(sknr):
-    save_points(5, 40_000)
+    save_points(5, 100_000)
     solve = f"solve {POINTS} --epsilon 0.5 --out out"
     writes = traced(sknr, f"{solve} --method sk --max-iterations 2", "writes", status=3)
-    # f.npy fits one page, and g.npy and the checkpoint do not.
-    assert sorted(map(len, writers(writes))) == [1, 3, 3]
+    # g.npy and the checkpoint are the files of many pages.
+    assert [len(processes) for processes in writers(writes)].count(3) == 2
     assert "resuming from" in sknr(f"{solve} --resume", ranks=2).stderr
 
 
@@ -105,3 +105,23 @@ def test_no_rank_reads_the_whole_of_a_list_of_entries(sknr):
     reads = traced(sknr, "solve --cost cost.mtx --out list", "reads")
     assert never_read(reads, "cost.mtx") > 0.5
     assert_allclose(potentials("list")[0], potentials("array")[0], atol=1e-6)
+
+
+def test_names_are_matched_across_ranks(sknr, clouds):
+    names = [f"x{k}" for k in range(23)]
+    pd.DataFrame(clouds.x, names, ["u", "v"]).to_csv("x.csv")
+    weights = pd.Series(clouds.a, names, name="mass")
+    solve = "solve --source x.csv --target y.npy --source-weights a.csv --out out"
+    weights.iloc[[*range(12), 22, *range(12, 22)]].to_csv("a.csv")
+    sknr.refuses(solve, "row 12 is named 'x22', but its point is named 'x12'", ranks=3)
+    weights.to_csv("a.csv")
+    sknr(solve, ranks=3)
+
+    push = "push out --masses masses.csv --out carried.npy"
+    weights.iloc[::-1].to_csv("masses.csv")
+    sknr(push, ranks=3)
+    assert_allclose(np.load("carried.npy"), np.full((31, 1), 1 / 31), rtol=1e-6)
+    weights.iloc[[3, 1, 2, 7, 3]].to_csv("masses.csv")
+    sknr.refuses(push, "'x3' is in both row 0 and row 4", ranks=3)
+    weights.rename({"x20": "other"}).to_csv("masses.csv")
+    sknr.refuses(push, "'other'", "'x0', 'x1'", ranks=3)

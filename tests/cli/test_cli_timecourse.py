@@ -1,5 +1,6 @@
 """sknr timecourse, against the formulas of Waddington-OT."""
 
+import re
 import signal
 from pathlib import Path
 
@@ -257,3 +258,20 @@ def test_a_bad_value_is_refused_with_its_cells_id(sknr, cells, column, value, ph
 )
 def test_bad_options_are_refused(sknr, cells, options, phrase):
     sknr.refuses(f"{COURSE} {options}", phrase)
+
+
+@pytest.mark.parametrize("sets", ["kind", "sets.gmt"])
+def test_ranks_without_cells_of_a_time_change_nothing(sknr, cells, sets):
+    cells = cells.drop(cells.index[cells.day == 0.5][2:]).sort_values("day", kind="stable")
+    cells["kind"] = np.where(np.arange(len(cells)) % 3 == 0, "skin", "nerve")
+    cells.to_csv("cells.csv")
+    members = ("\t".join([kind, "", "absent", *of.index]) for kind, of in cells.groupby("kind"))
+    Path("sets.gmt").write_text("\n".join(members))
+    course = f"timecourse --cells cells.csv --cell-sets {sets} --components 5"
+    alone, together = sknr(f"{course} --out alone"), sknr(f"{course} --out out", ranks=3)
+    assert_maps(cells, components=5)
+    for name in "trajectories.csv", "fates.csv":
+        tables = (pd.read_csv(Path(folder, name)) for folder in ("alone", "out"))
+        pd.testing.assert_frame_equal(*tables, rtol=1e-6)
+    assert re.findall("sets .*", together.stderr) == re.findall("sets .*", alone.stderr)
+    assert reused(sknr(f"{course} --out out", ranks=2)) == list(PAIRS)

@@ -72,7 +72,7 @@ TEST_F(Files, AWriteThatFailsOnTheLastRankLeavesTheEarlierFile) {
   if (world.rank() == world.size() - 1) setrlimit(RLIMIT_FSIZE, &small);
   std::string failure;
   try {
-    write_npy(world, folder / "a.npy", counting(30, 30));
+    write_npy(world, folder / "a.npy", counting(600, 300));
   } catch (const Error& error) {
     failure = error.what();
   }

@@ -132,8 +132,7 @@ class Npz {
     ReaderPtr reader;
     if (layout == "csr" || layout == "csc") {
       reader = open_compressed(
-          {shape[0], shape[1], layout == "csc", {}, array("indices"), array("data")},
-          *array("indptr"));
+          {shape[0], shape[1], layout == "csc", array("indptr"), array("indices"), array("data")});
     } else if (layout == "coo") {
       reader = open_coordinates(shape[0], shape[1], array("row"), array("col"), array("data"));
     } else if (layout == "dia") {

@@ -85,13 +85,16 @@ class PetscFile {
     Compressed matrix{.rows = rows, .columns = columns};
     matrix.indices = open_raw(source_, {(4 + rows) * integer_.bytes, integer_, entries});
     matrix.values = values((4 + rows + entries) * integer_.bytes, entries, 1);
-    matrix.starts = {0};
+    std::vector<std::vector<double>> starts{{0}};
+    Index end = 0;
     for (const Index length : lengths->read_indices({0, rows}, entries + 1, "the length of row")) {
-      matrix.starts.push_back(std::min(matrix.starts.back() + length, entries + 1));
+      end = std::min(end + length, entries + 1);
+      starts.front().push_back(static_cast<double>(end));
     }
-    if (matrix.starts.back() != entries) {
+    if (end != entries) {
       refuse("the lengths of the rows do not add up to the header's ", entries, " entries");
     }
+    matrix.starts = hold_columns(std::move(starts));
     return open_compressed(std::move(matrix));
   }
 

@@ -24,23 +24,42 @@ std::vector<double> read_values(Reader& array, Range range) {
   return values;
 }
 
+/// Where the given lines start, and where the last of them ends.
+std::vector<Index> read_starts(const Compressed& matrix, Range lines) {
+  std::vector<Index> starts = matrix.starts->read_indices(
+      {lines.begin, lines.end + 1}, matrix.values->about.rows + 1, "index pointer");
+  const bool starts_late = lines.begin == 0 && starts.front() != 0;
+  const auto fall = std::is_sorted_until(starts.begin(), starts.end());
+  if (starts_late || fall != starts.end()) {
+    refuse("the sparse matrix's index pointer is out of order at item ",
+           starts_late ? 0 : lines.begin + (fall - starts.begin()));
+  }
+  return starts;
+}
+
 class CompressedReader final : public SparseReader {
  public:
   explicit CompressedReader(Compressed matrix)
-      : SparseReader(matrix.rows, matrix.columns, matrix.starts.back()), m_(std::move(matrix)) {
+      : SparseReader(matrix.rows, matrix.columns, matrix.values->about.rows),
+        m_(std::move(matrix)) {
     about.random_access = !m_.by_columns && m_.values->about.random_access;
+    // Small members of an archive are read only from the top, and each block would start again.
+    if (about.random_access && !m_.starts->about.random_access) {
+      m_.starts = hold_columns({read_values(*m_.starts, {0, m_.starts->about.rows})});
+    }
   }
 
  private:
   void collect(Range rows, std::vector<Triplet>& entries) override {
     const Range lines = m_.by_columns ? Range{0, m_.columns} : rows;
     Index line = lines.begin;
-    for_each_block({m_.starts[lines.begin], m_.starts[lines.end]}, block_values, [&](Range block) {
+    const std::vector<Index> starts = read_starts(m_, lines);
+    for_each_block({starts.front(), starts.back()}, block_values, [&](Range block) {
       const std::vector<Index> indices = m_.indices->read_indices(
           block, m_.by_columns ? m_.rows : m_.columns, "the index of entry");
       const std::vector<double> values = read_values(*m_.values, block);
       for (Index k = 0; k < block.size(); ++k) {
-        while (m_.starts[line + 1] <= block.begin + k) ++line;
+        while (starts[line - lines.begin + 1] <= block.begin + k) ++line;
         const Triplet entry = m_.by_columns ? Triplet{indices[k], line, values[k]}
                                             : Triplet{line, indices[k], values[k]};
         if (rows.contains(entry.row)) entries.push_back(entry);
@@ -185,23 +204,12 @@ SparseRows SparseReader::read_sparse(Range rows) {
 }
 
 ReaderPtr open_compressed(Compressed matrix) {
-  const std::vector<Index>& starts = matrix.starts;
-  const auto fall = std::is_sorted_until(starts.begin(), starts.end());
-  if (starts.front() != 0 || fall != starts.end()) {
-    refuse("the sparse matrix's index pointer is out of order at item ",
-           starts.front() != 0 ? 0 : fall - starts.begin());
-  }
-  require_length(*matrix.values, starts.back(), "values");
-  require_length(*matrix.indices, starts.back(), "indices");
-  return std::make_shared<CompressedReader>(std::move(matrix));
-}
-
-ReaderPtr open_compressed(Compressed matrix, Reader& starts) {
   const Index lines = matrix.by_columns ? matrix.columns : matrix.rows;
-  require_length(starts, lines + 1, "index pointers");
-  matrix.starts =
-      starts.read_indices({0, lines + 1}, matrix.values->about.rows + 1, "index pointer");
-  return open_compressed(std::move(matrix));
+  require_length(*matrix.starts, lines + 1, "index pointers");
+  const Index entries = read_starts(matrix, {lines, lines}).front();
+  require_length(*matrix.values, entries, "values");
+  require_length(*matrix.indices, entries, "indices");
+  return std::make_shared<CompressedReader>(std::move(matrix));
 }
 
 ReaderPtr open_diagonals(Index rows, Index columns, Reader& offsets, ReaderPtr values) {

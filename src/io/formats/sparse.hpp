@@ -28,14 +28,12 @@ struct Compressed {
   Index rows = 0;
   Index columns = 0;
   bool by_columns = false;
-  std::vector<Index> starts{};
+  ReaderPtr starts{};
   ReaderPtr indices{};
   ReaderPtr values{};
 };
 
 ReaderPtr open_compressed(Compressed matrix);
-/// The same, with the starts still in an array.
-ReaderPtr open_compressed(Compressed matrix, Reader& starts);
 
 /// From a row of values for each diagonal: values[k, j] is at row j - offsets[k] and column j.
 ReaderPtr open_diagonals(Index rows, Index columns, Reader& offsets, ReaderPtr values);

@@ -238,9 +238,8 @@ class Container {
       refuse("the sparse matrix has no valid shape");
     }
     const auto array = [&](const char* name) { return Array(group.at(name)).numbers(); };
-    ReaderPtr reader =
-        open_compressed({shape[0], shape[1], layout == "csc", {}, array("indices"), array("data")},
-                        *array("indptr"));
+    ReaderPtr reader = open_compressed(
+        {shape[0], shape[1], layout == "csc", array("indptr"), array("indices"), array("data")});
     reader->about.format = "HDF5 sparse " + layout;
     return reader;
   }
