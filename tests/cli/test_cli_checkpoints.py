@@ -1,7 +1,6 @@
 """A run that is stopped or killed resumes to the right answer, or says why it cannot."""
 
 import os
-import re
 import signal
 import time
 from pathlib import Path

@@ -48,8 +48,9 @@ LISTS = {
     "repeats": lines(["9 4 60", *ENTRIES, "% again", *ENTRIES], "\r\n", BANNER + "general"),
     "one entry": lines(["2 4 1", "2 2 0"], header=BANNER + "general"),
     "symmetric": lines(["6 6 21", *LOWER], header=BANNER + "symmetric"),
-    "both sides": lines(["6 6 23", *LOWER, *["% gap"] * 40, "1 2 3", "1 3 3"])
-    .replace("id,x,y", BANNER + "symmetric"),
+    "both sides": lines(["6 6 23", *LOWER, *["% gap"] * 40, "1 2 3", "1 3 3"]).replace(
+        "id,x,y", BANNER + "symmetric"
+    ),
     "too few": lines(["9 4 31", *ENTRIES], header=BANNER + "general"),
     "too many": lines(["9 4 29", *ENTRIES], header=BANNER + "general"),
     "outside": lines(["9 4 31", *ENTRIES, "10 1 1"], header=BANNER + "general"),
