@@ -133,7 +133,8 @@ bool Annotations::has_column(const std::string& name) const {
 }
 
 io::Location Annotations::locate(const std::string& source, const std::string& usual) const {
-  if (const auto part = own_column(cells_, parts_, source)) return {cells_.path, *part};
+  const std::optional<std::string> part = own_column(cells_, parts_, source);
+  if (!comm_.any(!part) && part) return {cells_.path, *part};
   io::Location location = io::Location::parse(source);
   std::error_code ignored;
   if (comm_.any(!std::filesystem::exists(location.path, ignored))) {
