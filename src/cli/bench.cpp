@@ -1,15 +1,17 @@
-// sknr bench: one solve of a generated problem, and a row of measurements.
+// sknr bench: one solve, of a generated problem or of files, and its measurements.
 #include <cmath>
-#include <fstream>
 
+#include "cli/bench_table.hpp"
 #include "cli/command.hpp"
+#include "cli/critical_path.hpp"
 #include "cli/flags.hpp"
 #include "cli/generated.hpp"
+#include "cli/outputs.hpp"
 #include "cli/progress.hpp"
 #include "cli/watch.hpp"
-#include "io/atomic_file.hpp"
 #include "io/refuse.hpp"
 #include "io/text.hpp"
+#include "settings/text.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "store/folder.hpp"
@@ -18,40 +20,6 @@
 
 namespace sknr::cli {
 namespace {
-
-namespace fs = std::filesystem;
-
-constexpr int format_version = 1;
-
-/// A line of column names, and a line of their values.
-struct CsvRow {
-  std::string header{};
-  std::string values{};
-
-  template <class Value>
-  void add(std::string_view name, const Value& value) {
-    const char* const comma = header.empty() ? "" : ",";
-    header += message(comma, name);
-    values += message(comma, value);
-  }
-};
-
-/// Whether the file begins with a header. Throws InputError if that is not `header`.
-bool has_header(const fs::path& path, const std::string& header) {
-  std::string line;
-  if (!std::getline(std::ifstream(path), line)) return false;
-  if (line == header || line == header + '\r') return true;
-  throw InputError(path.string() + " has other columns than sknr bench writes; name a new file");
-}
-
-/// Appending, unlike replacing, keeps the rows of jobs that end at the same time.
-void append_row(const fs::path& path, const CsvRow& row) {
-  std::string text = has_header(path, row.header) ? "" : row.header + '\n';
-  std::ifstream earlier(path);
-  if (text.empty() && earlier.seekg(-1, std::ios::end).get() != '\n') text = "\n";
-  std::ofstream(path, std::ios::app).close();
-  io::append_to_file(path, text + row.values + '\n', path);
-}
 
 void print_profile(Console& console, const Summary& summary) {
   const Profile& profile = summary.profile;
@@ -67,12 +35,95 @@ void print_profile(Console& console, const Summary& summary) {
                       io::counted(profile.messages, "message"), " a rank"));
 }
 
+void print_critical_path(Console& console, const CriticalPath& path) {
+  print_field(console, "critical path", duration(path.seconds) + ", estimated for a core a rank");
+  print_field(console, "  work",
+              message(duration(path.mean_work), " a rank, and ", duration(path.most_work),
+                      " on the busiest"));
+  print_field(console, "  collectives",
+              message(duration(path.collective_seconds), " for ", path.collectives));
+  print_field(console, "  messages", duration(path.message_seconds));
+}
+
+/// Has each flag also write its name to `given`.
+void note_use(std::span<Flag> flags, std::string& given) {
+  for (Flag& flag : flags) {
+    flag.take = [&given, name = flag.name, take = flag.take](const std::string& text) {
+      take(text);
+      given = name;
+    };
+  }
+}
+
 class Bench : public Command {
  public:
   Bench() { settings_.options.tolerance = 1e-6; }
 
   Usage usage() override {
-    const FlagGroup problem{
+    FlagGroup solver = settings_.flags({"epsilon"});
+    solver.flags.insert(solver.flags.begin(), settings_.flag("epsilon"))->help =
+        "The entropic regularisation (default: a generated problem's own, or as for solve)";
+    FlagGroup inputs = input_flags(files_);
+    inputs.title = "Or files";
+    FlagGroup tables = table_flags(files_.read_flags);
+    note_use(inputs.flags, file_flag_);
+    note_use(tables.flags, file_flag_);
+    const FlagGroup output{
+        "Output",
+        {path_flag("--csv", "FILE", "Append the measurements to this table", csv_),
+         path_flag("--out", "DIR", "Also write a result folder, with any generated points",
+                   outputs_.folder)}};
+    return {
+        "bench",
+        "Measure one solve, of a generated problem or of files, for strong or weak scaling.",
+        {generator_flags(), inputs, solver, estimate_flags(), tables, output},
+        {"mpirun -n 2 sknr bench --problem annulus --size 100000 --csv scaling.csv",
+         "mpirun -n 4 sknr bench --problem cloud10 --size 5000 --weak --memory 400M",
+         "mpirun --oversubscribe -n 16 sknr bench --critical-path --source x.npy --target y.npy"}};
+  }
+
+  Exit run(Console& console) override {
+    const Communicator& comm = console.comm();
+    Solver solver = settings_.make_solver(comm);
+    check_flags(comm);
+    std::optional<store::OutputFolder> folder;
+    if (!outputs_.folder.empty()) folder.emplace(comm, outputs_.folder);
+    const GeneratedPoints points =
+        has_files() ? GeneratedPoints{} : generate(comm, *family_, count_sources(comm));
+
+    comm.barrier();
+    if (estimates_) start_critical_path(comm, network_);
+    const store::Stopwatch watch;
+    const store::LoadedProblem loaded = has_files() ? read(console) : from_points(comm, points);
+    const double read_seconds = has_files() ? watch.seconds() - loaded.cost_seconds : 0;
+    const Coupling coupling = solve(console, solver, loaded.problem);
+    BenchRun measured{.problem = has_files() ? "files" : family_->name,
+                      .weak = weak_,
+                      .dimension = loaded.problem.cost.dimension(),
+                      .tolerance = settings_.options.tolerance,
+                      .summary = coupling.summary(),
+                      .network = network_};
+    measured.summary.seconds = comm.max(watch.seconds() - read_seconds);
+
+    if (folder) {
+      write(console, coupling, points,
+            {.provenance = loaded.provenance,
+             .read_seconds = read_seconds,
+             .solve_seconds = measured.summary.seconds - coupling.summary().seconds});
+    }
+    if (estimates_) measured.path = finish_critical_path(comm);
+    measured.total_seconds = comm.max(watch.seconds());
+
+    print_summary(console, measured.summary);
+    print_profile(console, measured.summary);
+    if (measured.path) print_critical_path(console, *measured.path);
+    if (!csv_.empty()) store::on_root(comm, [&] { append_to_bench_table(csv_, measured); });
+    return report_convergence(console, measured.summary);
+  }
+
+ private:
+  FlagGroup generator_flags() {
+    FlagGroup group{
         "Generated problem",
         {{"--problem", family_names(),
           "The paper's two Gaussians, n x 2n, with epsilon 0.035; a square to an annulus with "
@@ -83,58 +134,46 @@ class Bench : public Command {
           "Weak scaling: --size is for one rank, and n grows so that a rank's share of the "
           "kernel stays the same",
           [this](const std::string& text) { weak_ = text == "true"; }}}};
-    FlagGroup solver = settings_.flags({"epsilon", "normalize"});
-    solver.flags.insert(solver.flags.begin(), settings_.flag("epsilon"))->help =
-        "The entropic regularisation (default: the problem's own)";
-    const FlagGroup output{
-        "Output",
-        {path_flag("--csv", "FILE", "Append the measurements to this table", csv_),
-         path_flag("--out", "DIR", "Also write a result folder, with the points", folder_)}};
-    return {"bench",
-            "Measure one solve of a generated problem, for strong or weak scaling.",
-            {problem, solver, output},
-            {"mpirun -n 2 sknr bench --problem annulus --size 100000 --csv scaling.csv",
-             "mpirun -n 4 sknr bench --problem cloud10 --size 5000 --weak --memory 400M"}};
+    note_use(group.flags, generator_flag_);
+    return group;
   }
 
-  Exit run(Console& console) override {
-    const Communicator& comm = console.comm();
-    Solver solver = settings_.make_solver(comm);
-    store::on_root(comm, [&] {
-      if (csv_.empty()) return;
-      io::check_writable(csv_);
-      has_header(csv_, measurements({}).header);
-    });
-    std::optional<store::OutputFolder> folder;
-    if (!folder_.empty()) folder.emplace(comm, folder_);
+  FlagGroup estimate_flags() {
+    FlagGroup group{
+        "More ranks than cores",
+        {{"--critical-path", "",
+          "Estimate the time with a core for each rank, and a modelled network",
+          [this](const std::string& text) { estimates_ = text == "true"; }},
+         {"--latency", "SECONDS",
+          message("That network's time for a message (default: ", network_.latency, ')'),
+          [this](const std::string& text) {
+            network_.latency = parse_non_negative(text);
+            if (std::isinf(network_.latency)) refuse_text("a finite number", text);
+          }},
+         {"--bandwidth", "BYTES",
+          message("What it carries in a second, for each rank (default: ", network_.bandwidth, ')'),
+          [this](const std::string& text) {
+            network_.bandwidth = parse_number(text);
+            if (network_.bandwidth <= 0) refuse_text("a positive number", text);
+          }}}};
+    note_use(std::span(group.flags).subspan(1), network_flag_);
+    return group;
+  }
 
-    const Index sources = count_sources(comm);
-    const GeneratedPoints points = generate(comm, *family_, sources);
-    Problem problem = settings_.problem;
-    if (!problem.epsilon) problem.epsilon = family_->epsilon(sources);
+  [[nodiscard]] bool has_files() const { return !file_flag_.empty(); }
 
-    comm.barrier();
-    const store::Stopwatch watch;
-    problem.cost = Cost::from_points(comm.get(), points.source, points.target);
-    const Coupling coupling = solve_and_watch(console, solver, problem);
-    Summary summary = coupling.summary();
-    summary.seconds = comm.max(watch.seconds());
-
-    print_summary(console, summary);
-    print_profile(console, summary);
-    if (!csv_.empty()) store::on_root(comm, [&] { append_row(csv_, measurements(summary)); });
-    if (folder) {
-      store::ResultDetails details;
-      details.kept_inputs = {{Input::source, points.source}, {Input::target, points.target}};
-      details.solve_seconds = summary.seconds - coupling.summary().seconds;
-      for (const std::string& note : store::write_result(folder_, coupling, details)) {
-        console.warn(note);
-      }
+  void check_flags(const Communicator& comm) const {
+    if (has_files() && !generator_flag_.empty()) {
+      io::refuse(generator_flag_, " is for a generated problem, and ", file_flag_, " is for files");
     }
-    return report_convergence(console, summary);
+    if (files_.has(Input::cost) && files_.metric != Metric::squared_euclidean) {
+      io::refuse("--metric is for points, and --cost gives the costs themselves");
+    }
+    if (!estimates_ && !network_flag_.empty()) io::refuse(network_flag_, " needs --critical-path");
+    outputs_.check_paths(comm, files_);
+    if (!csv_.empty()) store::on_root(comm, [&] { check_bench_table(csv_, estimates_); });
   }
 
- private:
   [[nodiscard]] Index count_sources(const Communicator& comm) const {
     const double sources = size_ * (weak_ ? std::pow(comm.size(), 1 / family_->growth) : 1);
     const double bytes =
@@ -147,44 +186,54 @@ class Bench : public Command {
     return std::llround(sources);
   }
 
-  [[nodiscard]] CsvRow measurements(const Summary& summary) const {
-    CsvRow row;
-    row.add("format_version", format_version);
-    row.add("problem", family_->name);
-    row.add("scaling", weak_ ? "weak" : "strong");
-    row.add("ranks", summary.ranks);
-    row.add("n", summary.sources);
-    row.add("m", summary.targets);
-    row.add("dimension", family_->dimension);
-    row.add("epsilon", show_number(summary.epsilon));
-    row.add("tol", show_number(settings_.options.tolerance));
-    row.add("method", name_of(summary.method));
-    row.add("storage", name_of(summary.storage));
-    row.add("converged", summary.converged() ? "true" : "false");
-    row.add("marginal_error", summary.marginal_error);
-    row.add("iterations", summary.iterations);
-    row.add("passes", summary.passes);
-    row.add("seconds", summary.seconds);
-    const Profile& profile = summary.profile;
-    row.add("build_seconds", profile.build_seconds);
-    row.add("pass_seconds", profile.pass_seconds);
-    row.add("preconditioner_seconds", profile.preconditioner_seconds);
-    row.add("eigen_seconds", profile.eigen_seconds);
-    row.add("exchange_seconds", profile.exchange_seconds);
-    row.add("imbalance", profile.imbalance);
-    row.add("messages", profile.messages);
-    row.add("bytes_sent", profile.bytes_sent);
-    row.add("kernel_bytes", profile.kernel_bytes);
-    row.add("peak_memory_bytes", summary.peak_memory_bytes);
-    return row;
+  [[nodiscard]] store::LoadedProblem from_points(const Communicator& comm,
+                                                 const GeneratedPoints& points) const {
+    Problem problem = settings_.problem;
+    problem.cost = Cost::from_points(comm.get(), points.source, points.target);
+    if (!problem.epsilon) problem.epsilon = family_->epsilon(problem.cost.sources());
+    return {.problem = std::move(problem)};
+  }
+
+  store::LoadedProblem read(Console& console) const {
+    store::LoadedProblem loaded =
+        store::load_problem(console.comm(), files_, settings_.problem, settings_.options.memory);
+    for (const std::string& account : loaded.accounts) console.note(account);
+    loaded.provenance.tolerance = settings_.options.tolerance;
+    return loaded;
+  }
+
+  Coupling solve(Console& console, Solver& solver, const Problem& problem) const {
+    try {
+      return solve_and_watch(console, solver, problem);
+    } catch (const InputError& error) {
+      throw store::name_files(error, files_);
+    }
+  }
+
+  void write(Console& console, const Coupling& coupling, const GeneratedPoints& points,
+             store::ResultDetails details) const {
+    if (!has_files()) {
+      details.kept_inputs = {{Input::source, points.source}, {Input::target, points.target}};
+    }
+    for (const std::string& note : store::write_result(outputs_.folder, coupling, details)) {
+      console.warn(note);
+    }
   }
 
   const Family* family_ = &find_family("gaussians");
   Index size_ = 4000;
   bool weak_ = false;
+  store::ProblemFiles files_;
   SolveSettings settings_;
-  fs::path csv_;
-  fs::path folder_;
+  bool estimates_ = false;
+  Network network_;
+  std::filesystem::path csv_;
+  Outputs outputs_;
+
+  /// The name of one flag of each kind that was given, for messages.
+  std::string generator_flag_;
+  std::string file_flag_;
+  std::string network_flag_;
 };
 
 }  // namespace

@@ -6,6 +6,7 @@
 
 #include "cli/arguments.hpp"
 #include "cli/command.hpp"
+#include "cli/critical_path.hpp"
 #include "cli/flags.hpp"
 #include "cli/parser.hpp"
 #include "cli/process.hpp"
@@ -108,8 +109,9 @@ class Program {
 int main(int argc, char** argv) {
   using sknr::cli::Exit;
   try {
-    sknr::cli::prepare_process();
     const std::vector<std::string> words(argv + 1, argv + argc);
+    sknr::cli::prepare_critical_path(words);
+    sknr::cli::prepare_process();
     return static_cast<int>(sknr::cli::Program(words).run(argv[0]));
   } catch (const std::exception& error) {
     std::cerr << "sknr: error: cannot start: " << sknr::io::printable(error.what()) << '\n';

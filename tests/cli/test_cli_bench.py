@@ -1,12 +1,24 @@
-"""sknr bench generates what it says, on any number of ranks, and keeps a table."""
+"""sknr bench generates what it says, keeps a table, and estimates the time with a core a rank."""
 
+import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from cli_support import PATIENCE, PROGRAM, ROOT, Clouds, mpirun_environment, summary, uniform
+from cli_support import (
+    PATIENCE,
+    POINTS,
+    PROGRAM,
+    ROOT,
+    WEIGHTED,
+    Clouds,
+    mpirun_environment,
+    printed,
+    summary,
+    uniform,
+)
 
 
 def generated(folder="out"):
@@ -54,6 +66,93 @@ def test_a_table_with_other_columns_is_left_alone(sknr):
     Path("mine.csv").write_text("id,day\n")
     sknr.refuses("bench --size 10 --csv mine.csv", "mine.csv", "other columns", ranks=2)
     assert Path("mine.csv").read_text() == "id,day\n"
+
+
+def test_files_are_solved_as_by_solve(sknr, clouds):
+    sknr(f"bench {WEIGHTED} --metric cityblock --epsilon 0.2 --out out --csv runs.csv", ranks=2)
+    assert clouds.error(metric="cityblock") <= 1.01e-6
+    sknr("push out --masses a.npy --out pushed.npy")
+    assert np.load("pushed.npy").ravel() == pytest.approx(clouds.b, abs=1e-6)
+    np.save("cost.npy", clouds.cost())
+    sknr("bench --cost cost.npy --csv runs.csv")
+
+    runs = pd.read_csv("runs.csv")
+    assert (
+        runs[["format_version", "problem", "n", "m"]].to_numpy().tolist()
+        == [[2, "files", 23, 31]] * 2
+    )
+    assert list(runs.dimension) == [2, 0]
+    assert list(runs.epsilon) == pytest.approx([0.2, 0.05 * clouds.cost().std()], rel=1e-3)
+    assert runs.loc[:, "critical_path_seconds":].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        (f"{POINTS} --size 10", "--size is for a generated problem"),
+        ("--weak --metric cosine", "--metric is for files"),
+        ("--source x.npy", "--target"),
+        ("--cost x.npy --metric cosine", "--metric is for points"),
+        ("--latency 1e-6", "--latency needs --critical-path"),
+        ("--critical-path --latency inf", "finite"),
+        ("--critical-path --bandwidth 0", "positive"),
+    ],
+)
+def test_flags_that_would_be_ignored_or_make_no_sense_are_refused(sknr, clouds, arguments, phrase):
+    sknr.refuses(f"bench {arguments}", phrase)
+
+
+def test_a_table_of_version_1_keeps_its_columns_and_takes_no_estimate(sknr):
+    shutil.copy(ROOT / "tests/release/0.1/stored/bench.csv", "old.csv")
+    before = Path("old.csv").read_text()
+    sknr.refuses("bench --size 10 --critical-path --csv old.csv", "old.csv", "version 1", ranks=2)
+    assert Path("old.csv").read_text() == before
+    sknr("bench --size 10 --csv old.csv")
+    header, *_, added = Path("old.csv").read_text().splitlines()
+    assert added.startswith("1,gaussians,")
+    assert added.count(",") == header.count(",")
+
+
+def test_an_estimate_changes_no_answer_and_on_one_rank_is_its_work(sknr):
+    annulus = "bench --problem annulus --size 500 --csv runs.csv"
+    assert "critical path" not in sknr(f"{annulus} --out plain", ranks=3).stdout
+    run = sknr(f"{annulus} --out out --critical-path --latency 0 --bandwidth inf", ranks=3)
+    assert "estimated" in printed(run, "critical path")
+    assert Path("out/f.npy").read_bytes() == Path("plain/f.npy").read_bytes()
+    sknr(f"{annulus} --critical-path")
+
+    _, three, one = pd.read_csv("runs.csv").itertuples()
+    # The network is free, so the path is longer than any rank's work only by waiting for others.
+    assert 0 < three.mean_work_seconds <= three.most_work_seconds < three.critical_path_seconds
+    assert one.critical_path_seconds == one.mean_work_seconds > 0
+    assert one.collectives == one.collective_seconds == one.message_seconds == 0
+
+
+def test_the_path_pays_the_modelled_network_for_petscs_messages_too(sknr):
+    """The networks are so slow that the work is lost beside them."""
+    annulus = "bench --problem annulus --size 3000 --critical-path --csv runs.csv"
+    sknr(f"{annulus} --latency 1000 --bandwidth inf", ranks=3)
+    sknr(f"{annulus} --latency 0 --bandwidth 1", ranks=3)
+    late, narrow = pd.read_csv("runs.csv").itertuples()
+    # Among three ranks, a tree has two levels and a rank has two others.
+    assert 1000 * late.collectives < late.collective_seconds <= 2000 * late.collectives
+    assert late.message_seconds > 1000 * late.passes
+    assert narrow.collective_seconds + narrow.message_seconds > narrow.bytes_sent / 2
+    assert narrow.message_seconds > 0
+    for run in (late, narrow):
+        assert run.critical_path_seconds > run.collective_seconds + run.message_seconds / 2
+
+
+def test_the_command_itself_intercepts_nothing_and_says_if_its_twin_is_missing(sknr):
+    def defined(program):
+        return subprocess.check_output(["nm", "--dynamic", "--defined-only", program], text=True)
+
+    assert " MPI_Startall" in defined(PROGRAM.with_name("sknr-critical-path"))
+    assert " MPI_" not in defined(PROGRAM)
+    words = [shutil.copy(PROGRAM, Path.cwd()), "bench", "--size", "10", "--critical-path"]
+    run = subprocess.run(words, timeout=PATIENCE, capture_output=True, text=True, check=False)
+    assert run.returncode == 1
+    assert "sknr-critical-path, which cannot be started" in run.stderr
 
 
 def test_the_slurm_script_sweeps_the_ranks_of_its_allocation(sknr):
