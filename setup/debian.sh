@@ -11,6 +11,7 @@ fi
 test_packages=(libgtest-dev libgmock-dev)
 python_packages=(python3-venv python3-dev)
 benchmark_packages=(libeigen3-dev) # For MultiScaleOT, a peer in tests/benchmarks/race.sh --large.
+hosts_packages=(hostname iproute2 util-linux mount)
 lint_packages=(clang-format clang-tidy)
 
 missing_packages() {
