@@ -1,20 +1,17 @@
-"""Measures large problems and scaling, to a marginal error of 1e-6, and prints Markdown tables.
+"""Measures large problems, to a marginal error of 1e-6, and prints Markdown tables.
 
   memory   25,000 points a side in ten dimensions, within --memory 400M
   growth   a square to an annulus, at 10,000 and at 100,000 points a side
   million  the same at a million, within 16 GiB in all
   cases    those in the cases.json of --data: passes on 1 to 16 ranks, and the time on two
   shapes   the same for generated points on a line, and for heavy tails
-  speedup  two ranks against one, on the Gaussians and on 100,000 points
-  ranks    passes, traffic and memory on 1 to 16 ranks; no times, so any number of cores will do
 
 Each rank's peak memory is the kernel's figure for its process. The error is worked out again from
 the written potentials, by NumPy, and for large problems from a sample of the rows and columns.
-Under penalties it is the solver's own.
+Under penalties it is the solver's own. strong_scaling.py has the speed-ups.
 """
 
 import argparse
-import csv
 import json
 import os
 import subprocess
@@ -55,7 +52,6 @@ class Run:
     passes: int
     peaks: list[int]
     error: Callable[[], float]  # It takes longer than many a solve.
-    profile: dict[str, str]  # The row of sknr bench; empty for sknr solve.
 
 
 @dataclass(frozen=True)
@@ -71,12 +67,11 @@ class Runner:
         """`case` is what the arguments give to sknr solve. Without it the command is sknr bench."""
         with tempfile.TemporaryDirectory() as name:
             out = Path(name)
-            words = ["solve"] if case else ["bench", "--csv", str(out / "row.csv")]
+            words = ["solve" if case else "bench"]
             words += [*arguments, "--tol", "1e-6", "--quiet", "--out", name]
             wall_seconds = self.launch(ranks, words, out / "peaks")
 
             summary = json.loads((out / "summary.json").read_text())
-            lines = [] if case else (out / "row.csv").read_text().splitlines()
             generated = {side: f"input_{side}.npy" for side in ("source", "target")}
             case = case or read_case(out, generated | {"epsilon": summary["epsilon"]})
             f, g = np.load(out / "f.npy"), np.load(out / "g.npy")
@@ -89,7 +84,6 @@ class Runner:
                 lambda: (
                     summary["marginal_error"] if "--rho" in words else marginal_error(case, f, g)
                 ),
-                next(csv.DictReader(lines), {}),
             )
 
     def launch(self, ranks: int, words: list[str], peaks: Path) -> float:
@@ -204,33 +198,8 @@ def shapes(runner: Runner) -> str:
         return across_ranks(runner, Path(folder), entries)
 
 
-def speedup(runner: Runner) -> str:
-    parts = []
-    for problem, size in (("gaussians", 4000), ("annulus", 10**5)):
-        one, two = runner.fastest(*((count, runner.generated(problem, size)) for count in (1, 2)))
-        ratio = one.seconds / two.seconds
-        parts += [table([one, two]), f"On {problem}, two ranks are {ratio:.2f} times as fast."]
-    return "\n\n".join(parts)
-
-
-def ranks(runner: Runner) -> str:
-    header = ["problem", "ranks", "passes", "messages", "sent", "kernel", "imbalance", "peak"]
-    lines = []
-    for problem, size in (("gaussians", 4000), ("cloud10", 8000), ("annulus", 10**5)):
-        for count in RANK_COUNTS:
-            run = runner.run(count, runner.generated(problem, size))
-            row = run.profile
-            counts = [f"{problem}, {run.size}", str(count), str(run.passes), row["messages"]]
-            sizes = [mebibytes(int(row[name])) for name in ("bytes_sent", "kernel_bytes")]
-            balance = f"{float(row['imbalance']):.2f}"
-            lines.append(
-                [*counts, *sizes, balance, mebibytes(max(run.peaks)), f"{run.error():.1e}"]
-            )
-    return f"{markdown([*header, 'error'], lines)}\n\nTraffic and sizes are the largest rank's."
-
-
 def main() -> int:
-    parts = (memory, growth, million, cases, shapes, speedup, ranks)
+    parts = (memory, growth, million, cases, shapes)
     known = {part.__name__: part for part in parts}
     built = Path(__file__).resolve().parents[2] / "build/bin/sknr"
     parser = argparse.ArgumentParser(

@@ -1,0 +1,1 @@
+"""The runs, the model and the report of tests/benchmarks/strong_scaling.py."""
