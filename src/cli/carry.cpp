@@ -168,7 +168,7 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     console.status("carrying through " + folder.string());
     if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
-    const auto [coupling, inputs] = store::open_result(comm, folder, memory_);
+    const auto [coupling, inputs] = store::open_result(comm, folder, memory_, false);
     for (const auto& input : inputs.provenance.files.locations) {
       refuse_to_replace(comm, input.second.path);
     }

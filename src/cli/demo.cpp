@@ -70,7 +70,8 @@ class Demo : public Command {
     const Communicator& comm = console.comm();
     const GeneratedPoints points = generate(comm, find_family("gaussians"), sources);
     const Problem problem{.cost = Cost::from_points(comm.get(), points.source, points.target),
-                          .epsilon = epsilons.back()};
+                          .epsilon = epsilons.back(),
+                          .gather_targets = false};
     std::vector<Contender> columns = contenders();
     Exit status = Exit::success;
     for (Contender& column : columns) {

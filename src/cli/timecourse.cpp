@@ -40,7 +40,10 @@ Flag required(Flag flag) {
 
 class TimeCourse : public Command {
  public:
-  TimeCourse() { solve_.problem = settings_.problem; }
+  TimeCourse() {
+    solve_.problem = settings_.problem;
+    solve_.problem.gather_targets = false;
+  }
 
   Usage usage() override {
     return {

@@ -23,9 +23,8 @@ PointCloud::PointCloud(RowsView points)
 }
 
 PointCloud::PointCloud(const ColumnExchange& columns, const PointCloud& own)
-    : size_(columns.size()),
-      dimension_(own.dimension_),
-      values_(simd::padded(size_) * (dimension_ + 1)) {
+    : size_(columns.size()), dimension_(own.dimension_) {
+  columns.layout().comm().together([&] { values_.resize(simd::padded(size_) * (dimension_ + 1)); });
   columns.spread_blocks(own.values_, values_, (dimension_ + 1) * tile_width);
   round_to_floats();
 }

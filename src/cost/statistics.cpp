@@ -135,26 +135,37 @@ std::pair<std::vector<double>, double> costs_in(const Communicator& comm, const 
   return {comm.concatenate(inside), comm.min(next)};
 }
 
-/// This rank's part of the costs of each of a few rows, less that row's lowest, without the zeros.
-std::vector<std::vector<Keyed>> excess_costs(const CostData& cost, Meter& meter) {
+/// This rank's part of one row's costs, less the row's lowest.
+struct Excess {
+  std::vector<double> all;
+  std::vector<Keyed> some;  ///< For the median. Of many points, an evenly spread few. None is 0.
+};
+
+std::vector<Excess> excess_costs(const CostData& cost, Meter& meter) {
   constexpr Index rows = 16;
+  constexpr Index most_points = 1024;
   const Communicator& comm = cost.comm();
+  const Index stride = cost.points() != nullptr ? 1 + cost.columns() / most_points : 1;
   const CostSample sample = cost.sample((cost.rows() + rows - 1) / rows);
   Index row = comm.locate(std::ssize(sample.rows)).begin;
-  std::vector<std::vector<Keyed>> lists(rows);
+  std::vector<Excess> lists(rows);
   std::vector<double> negated_lowest(rows, -infinity);
   scan_rows(*sample.cost, sample.rows, meter, [&](Index, auto columns, std::span<double> costs) {
+    const bool kept = row % stride == 0;
     for (std::size_t k = 0; k < costs.size(); ++k) {
       const Index list = sample.transposed ? columns[k] : row;
-      lists[list].push_back({costs[k], sample.transposed ? row : columns[k]});
+      lists[list].all.push_back(costs[k]);
+      if (kept || !sample.transposed)
+        lists[list].some.push_back({costs[k], sample.transposed ? row : columns[k]});
       negated_lowest[list] = std::max(negated_lowest[list], -costs[k]);
     }
     ++row;
   });
   comm.max_each(negated_lowest);
   for (Index k = 0; k < rows; ++k) {
-    for (Keyed& item : lists[k]) item.key += negated_lowest[k];
-    std::erase_if(lists[k], [](const Keyed& item) { return item.key == 0; });
+    for (double& value : lists[k].all) value += negated_lowest[k];
+    for (Keyed& item : lists[k].some) item.key += negated_lowest[k];
+    std::erase_if(lists[k].some, [](const Keyed& item) { return item.key == 0; });
   }
   return lists;
 }
@@ -192,26 +203,29 @@ double cost_median(const CostData& cost, Meter& meter) {
 
 double typical_spread(const CostData& cost, Meter& meter) {
   const Communicator& comm = cost.comm();
-  std::vector<std::vector<Keyed>> lists = excess_costs(cost, meter);
-  std::vector<double> counts;
-  for (const std::vector<Keyed>& list : lists) counts.push_back(static_cast<double>(list.size()));
+  std::vector<Excess> lists = excess_costs(cost, meter);
+  std::vector<double> counts(lists.size());
+  std::ranges::transform(lists, counts.begin(),
+                         [](const Excess& list) { return list.some.size(); });
   comm.sum_each(counts);
   std::vector<Search> searches;
   for (std::size_t k = 0; k < lists.size(); ++k) {
     searches.push_back(
-        {lists[k], static_cast<Index>(counts[k]), static_cast<Index>(counts[k]) / 2});
+        {lists[k].some, static_cast<Index>(counts[k]), static_cast<Index>(counts[k]) / 2});
   }
   const std::vector<Keyed> medians = select(comm, std::move(searches));
 
   std::vector<double> squares(lists.size());  // Means, over that of the median.
   for (std::size_t k = 0; k < lists.size(); ++k) {
-    for (const Keyed& item : lists[k])
-      squares[k] += std::pow(item.key / medians[k].key, 2) / counts[k];
+    const double unit = counts[k] > 0 ? 1 / medians[k].key : 0;
+    for (const double value : lists[k].all) squares[k] += value * unit * (value * unit);
+    squares[k] /= static_cast<double>(cost.columns());
   }
   comm.sum_each(squares);
   std::vector<double> spreads;
   for (std::size_t k = 0; k < lists.size(); ++k) {
-    const double tails = cost.points() != nullptr ? std::sqrt(std::min(squares[k], 1e8)) : 1;
+    const double tails =
+        cost.points() != nullptr && squares[k] > 0 ? std::sqrt(std::min(squares[k], 1e8)) : 1;
     if (counts[k] > 0) spreads.push_back(medians[k].key * tails);
   }
   std::ranges::sort(spreads);

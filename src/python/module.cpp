@@ -85,6 +85,8 @@ void bind_task(nb::module_& module) {
             return hand_over(Task::describe(comm, arrays, metric, keywords));
           },
           "comm"_a.none(), "arrays"_a, "metric"_a, "keywords"_a, call)
+      .def("gather_targets",
+           [](Task& task, bool gather) { task.loaded.problem.gather_targets = gather; })
       .def("make_cost", &Task::make_cost, "sparse_cost"_a.none(), call)
       .def(
           "solve",

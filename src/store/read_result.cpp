@@ -168,13 +168,14 @@ Start read_start(const fs::path& folder, const Cost& cost) {
 }
 
 OpenedResult open_result(const Communicator& comm, const fs::path& folder,
-                         std::optional<Index> memory) {
+                         std::optional<Index> memory, bool gather_targets) {
   const ResultReader reader(comm, folder);
   StoredResult stored = reader.read_all();
   if (!stored.has_inputs()) {
     throw InputError(shown(folder) + " records no inputs, so only its potentials can be read");
   }
   LoadedProblem inputs = load_inputs(comm, folder, stored, memory);
+  inputs.problem.gather_targets = gather_targets;
   Coupling coupling = Coupling::from_potentials(inputs.problem, stored.source_potential,
                                                 stored.target_potential, std::move(stored.summary));
   if (auto recorded = reader.read_labels()) inputs.labels = std::move(*recorded);

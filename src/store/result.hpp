@@ -67,6 +67,6 @@ struct OpenedResult {
 /// Loads a result's inputs again, within `memory` as load_problem() does. Throws InputError if
 /// one is missing, or holds other values than it did.
 OpenedResult open_result(const Communicator& comm, const std::filesystem::path& folder,
-                         std::optional<Index> memory = {});
+                         std::optional<Index> memory = {}, bool gather_targets = true);
 
 }  // namespace sknr::store

@@ -124,6 +124,11 @@ def test_two_ranks_with_their_own_rows_give_the_answer_of_one(script, imports):
         assert_allclose(part.push(x[rows]), whole.push(x)[columns], atol=1e-7)
         assert_allclose(sknr.load("result").f, whole.f, atol=1e-7)
 
+        spread = sknr.solve(x[rows], y[columns], epsilon=0.2, comm=comm, gather_targets=False)
+        assert_allclose(spread.plan(), whole.plan()[rows], atol=1e-9)
+        if comm.rank == 0:
+            assert part.largest_entries(2).nnz == 26
+
         cost = ((x[rows, None] - y) ** 2).sum(axis=2)
         assert_allclose(sknr.solve(cost=cost, epsilon=0.2, comm=comm).f, part.f, atol=1e-7)
         print("done")

@@ -60,6 +60,7 @@ def solve(
     checkpoint_interval: float | None = None,
     quiet: bool = False,
     comm: Comm | None = None,
+    gather_targets: bool = True,
     **options: Unpack[Options],
 ) -> Coupling:
     """Minimises ⟨C, P⟩ + ε KL(P | a⊗b) + ρ₁ KL(P1 | a) + ρ₂ KL(Pᵀ1 | b) over plans P ≥ 0.
@@ -83,12 +84,15 @@ def solve(
         checkpoint_interval: In seconds, by default 30; inf is never.
         quiet: Shows no progress. Otherwise it appears on standard error after two seconds.
         comm: An mpi4py communicator. Every rank then calls with its own rows of each array.
+        gather_targets: With `comm`, whether each rank keeps a copy of all the targets, so that it
+            can ask for rows of the plan by itself. False saves that memory.
     """
     with together(comm):
         texts = keywords(options)
         check_checkpoints(out, resume, checkpoint_interval)
     problem = gather_problem(x, y, a, b, cost, metric, embedding, texts, comm)
     task = problem.to_task(comm)
+    task.gather_targets(bool(gather_targets))
     start = to_start(warm_start, task, comm)
     with Display(quiet, comm) as display:
         answer = task.solve(start, display, out, bool(resume), checkpoint_interval)
