@@ -38,8 +38,9 @@ void BoxScreen::grow_tree(Index points_per_leaf, Split split) {
 }
 
 BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, Blocks blocks,
-                     simd::Distance distance, const Reach& reach)
+                     simd::Distance distance, const Reach& reach, const UnitsInReach& known)
     : BoxScreen(sources, targets, distance, reach) {
+  known_ = &known;
   // A node of the whole tree divides at the highest bit in which its first and last blocks differ.
   grow_tree(leaf_size, [&](Range points) {
     const Block last = blocks[(points.end - 1) / tile_width];
@@ -47,7 +48,13 @@ BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, Block
         static_cast<Block>(std::bit_floor<std::uint32_t>(blocks[points.begin / tile_width] ^ last));
     return (std::ranges::lower_bound(blocks, last / bit * bit) - blocks.begin()) * tile_width;
   });
-  for (Index node = std::ssize(nodes_) - 1; node >= 0; --node) bound(node);
+  unit_nodes_.resize(known.units.size());
+  for (Index node = std::ssize(nodes_) - 1; node >= 0; --node) {
+    bound(node);
+    const Range points = nodes_[node].points;
+    if (points.size() <= known.unit)
+      unit_nodes_[points.begin / known.unit] = node;  // The highest comes last.
+  }
 }
 
 std::vector<double> BoxScreen::describe(const PointCloud& targets, Index unit,
@@ -62,8 +69,9 @@ std::vector<double> BoxScreen::describe(const PointCloud& targets, Index unit,
 }
 
 /// The boxes are the leaves of a tree whose points are their witnesses.
-std::vector<Index> BoxScreen::within_reach(const PointCloud& sources, std::span<const double> boxes,
-                                           simd::Distance distance, double window) {
+UnitsInReach BoxScreen::within_reach(const PointCloud& sources, Index unit,
+                                     std::span<const double> boxes, simd::Distance distance,
+                                     double window) {
   const Index dimension = sources.dimension();
   const RowsView given{std::ssize(boxes) / box_size(dimension), box_size(dimension), boxes.data()};
   Rows witnesses = Rows::zeros(given.rows, dimension);
@@ -83,14 +91,25 @@ std::vector<Index> BoxScreen::within_reach(const PointCloud& sources, std::span<
                   : top.bound(node);
   }
 
-  std::vector<bool> reached(given.rows);
+  constexpr std::size_t most_listed = 128;
+  UnitsInReach found{unit};
+  std::vector<std::int32_t> places(given.rows, -1);
   for_each_panel(Range{0, sources.size()}, [&](const Panel& panel) {
     top.find_leaves(panel);
-    for (const Candidate& leaf : top.leaves_) reached[top.nodes_[leaf.node].points.begin] = true;
+    for (const Candidate& leaf : top.leaves_) {
+      const auto box = static_cast<std::int32_t>(top.nodes_[leaf.node].points.begin);
+      places[box] = 0;
+      if (top.leaves_.size() <= most_listed) found.by_panel.items.push_back(box);
+    }
+    found.by_panel.end_list();
   });
-  std::vector<Index> units = indices({0, given.rows});
-  std::erase_if(units, [&](Index unit) { return !reached[unit]; });
-  return units;
+  for (Index box = 0; box < given.rows; ++box) {
+    if (places[box] < 0) continue;
+    places[box] = static_cast<std::int32_t>(found.units.size());
+    found.units.push_back(box);
+  }
+  for (std::int32_t& box : found.by_panel.items) box = places[box];
+  return found;
 }
 
 void BoxScreen::bound(Index node) {
@@ -223,19 +242,29 @@ void BoxScreen::walk(Index node, const PerRow& bound, simd::PackedPoints rows) {
   }
 }
 
-void BoxScreen::find_leaves(const Panel& panel) {
+void BoxScreen::find_leaves(const Panel& panel, std::span<const std::int32_t> units) {
   const simd::PackedPoints rows = sources_.pack(panel, scratch_);
   floor_.fill(std::numeric_limits<double>::lowest());
   // The last panel is usually a neighbour, and a greedy walk can go astray.
   for (std::size_t k = 0; k < leaves_.size(); k += 1 + leaves_.size() / 4)
     see_witness(leaves_[k].node, rows);
   leaves_.clear();
-  walk(0, bound_of(0, rows), rows);
+  if (units.empty()) walk(0, bound_of(0, rows), rows);
+  for (const std::int32_t unit : units) {
+    const PerRow bound = bound_of(unit_nodes_[unit], rows);
+    if (may_reach(bound)) walk(unit_nodes_[unit], bound, rows);
+  }
   std::erase_if(leaves_, [&](const Candidate& leaf) { return !may_reach(leaf.bound); });
 }
 
 void BoxScreen::select(const Panel& panel, std::vector<Block>& blocks) {
-  find_leaves(panel);
+  const Index first = panel.rows.front();
+  const bool listed = first / tile_width < known_->by_panel.size() &&
+                      std::ranges::all_of(panel.rows, [&](Index row) {
+                        return row / tile_width == first / tile_width;
+                      });
+  find_leaves(panel,
+              listed ? known_->by_panel[first / tile_width] : std::span<const std::int32_t>());
   blocks.clear();
   for (const Candidate& leaf : leaves_) {
     const Range points = nodes_[leaf.node].points;

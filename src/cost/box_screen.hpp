@@ -4,8 +4,18 @@
 #include <vector>
 
 #include "cost/point_cloud.hpp"
+#include "support/lists.hpp"
 
 namespace sknr {
+
+/// The units of the targets' layout that some sources may reach.
+struct UnitsInReach {
+  Index unit = 0;
+  std::vector<Index> units{};  ///< Rising.
+  /// For each panel of eight consecutive sources, its units' places in that list, so that a screen
+  /// need not find them again. A panel with too many to be worth keeping has none.
+  Lists<std::int32_t> by_panel{};
+};
 
 /// Finds the targets within reach of a panel by walking their cluster tree. Each node bounds the
 /// potential by a plane over its box: a constant bound would be loose by the potential's slope
@@ -19,18 +29,20 @@ class BoxScreen : public Screen {
     return dimension <= max_dimension && targets > 16 * leaf_size;
   }
 
-  /// The targets are the given blocks of the whole tree, which are whole leaves of it.
+  /// The targets are the given blocks of the whole tree, which are whole leaves of it. If they are
+  /// what within_reach() found, for the same reach or a wider one, `known` is that. It is borrowed.
   BoxScreen(const PointCloud& sources, const PointCloud& targets, Blocks blocks,
-            simd::Distance distance, const Reach& reach);
+            simd::Distance distance, const Reach& reach, const UnitsInReach& known);
 
   void select(const Panel& panel, std::vector<Block>& blocks) override;
 
   /// A box for each run of `unit` targets, for ranks that do not have the points.
   static std::vector<double> describe(const PointCloud& targets, Index unit,
                                       simd::Distance distance, const Reach& reach);
-  /// Those of all ranks' boxes that may be within reach of any source, in rising order.
-  static std::vector<Index> within_reach(const PointCloud& sources, std::span<const double> boxes,
-                                         simd::Distance distance, double window);
+  /// Those of all ranks' boxes that may be within reach of any source.
+  static UnitsInReach within_reach(const PointCloud& sources, Index unit,
+                                   std::span<const double> boxes, simd::Distance distance,
+                                   double window);
 
  private:
   static constexpr Index leaf_size = 32;
@@ -78,7 +90,7 @@ class BoxScreen : public Screen {
   void see_witness(Index node, simd::PackedPoints rows);
   [[nodiscard]] bool may_reach(const PerRow& bound) const;
   void walk(Index node, const PerRow& bound, simd::PackedPoints rows);
-  void find_leaves(const Panel& panel);
+  void find_leaves(const Panel& panel, std::span<const std::int32_t> units = {});
 
   const PointCloud& sources_;
   const PointCloud& targets_;
@@ -88,7 +100,9 @@ class BoxScreen : public Screen {
   std::vector<Node> nodes_;
   std::vector<double> boxes_;
   Index points_per_leaf_ = 1;
-  std::vector<Index> leaf_nodes_;  ///< In the order of their points.
+  std::vector<Index> leaf_nodes_;  ///< In the order of their points, as are the next.
+  std::vector<Index> unit_nodes_;
+  const UnitsInReach* known_ = nullptr;
 
   AlignedVector scratch_;
   PerRow floor_{};  ///< A lower bound on each row's peak, less the window.

@@ -1,7 +1,6 @@
 #include "cost/feasibility.hpp"
 
 #include <algorithm>
-#include <array>
 #include <utility>
 
 #include "cost/scan.hpp"
@@ -95,14 +94,14 @@ Shortfall largest_shortfall(const CostData& cost, std::span<const double> source
   std::ranges::transform(target_weights, needs, needs.begin(), std::minus());
   needs = by_potential.fetch(needs);
 
-  const std::vector<double> totals = cost.comm().concatenate(std::array{accurate_sum(needs)});
+  const std::vector<double> totals = cost.comm().gather(accurate_sum(needs));
   double missing = accurate_sum(std::span(totals).first(cost.comm().rank()));
-  std::array<Shortfall, 1> largest{};
+  Shortfall largest;
   for (Index k = 0; k < std::ssize(needs); ++k) {
     missing += needs[k];
-    if (missing > largest[0].mass) largest[0] = {layout.own().begin + k + 1, missing};
+    if (missing > largest.mass) largest = {layout.own().begin + k + 1, missing};
   }
-  return std::ranges::max(cost.comm().concatenate(largest), {}, &Shortfall::mass);
+  return std::ranges::max(cost.comm().gather(largest), {}, &Shortfall::mass);
 }
 
 }  // namespace sknr

@@ -71,7 +71,8 @@ class LocalCost {
 
   /// Selects every block that holds an allowed pair.
   [[nodiscard]] virtual std::unique_ptr<Screen> pattern() const;
-  /// Also leaves out blocks that a bound puts beyond reach. The local vectors must outlive it.
+  /// Also leaves out blocks that a bound puts beyond reach. The reach must be within the one
+  /// that the columns were fetched for, and its local vectors must outlive the screen.
   [[nodiscard]] virtual std::unique_ptr<Screen> screen(const Reach& /*reach*/) const {
     return pattern();
   }

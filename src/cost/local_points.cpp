@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "cost/box_screen.hpp"
-
 namespace sknr {
 
 void LocalPoints::fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const {
@@ -32,7 +30,8 @@ void LocalPoints::fill(const Panel& panel, Blocks blocks, Slack slack, double* t
 
 std::unique_ptr<Screen> LocalPoints::screen(const Reach& reach) const {
   if (!BoxScreen::pays(target_->size(), target_->dimension())) return pattern();
-  return std::make_unique<BoxScreen>(*source_, *target_, exchange()->blocks(), distance_, reach);
+  return std::make_unique<BoxScreen>(*source_, *target_, exchange()->blocks(), distance_, reach,
+                                     known_);
 }
 
 }  // namespace sknr

@@ -3,7 +3,7 @@
 #include <memory>
 #include <utility>
 
-#include "cost/point_cloud.hpp"
+#include "cost/box_screen.hpp"
 
 namespace sknr {
 
@@ -13,11 +13,12 @@ class LocalPoints : public LocalCost {
   using Cloud = std::shared_ptr<const PointCloud>;
 
   LocalPoints(Cloud source, Cloud target, std::shared_ptr<const ColumnExchange> columns,
-              simd::Distance distance)
+              simd::Distance distance, UnitsInReach known = {})
       : LocalCost(source->size(), std::move(columns)),
         source_(std::move(source)),
         target_(std::move(target)),
-        distance_(distance) {}
+        distance_(distance),
+        known_(std::move(known)) {}
 
   [[nodiscard]] const PointCloud& source() const { return *source_; }
   [[nodiscard]] const PointCloud& target() const { return *target_; }
@@ -30,6 +31,7 @@ class LocalPoints : public LocalCost {
   Cloud source_;
   Cloud target_;
   simd::Distance distance_;
+  UnitsInReach known_;
 };
 
 }  // namespace sknr

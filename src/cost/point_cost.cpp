@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <utility>
 
-#include "cost/box_screen.hpp"
 #include "cost/coarsening.hpp"
 #include "cost/reachable.hpp"
 
@@ -30,10 +29,7 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
   const bool boxes = BoxScreen::pays(columns(), dimension());
   if (reach != nullptr && comm().size() > 1 && (boxes || slices() > 1)) {
     const ReachSearch search{x, layout, *target_->own, distance(), *reach};
-    auto some = std::make_shared<ColumnExchange>(
-        layout, boxes ? reachable_by_boxes(search) : reachable_by_slices(search, slices()));
-    return std::make_shared<LocalPoints>(x, std::make_shared<PointCloud>(*some, *target_->own),
-                                         some, distance());
+    return boxes ? fetch_by_boxes(search) : fetch_by_slices(search, slices());
   }
   auto all = std::make_shared<ColumnExchange>(layout);
   LocalPoints::Cloud y = comm().size() == 1 ? target_->own : target_->whole;

@@ -1,7 +1,7 @@
 // Which targets a rank must fetch: at least those within reach of its rows.
 #pragma once
 
-#include <vector>
+#include <memory>
 
 #include "cost/local_points.hpp"
 
@@ -16,11 +16,11 @@ struct ReachSearch {
   const Reach& reach;
 };
 
-/// These give rising blocks of columns, and are collective. The first is for low dimension: the
-/// ranks share one box for each unit of the layout, and keep the units whose bounds reach a row.
-std::vector<Block> reachable_by_boxes(const ReachSearch& search);
+/// These are collective. The first is for low dimension: the ranks share one box for each unit of
+/// the layout, and keep the units whose bounds reach a row.
+std::shared_ptr<const LocalCost> fetch_by_boxes(const ReachSearch& search);
 /// In high dimension no bound helps. So the targets pass every rank in so many slices, and a rank
 /// keeps the blocks in which it has seen an entry that counts.
-std::vector<Block> reachable_by_slices(const ReachSearch& search, Index slices);
+std::shared_ptr<const LocalCost> fetch_by_slices(const ReachSearch& search, Index slices);
 
 }  // namespace sknr

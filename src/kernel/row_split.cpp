@@ -1,7 +1,6 @@
 #include "kernel/row_split.hpp"
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 
 #include "support/hash.hpp"
@@ -47,8 +46,7 @@ Range split_rows(const GibbsSpec& spec, const PanelWork& work_of, std::span<cons
 
   // Ranks that own no rows of a small level get none.
   const int ranks = cost.sources().layout.address(cost.rows() - 1).rank + 1;
-  const std::vector<double> totals =
-      comm.concatenate(std::array{std::reduce(work.begin(), work.end())});
+  const std::vector<double> totals = comm.gather(std::reduce(work.begin(), work.end()));
   const double share = std::reduce(totals.begin(), totals.end()) / ranks;
   double done = std::reduce(totals.begin(), totals.begin() + comm.rank());
   std::vector<double> panels(comm.size());

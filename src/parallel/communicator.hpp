@@ -100,19 +100,38 @@ class Communicator {
     return all;
   }
 
+  /// The same for one item from each.
+  template <class Item>
+  [[nodiscard]] std::vector<Item> gather(const Item& item) const {
+    static_assert(std::is_trivially_copyable_v<Item>);
+    std::vector<Item> all(size());
+    gather_items(&item, all.data(), sizeof(Item), Counts(std::vector<Index>(size(), 1)));
+    return all;
+  }
+
   /// Sends outgoing[r] to rank r, and returns what came, in rank order.
   template <class Item>
   [[nodiscard]] std::vector<Item> deliver(const std::vector<std::vector<Item>>& outgoing) const {
-    static_assert(std::is_trivially_copyable_v<Item>);
+    std::vector<Index> starts{0};
+    for (const std::vector<Item>& items : outgoing)
+      starts.push_back(starts.back() + std::ssize(items));
     std::vector<Item> flat;
-    std::vector<Index> sizes;
-    for (const std::vector<Item>& items : outgoing) {
+    flat.reserve(starts.back());
+    for (const std::vector<Item>& items : outgoing)
       flat.insert(flat.end(), items.begin(), items.end());
-      sizes.push_back(static_cast<Index>(items.size()));
-    }
+    return deliver(flat, starts);
+  }
+
+  /// The same, where rank r's items begin at starts[r].
+  template <class Item>
+  [[nodiscard]] std::vector<Item> deliver(const std::vector<Item>& items,
+                                          std::span<const Index> starts) const {
+    static_assert(std::is_trivially_copyable_v<Item>);
+    std::vector<Index> sizes(size());
+    for (int rank = 0; rank < size(); ++rank) sizes[rank] = starts[rank + 1] - starts[rank];
     const Counts incoming = swap_counts(sizes);
     std::vector<Item> received(incoming.total);
-    swap_items(flat.data(), received.data(), sizeof(Item), Counts(sizes), incoming);
+    swap_items(items.data(), received.data(), sizeof(Item), Counts(sizes), incoming);
     return received;
   }
 

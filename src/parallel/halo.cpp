@@ -29,8 +29,7 @@ Halo::Halo(Communicator comm, Index owned, std::span<const Address> ghosts,
 
   std::vector<Index> firsts{0};
   Index most_neighbours = 0;
-  for (const auto [count, messages] :
-       comm_.concatenate(std::vector{std::array{owned, per_exchange_.messages}})) {
+  for (const auto [count, messages] : comm_.gather(std::array{owned, per_exchange_.messages})) {
     firsts.push_back(firsts.back() + count);
     most_neighbours = std::max(most_neighbours, messages);
   }

@@ -1,14 +1,13 @@
 #include "parallel/layout.hpp"
 
 #include <algorithm>
-#include <array>
 #include <bit>
 
 namespace sknr {
 
 Layout Layout::of(const Communicator& comm, Index count) {
   Layout layout(comm);
-  for (const Index next : comm.concatenate(std::array{count})) {
+  for (const Index next : comm.gather(count)) {
     layout.starts_.push_back(layout.size() + next);
   }
   return layout;

@@ -12,8 +12,8 @@ struct Thresholds {
   Index points_per_rank = 256;
   /// A coarse level keeps this many points of a side. Fewer would save no time worth having.
   Index coarsest_points = 256;
-  /// A multigrid level of at most this many nodes moves to rank 0: an exchange would take longer
-  /// than its sums.
+  /// A multigrid level of at most this many nodes, times log₂(ranks), moves to rank 0: an exchange
+  /// would take longer than its sums.
   Index serial_nodes = 500;
   /// One of at most this many is factored, in about the time of a cycle on it. It must not exceed
   /// `serial_nodes`.

@@ -158,7 +158,11 @@ TEST_F(Combinations, OfOptionsGiveWhatDenseCodeConfirms) {
     SCOPED_TRACE(message("SKNR_SEED=", seed, " SKNR_DRAWS=1"));
     Dice dice(seed);
     const RandomProblem problem(dice);
-    const SolverSettings settings = random_settings(dice, problem.epsilon);
+    SolverSettings settings = random_settings(dice, problem.epsilon);
+    if (dice.one_in(10)) {  // Modes meet coarse levels too seldom by chance.
+      settings.options = {.tolerance = settings.options.tolerance, .modes = 4};
+      settings.thresholds.coarsest_points = 2;
+    }
     const std::optional<Start> start =
         dice.one_in(3) ? std::nullopt : earlier_state(dice, problem, settings.options.modes);
     on_some_ranks(dice, [&](const Communicator& comm) { run(problem, settings, comm, start); });

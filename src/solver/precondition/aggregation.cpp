@@ -83,7 +83,7 @@ NodeMap copy_nodes(const Graph& graph) {
 }
 
 void move_to_root(const Communicator& comm, NodeMap& map) {
-  std::vector<Index> firsts = comm.concatenate(std::vector{std::ssize(map.keys)});
+  std::vector<Index> firsts = comm.gather(std::ssize(map.keys));
   std::exclusive_scan(firsts.begin(), firsts.end(), firsts.begin(), Index{0});
   for (Address& image : map.images) {
     if (image.exists()) image = {0, static_cast<std::int32_t>(firsts[image.rank] + image.index)};

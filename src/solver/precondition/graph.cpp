@@ -1,6 +1,7 @@
 #include "solver/precondition/graph.hpp"
 
 #include <bit>
+#include <numeric>
 #include <utility>
 
 #include "support/hash.hpp"

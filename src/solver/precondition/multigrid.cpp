@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <utility>
 
 #include "solver/precondition/aggregation.hpp"
@@ -89,7 +90,8 @@ void Multigrid::coarsen(double budget) {
       bipartite_ && nodes_ <= thresholds_.direct_nodes ? copy_nodes(graph_) : aggregate(graph_);
   const Index aggregates = comm.sum(std::ssize(map.keys));
   if (aggregates == 0 || (aggregates == nodes_ && !bipartite_)) return;
-  const bool gather = comm.size() > 1 && aggregates <= thresholds_.serial_nodes;
+  const Index hops = std::bit_width(static_cast<unsigned>(comm.size() - 1));
+  const bool gather = comm.size() > 1 && aggregates <= thresholds_.serial_nodes * hops;
   if (gather) move_to_root(comm, map);
   auto [coarse, transfer] = contract(comm, graph_.edges, graph_.excess, std::move(map));
   transfer_ = std::move(transfer);

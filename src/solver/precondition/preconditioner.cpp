@@ -12,69 +12,17 @@
 #include <algorithm>
 #include <utility>
 
+#include "solver/precondition/plan_graph.hpp"
 #include "solver/precondition/plan_sample.hpp"
-#include "support/hash.hpp"
 
 namespace sknr {
 namespace {
-
-/// Each rank owns the nodes of its columns, and then those of its own sources. The
-/// kernel's own split of the rows follows their lengths, which the sample has made equal.
-class Placement {
- public:
-  Placement(const Layout& columns, const Layout& rows) : columns_(columns), rows_(rows) {}
-
-  [[nodiscard]] Address column(Index j) const { return columns_.address(j); }
-
-  [[nodiscard]] Address row(Index i) const {
-    Address node = rows_.address(i);
-    node.index += static_cast<std::int32_t>(columns_.range(node.rank).size());
-    return node;
-  }
-
-  [[nodiscard]] std::vector<std::uint64_t> keys() const {
-    std::vector<std::uint64_t> keys;
-    const Range columns = columns_.own();
-    const Range rows = rows_.own();
-    for (Index j = columns.begin; j < columns.end; ++j) keys.push_back(scramble(j));
-    for (Index i = rows.begin; i < rows.end; ++i) keys.push_back(scramble(~i));
-    return keys;
-  }
-
- private:
-  const Layout& columns_;
-  const Layout& rows_;
-};
-
-/// This rank's rows of the sample, and the columns that they reach, go to their nodes' owners.
-Graph distribute(Lists<Edge> sample, const Kernel& kernel, std::vector<double> row_excess) {
-  const Placement placement(kernel.columns().layout(), kernel.gibbs().cost().sources().layout);
-  NodeMap map{{}, placement.keys()};
-  const Range rows = kernel.rows();
-  for (Index i = rows.begin; i < rows.end; ++i) map.images.push_back(placement.row(i));
-  std::vector<std::int32_t> nodes(kernel.columns().size(), -1);
-  for (Edge& edge : sample.items) {
-    if (nodes[edge.node] < 0) {
-      nodes[edge.node] = static_cast<std::int32_t>(map.images.size());
-      map.images.push_back(placement.column(kernel.columns().global(edge.node)));
-    }
-    edge.node = nodes[edge.node];
-  }
-  const auto both_ways = Lists<Edge>::gather(std::ssize(map.images), [&](auto add) {
-    for (std::int32_t i = 0; i < sample.size(); ++i) {
-      for (const Edge edge : sample[i]) add(i, edge);
-      for (const Edge edge : sample[i]) add(edge.node, Edge{i, edge.weight});
-    }
-  });
-  sample = {};
-  return contract(kernel.comm(), both_ways, row_excess, std::move(map)).graph;
-}
 
 Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
   Kernel& kernel = dual.kernel();
   std::vector<double> row_excess = x.plan.row_marginal;
   for (double& value : row_excess) value *= 1 / dual.tau() - 1;
-  Graph graph = distribute(sample_plan(kernel, x.plan), kernel, std::move(row_excess));
+  Graph graph = plan_graph(sample_plan(kernel, x.plan), kernel, row_excess);
 
   const std::vector<double> diagonal = dual.diagonal(x, 0);
   const std::span<const double> masses = x.plan.column_marginal;
