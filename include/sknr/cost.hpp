@@ -60,11 +60,10 @@ class SKNR_EXPORT Cost {
   [[nodiscard]] Index dimension() const;
 
   /// For the library's own use.
+  explicit Cost(std::shared_ptr<const CostData> data) : data_(std::move(data)) {}
   [[nodiscard]] const CostData& data() const;
 
  private:
-  explicit Cost(std::shared_ptr<const CostData> data) : data_(std::move(data)) {}
-
   std::shared_ptr<const CostData> data_;
 };
 

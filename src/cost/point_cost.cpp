@@ -9,16 +9,17 @@
 namespace sknr {
 
 PointCost::PointCost(Side sources, Side targets, Cloud source, Cloud target, Metric metric,
-                     Index slice)
+                     const FetchLimits& limits)
     : CostData(std::move(sources), std::move(targets)),
       source_(std::move(source)),
       target_(std::move(target)),
       metric_(metric),
-      slice_(slice) {}
+      limits_(limits) {}
 
 Index PointCost::slices() const {
   constexpr Index bytes_each = sizeof(double) + sizeof(float);
-  return std::min(1 + columns() * dimension() * bytes_each / slice_, simd::block_count(columns()));
+  return std::min(1 + columns() * dimension() * bytes_each / limits_.slice_bytes,
+                  simd::block_count(columns()));
 }
 
 std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Reach* reach) const {
@@ -27,14 +28,15 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
                          : std::make_shared<PointCloud>(rows.fetch(source_->own->unpacked()));
   const Layout& layout = target_->layout;
   const bool boxes = BoxScreen::pays(columns(), dimension());
-  if (reach != nullptr && comm().size() > 1 && (boxes || slices() > 1)) {
+  const bool few = boxes ? columns() <= limits_.points : slices() == 1;
+  if (reach != nullptr && comm().size() > 1 && !few) {
     const ReachSearch search{x, layout, *target_->own, distance(), *reach};
     return boxes ? fetch_by_boxes(search) : fetch_by_slices(search, slices());
   }
   auto all = std::make_shared<ColumnExchange>(layout);
   LocalPoints::Cloud y = comm().size() == 1 ? target_->own : target_->whole;
   if (!y) y = std::make_shared<PointCloud>(*all, *target_->own);
-  if (comm().size() > 1 && !boxes && slices() == 1) target_->whole = y;
+  if (few) target_->whole = y;
   return std::make_shared<LocalPoints>(x, std::move(y), std::move(all), distance());
 }
 

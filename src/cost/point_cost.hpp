@@ -19,26 +19,32 @@ struct SpreadCloud {
   mutable LocalPoints::Cloud whole;  ///< Once a rank has needed all of them, if they are few.
 };
 
+/// Up to which sizes a rank fetches all the targets, and does not look for those in reach. Tests
+/// lower them.
+struct FetchLimits {
+  /// In low dimension. Bounding this many takes about as long as finding those in reach.
+  Index points = 8192;
+  /// In high dimension: the bytes of a slice. A second one costs a pass more in each build.
+  Index slice_bytes = Index{32} << 20;
+};
+
 /// Distances between two clouds. A rank fetches the points that it needs, so it can compute any
 /// row.
 class PointCost : public CostData {
  public:
   using Cloud = std::shared_ptr<const SpreadCloud>;
 
-  /// In high dimension, the bytes of targets that a rank holds while it sees which it needs. More
-  /// than one slice of them cost about one more pass for each build of the kernel.
-  static constexpr Index usual_slice = Index{32} << 20;
-
   /// From this rank's points, which are checked and sorted. Collective.
   static std::shared_ptr<const PointCost> make(const Communicator& comm, RowsView source,
                                                RowsView target, Metric metric,
-                                               Index slice = usual_slice);
+                                               const FetchLimits& limits = {});
 
-  /// The metric and the slices of `like`, between other clouds.
+  /// The metric and the limits of `like`, between other clouds.
   PointCost(const PointCost& like, Side sources, Side targets, Cloud source, Cloud target)
       : PointCost(std::move(sources), std::move(targets), std::move(source), std::move(target),
-                  like.metric_, like.slice_) {}
-  PointCost(Side sources, Side targets, Cloud source, Cloud target, Metric metric, Index slice);
+                  like.metric_, like.limits_) {}
+  PointCost(Side sources, Side targets, Cloud source, Cloud target, Metric metric,
+            const FetchLimits& limits);
 
   /// The same for clouds that are as they were given, such as coarser ones.
   [[nodiscard]] std::shared_ptr<const PointCost> between(const Cloud& source,
@@ -82,7 +88,7 @@ class PointCost : public CostData {
   Cloud source_;
   Cloud target_;
   Metric metric_;
-  Index slice_;
+  FetchLimits limits_;
   std::shared_ptr<const PointCost> distinct_;
   Rows source_input_;
   Rows target_input_;

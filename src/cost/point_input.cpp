@@ -114,7 +114,8 @@ SortedClouds sort_side(Rows points, Side& side) {
 }  // namespace
 
 std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsView source,
-                                                 RowsView target, Metric metric, Index slice) {
+                                                 RowsView target, Metric metric,
+                                                 const FetchLimits& limits) {
   if (!comm.same(message(static_cast<int>(metric)))) {
     throw InputError("the ranks were given different options: the metric differs");
   }
@@ -137,7 +138,7 @@ std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsV
   const SortedClouds from = sort_side(std::move(x), sources);
   const SortedClouds to = sort_side(std::move(y), targets);
   auto cost = std::make_shared<PointCost>(std::move(sources), std::move(targets), from.all, to.all,
-                                          metric, slice);
+                                          metric, limits);
   if (from.distinct != from.all || to.distinct != to.all)
     cost->distinct_ = cost->between(from.distinct, to.distinct);
   cost->source_input_ = std::move(source_input);

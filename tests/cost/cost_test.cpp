@@ -108,7 +108,7 @@ TEST(PointCost, ARankFetchesOnlyTheTargetsInReach) {
     const Rows x = along_a_line(600, 1);
     const Rows y = along_a_line(3001, 2);
     const auto cost =
-        PointCost::make(world(), my_rows(x), my_rows(y), Metric::squared_euclidean, 100000);
+        PointCost::make(world(), my_rows(x), my_rows(y), Metric::squared_euclidean, {0, 100000});
     const Screened found = screen(*cost, reordered(distances(x, y), *cost), Vector(y.rows), 5);
     EXPECT_EQ(found.missed, 0);
     EXPECT_LE(found.fetched, y.rows / world().size() + y.rows / 6) << dimension;

@@ -26,9 +26,8 @@ Rows Case::cost() const { return matrix ? *matrix : distances(x, y, metric); }
 
 Problem Case::problem() const {
   const Range rows = own(std::ssize(a));
-  const Cost made =
-      matrix ? Cost::from_matrix(MPI_COMM_WORLD, part(*matrix, rows))
-             : Cost::from_points(MPI_COMM_WORLD, part(x, rows), part(y, own(y.rows)), metric);
+  const Cost made = matrix ? Cost::from_matrix(MPI_COMM_WORLD, part(*matrix, rows))
+                           : cost_of_own_points(part(x, rows), part(y, own(y.rows)), metric);
   return {.cost = made,
           .source_weights = part(column(a), rows).values,
           .target_weights = part(column(b), made.local_targets()).values,

@@ -5,6 +5,7 @@
 #include <numeric>
 #include <random>
 
+#include "cost/point_cost.hpp"
 #include "sknr/error.hpp"
 
 namespace sknr::dense {
@@ -85,8 +86,12 @@ Cost matrix_cost(const Rows& costs, const Communicator& comm) {
   return Cost::from_matrix(comm.get(), my_rows(costs, comm));
 }
 
+Cost cost_of_own_points(const Rows& x, const Rows& y, Metric metric, const Communicator& comm) {
+  return Cost(PointCost::make(comm, x, y, metric, {.points = 0, .slice_bytes = 2048}));
+}
+
 Cost point_cost(const Rows& x, const Rows& y, Metric metric, const Communicator& comm) {
-  return Cost::from_points(comm.get(), my_rows(x, comm), my_rows(y, comm), metric);
+  return cost_of_own_points(my_rows(x, comm), my_rows(y, comm), metric, comm);
 }
 
 Coupling solve(const Problem& problem, const Options& options) {

@@ -34,6 +34,9 @@ Vector own_part(std::span<const double> whole, const Layout& layout);
 Rows own_rows(const Rows& whole, const Layout& layout);
 
 Cost matrix_cost(const Rows& costs, const Communicator& comm = world());
+/// With limits so low that ranks fetch only the targets in reach, as they do in large problems.
+Cost cost_of_own_points(const Rows& x, const Rows& y, Metric metric,
+                        const Communicator& comm = world());
 Cost point_cost(const Rows& x, const Rows& y, Metric metric = Metric::squared_euclidean,
                 const Communicator& comm = world());
 

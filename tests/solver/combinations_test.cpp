@@ -159,12 +159,14 @@ TEST_F(Combinations, OfOptionsGiveWhatDenseCodeConfirms) {
     Dice dice(seed);
     const RandomProblem problem(dice);
     SolverSettings settings = random_settings(dice, problem.epsilon);
-    if (dice.one_in(10)) {  // Modes meet coarse levels too seldom by chance.
+    RandomProblem earlier = problem;
+    if (dice.one_in(8)) {  // Modes meet coarse levels too seldom by chance.
+      earlier.epsilon *= 30;
       settings.options = {.tolerance = settings.options.tolerance, .modes = 4};
       settings.thresholds.coarsest_points = 2;
     }
     const std::optional<Start> start =
-        dice.one_in(3) ? std::nullopt : earlier_state(dice, problem, settings.options.modes);
+        dice.one_in(3) ? std::nullopt : earlier_state(dice, earlier, settings.options.modes);
     on_some_ranks(dice, [&](const Communicator& comm) { run(problem, settings, comm, start); });
   }
   for (const auto& [path, count] : reached_) {
