@@ -36,7 +36,7 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
   auto all = std::make_shared<ColumnExchange>(layout);
   LocalPoints::Cloud y = comm().size() == 1 ? target_->own : target_->whole;
   if (!y) y = std::make_shared<PointCloud>(*all, *target_->own);
-  if (few) target_->whole = y;
+  if (few && comm().size() > 1) target_->whole = y;
   return std::make_shared<LocalPoints>(x, std::move(y), std::move(all), distance());
 }
 

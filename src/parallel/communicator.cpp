@@ -131,6 +131,7 @@ void Communicator::gather(std::span<const double> own, std::span<double> all,
 
 void Communicator::reduce_scatter(std::span<const double> all, std::span<double> own,
                                   std::span<const Index> sizes, MPI_Op op) const {
+  if (size() == 1 || all.empty()) return static_cast<void>(std::ranges::copy(all, own.begin()));
   check_mpi(MPI_Reduce_scatter(all.data(), own.data(), Counts(sizes).sizes.data(), MPI_DOUBLE, op,
                                get()));
   record(all.size_bytes());
