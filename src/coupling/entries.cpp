@@ -173,9 +173,24 @@ Coupling with_gathered_targets(const Coupling& coupling) {
 Rows Coupling::plan(Range rows) const {
   check_request(*solution_, rows, [] {});
   Rows result = Rows::zeros(rows.size(), cost().targets());
-  visit_rows(*solution_, indices(rows), {}, [&](Index i, std::span<Entry> entries) {
-    for (const auto [j, value] : entries) result.row(i - rows.begin)[j] = value;
+  // Whole rows take O(m) on each rank anyway.
+  PlanRows plan =
+      PlanRows::by_input(*solution_, {.cutoff = deepest_cutoff, .slack = PlanRows::usual.slack});
+  const PlanRows::Names& names = plan.names();
+  const std::span<const double> weights = plan.weights();
+  for_each_panel(local_rows(plan, rows), [&](const Panel& panel) {
+    const PlanRows::Rows computed = plan.evaluate(panel);
+    const GibbsPanel& kernel = computed.kernel;
+    for (Index i = 0; i < panel.count; ++i) {
+      double* const out = result.row(names.rows[panel.rows[i]] - rows.begin).data();
+      const double factor = computed.factors[i];
+      for_each_in_row(kernel.tiles, kernel.blocks, i, kernel.columns, [&](Index j, double value) {
+        out[names.columns[j]] = factor * (value * weights[j]);
+      });
+    }
   });
+  const auto rethrow = [&] { plan.local().rethrow(); };
+  solution_->has_rows_at_hand() ? rethrow() : cost().data().comm().together(rethrow);
   return result;
 }
 
