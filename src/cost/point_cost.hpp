@@ -24,8 +24,9 @@ struct SpreadCloud {
 struct FetchLimits {
   /// In low dimension. Bounding this many takes about as long as finding those in reach.
   Index points = 8192;
-  /// In high dimension: the bytes of a slice. A second one costs a pass more in each build.
-  Index slice_bytes = Index{32} << 20;
+  /// In high dimension: the bytes of a slice. More than one make each build about twice as slow,
+  /// and save memory only if a rank's rows reach a small part of the targets.
+  Index slice_bytes = Index{256} << 20;
 };
 
 /// Distances between two clouds. A rank fetches the points that it needs, so it can compute any
