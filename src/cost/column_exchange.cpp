@@ -27,7 +27,7 @@ ColumnExchange::ColumnExchange(Layout layout, std::vector<simd::Block> blocks,
   // A collective sends every block to every rank, but in log(ranks) messages.
   const Index all = block_count(layout_.size());
   if (!comm.any(std::ssize(blocks_) < all || 2 * std::ssize(owners) < all)) return;
-  halo_.emplace(comm, block_count(layout_.own().size()), owners, places, tile_width);
+  halo_.emplace(comm, block_count(layout_.own().size()), owners, places);
 }
 
 ColumnExchange::ColumnExchange(const Layout& layout)

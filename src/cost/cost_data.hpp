@@ -65,8 +65,10 @@ class CostData {
   /// of `reach` are over the targets; without it, every allowed pair is in reach.
   [[nodiscard]] virtual std::shared_ptr<const LocalCost> local(
       const IndexMap& rows = {}, const Reach* reach = nullptr) const = 0;
-  /// This rank's own rows against whichever columns it has at hand.
-  [[nodiscard]] virtual std::shared_ptr<const LocalCost> at_hand() const { return local(); }
+  /// The same rows, against whichever columns this rank has at hand.
+  [[nodiscard]] virtual std::shared_ptr<const LocalCost> at_hand(const IndexMap& rows) const {
+    return local(rows);
+  }
   /// The rows whose index is stride / 2 more than a multiple of `stride`.
   [[nodiscard]] virtual CostSample sample(Index stride) const;
 

@@ -22,10 +22,13 @@ Index PointCost::slices() const {
                   simd::block_count(columns()));
 }
 
+LocalPoints::Cloud PointCost::fetch_sources(const IndexMap& rows) const {
+  if (rows.is_identity()) return source_->own;
+  return std::make_shared<PointCloud>(rows.fetch(source_->own->unpacked()));
+}
+
 std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Reach* reach) const {
-  const LocalPoints::Cloud x =
-      rows.is_identity() ? source_->own
-                         : std::make_shared<PointCloud>(rows.fetch(source_->own->unpacked()));
+  const LocalPoints::Cloud x = fetch_sources(rows);
   const Layout& layout = target_->layout;
   const bool boxes = BoxScreen::pays(columns(), dimension());
   const bool few = boxes ? columns() <= limits_.points : slices() == 1;
@@ -40,12 +43,12 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
   return std::make_shared<LocalPoints>(x, std::move(y), std::move(all), distance());
 }
 
-std::shared_ptr<const LocalCost> PointCost::at_hand() const {
+std::shared_ptr<const LocalCost> PointCost::at_hand(const IndexMap& rows) const {
   const Range own = own_columns();
   const Index first = simd::block_count(own.begin);
   auto blocks = converted<Block>(indices({first, first + simd::block_count(own.size())}));
   return std::make_shared<LocalPoints>(
-      source_->own, target_->own,
+      fetch_sources(rows), target_->own,
       std::make_shared<ColumnExchange>(target_->layout, std::move(blocks)), distance());
 }
 

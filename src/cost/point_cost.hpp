@@ -66,7 +66,7 @@ class PointCost : public CostData {
   [[nodiscard]] bool rows_can_move() const override { return true; }
   [[nodiscard]] std::shared_ptr<const LocalCost> local(const IndexMap& rows,
                                                        const Reach* reach) const override;
-  [[nodiscard]] std::shared_ptr<const LocalCost> at_hand() const override;
+  [[nodiscard]] std::shared_ptr<const LocalCost> at_hand(const IndexMap& rows) const override;
   [[nodiscard]] CostSample sample(Index stride) const override;
   [[nodiscard]] std::shared_ptr<const CostData> transposed() const override {
     return between(target_, source_);
@@ -85,6 +85,7 @@ class PointCost : public CostData {
  private:
   [[nodiscard]] simd::Distance distance() const;
   [[nodiscard]] Index slices() const;
+  [[nodiscard]] LocalPoints::Cloud fetch_sources(const IndexMap& rows) const;
 
   Cloud source_;
   Cloud target_;

@@ -22,6 +22,10 @@ Rows checked_points(const Layout& layout, RowsView own, Metric metric, Input inp
   if (comm.any(own.rows > 0 && own.columns != dimension)) {
     throw InputError(message("ranks disagree on the dimension of the ", name, " points"), input);
   }
+  if (simd::padded(layout.size()) > std::numeric_limits<Block>::max()) {
+    throw InputError(
+        message("there are ", layout.size(), ' ', name, " points; the limit is 2^31 - 8"), input);
+  }
   if (dimension == 0) throw InputError(message("there are no ", name, " points"), input);
 
   comm.together([&] {

@@ -120,8 +120,8 @@ void visit_rows(const Solution& solution, std::span<const Index> inputs, const C
 template <class Check>
 void check_request(const Solution& solution, Range rows, Check check) {
   const auto both = [&] {
-    check();
     check_own(solution.level.cost->sources(), rows);
+    check();
   };
   solution.has_rows_at_hand() ? both() : solution.level.cost->comm().together(both);
 }
@@ -171,8 +171,8 @@ Coupling with_gathered_targets(const Coupling& coupling) {
 }
 
 Rows Coupling::plan(Range rows) const {
-  check_request(*solution_, rows, [] {});
-  Rows result = Rows::zeros(rows.size(), cost().targets());
+  Rows result;
+  check_request(*solution_, rows, [&] { result = Rows::zeros(rows.size(), cost().targets()); });
   // Whole rows take O(m) on each rank anyway.
   PlanRows plan =
       PlanRows::by_input(*solution_, {.cutoff = deepest_cutoff, .slack = PlanRows::usual.slack});

@@ -313,15 +313,19 @@ Index PlanVjp::passes() const { return state_->passes; }
 Rows PlanVjp::cost_gradient(Range rows) const {
   const State& state = *state_;
   std::optional<CostGradientRows::Inputs> own;
-  if (!state.at_hand) {
-    state.cost.comm().together([&] { check_own(state.cost.sources(), rows); });
-    own.emplace(state.by_input());
-  }
+  const auto guarded = [&](const auto& work) {
+    state.at_hand ? work() : state.cost.comm().together(work);
+  };
+  Rows result;
+  guarded([&] {
+    check_own(state.cost.sources(), rows);
+    result = Rows::zeros(rows.size(), state.cost.columns());
+  });
+  if (!state.at_hand) own.emplace(state.by_input());
   CostGradientRows gradient_rows(state.solution, own ? *own : *state.at_hand);
   PlanRows& plan = gradient_rows.plan();
   const std::vector<Index> local = local_rows(plan, rows);
   const PlanRows::Names& names = plan.names();
-  Rows result = Rows::zeros(rows.size(), state.cost.columns());
   for_each_panel(local, [&](const Panel& panel) {
     const CostGradientRows::Rows computed = gradient_rows.evaluate(panel);
     for (Index i = 0; i < panel.count; ++i) {
@@ -330,7 +334,7 @@ Rows PlanVjp::cost_gradient(Range rows) const {
                       [&](Index j, double value) { row[names.columns[j]] = value; });
     }
   });
-  plan.local().rethrow();
+  guarded([&] { plan.local().rethrow(); });
   return result;
 }
 

@@ -2,7 +2,6 @@
 
 #include <petscsf.h>
 
-#include <array>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -18,10 +17,9 @@ namespace sknr {
 /// is collective.
 class Halo {
  public:
-  /// Ghost k has the place places[k] among the ghosts, or k if there are no `places`. An item is
-  /// usually `width` words.
+  /// Ghost k has the place places[k] among the ghosts, or k if there are no `places`.
   Halo(Communicator comm, Index owned, std::span<const Address> ghosts,
-       std::span<const PetscInt> places = {}, Index width = 1);
+       std::span<const PetscInt> places = {});
 
   [[nodiscard]] const Communicator& comm() const { return comm_; }
   [[nodiscard]] Index owned() const { return owned_; }
@@ -44,17 +42,21 @@ class Halo {
   }
 
  private:
-  [[nodiscard]] std::vector<Index> sizes(Index width) const;
+  void plant(std::span<const Address> ghosts, std::span<const PetscInt> places) const;
+  /// How many words each rank has, if all should go to all; otherwise none, and the forest is
+  /// ready.
+  [[nodiscard]] std::vector<Index> prepare(Index width) const;
 
   Communicator comm_;
   Index owned_;
   Index size_;
-  Handle<PetscSF> forest_;  ///< Null on one rank, and if all items go to all ranks.
   Traffic per_exchange_;
+  mutable Handle<PetscSF> forest_;  ///< Made when it is first needed, and never on one rank.
 
-  /// For the latter: each rank's number of items, and each ghost's item among all, and its place.
-  std::vector<Index> counts_;
-  std::vector<std::array<std::int32_t, 2>> picks_;
+  Index most_words_ = 0;         ///< That go from all to all.
+  std::vector<Index> firsts_;    ///< Of each rank's items among all.
+  std::vector<Address> ghosts_;  ///< Kept only if the items are that few, as are their places.
+  std::vector<PetscInt> places_;
   mutable std::vector<double> all_;
 };
 

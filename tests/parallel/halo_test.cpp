@@ -28,6 +28,19 @@ TEST(Halo, FillsGhostsFromTheirOwners) {
   EXPECT_EQ(items, expected);
 }
 
+/// Wide items go to their neighbours alone, and narrow ones to all.
+TEST(Halo, CarriesItemsOfAnyWidth) {
+  const Halo halo = second_items();
+  for (const Index width : {3, 30000, 2}) {
+    Vector own(2 * width, world().rank() + 1);
+    Vector ghosts((world().size() - 1) * width);
+    halo.broadcast(own.data(), ghosts.data(), width);
+    halo.reduce(ghosts.data(), own.data(), width);
+    EXPECT_EQ(own.front(), world().rank() + 1);
+    EXPECT_EQ(own.back(), world().size() * (world().rank() + 1));
+  }
+}
+
 TEST(Halo, AddsGhostsToTheirOwners) {
   const Halo halo = second_items();
   Vector values(halo.size(), world().rank() + 1);

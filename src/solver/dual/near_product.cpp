@@ -33,13 +33,22 @@ double lowered(double x, double inverse_epsilon) {
   return x * (1 - z * (1.0 / 2 - z * (1.0 / 3 - z * (1.0 / 4))));
 }
 
-/// Whether a row of each rank has only small costs, to columns from all over those at hand.
+/// Whether a row with weight has only small costs, to columns from all over. If rows can move, all
+/// ranks try the same one: a rank's own rows may be near its own columns, and far from the rest.
 bool sample_is_small(const Level& level, double limit) {
   constexpr Index most_blocks = 16;
-  const std::shared_ptr<const LocalCost> cost = level.cost->at_hand();
-  const AlignedVector b = cost->exchange()->spread(level.target_weights.values());
-  Range rows{0, cost->rows()};
+  const CostData& whole = *level.cost;
+  Range rows{0, whole.own_rows().size()};
   while (rows.size() > 0 && level.source_weights.values()[rows.begin] == 0) ++rows.begin;
+  IndexMap moved;
+  if (whole.rows_can_move() && whole.comm().size() > 1) {
+    const Index first =
+        whole.comm().min(rows.size() > 0 ? whole.own_rows().begin + rows.begin : whole.rows() - 1);
+    moved = IndexMap(whole.sources().layout, {&first, 1});
+    rows = {0, 1};
+  }
+  const std::shared_ptr<const LocalCost> cost = whole.at_hand(moved);
+  const AlignedVector b = cost->exchange()->spread(level.target_weights.values());
   bool small = true;
   level.cost->comm().together([&] {
     if (rows.size() == 0) return;

@@ -33,7 +33,8 @@ Index workspace_bytes(const Level& level, Index modes) {
 
 }  // namespace
 
-MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes) {
+MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes,
+                           Index gathered_targets) {
   const CostData& cost = *level.cost;
   const Index workspace = workspace_bytes(level, std::min(modes, cost.columns()));
   const Index bytes_each = is_adaptive(options.method) ? sizeof(float) : sizeof(double);
@@ -53,6 +54,12 @@ MemoryBudget kernel_budget(const Level& level, const Options& options, Index mod
                              " of memory on each rank",
                              options.storage == Storage::dense ? " with dense storage" : "",
                              ", but may use only ", in_mebibytes(resident + available - 1)));
+  }
+  if (const Index copy = gathered_targets * bytes_per_local_column(cost);
+      !small && copy > available) {
+    throw InputError(message("a copy of all the targets needs ", in_mebibytes(copy),
+                             " of memory on each rank, but it may use only ",
+                             in_mebibytes(available - 1), " more; turn gather_targets off"));
   }
   if (options.storage == Storage::online) {
     MemoryBudget nothing(0);

@@ -6,7 +6,8 @@
 namespace sknr {
 
 /// The bytes that the kernel may take on this rank once the rest of a solve has its room. Throws
-/// InputError if the rest does not fit. Collective.
-MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes);
+/// InputError if the rest does not fit, or the targets that the answer will gather. Collective.
+MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes,
+                           Index gathered_targets = 0);
 
 }  // namespace sknr

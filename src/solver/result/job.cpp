@@ -18,6 +18,11 @@ Setup checked_setup(const Problem& problem, const Options& options, Meter& meter
   return setup;
 }
 
+Index gathered_targets(const Problem& problem) {
+  return problem.gather_targets && problem.cost.data().comm().size() > 1 ? problem.cost.targets()
+                                                                         : 0;
+}
+
 /// An isolated point's potential is +∞. It gets a finite one at which its wanted mass underflows.
 void restore_isolated(const Level& given, const Level& solved, double epsilon,
                       Certificate& result) {
@@ -81,7 +86,8 @@ Job::Job(const Problem& of, const Options& with, Index modes, const Thresholds& 
       setup(checked_setup(problem, options, meter)),
       level(setup.level.reduced()),
       traffic_before(level.cost->comm().traffic()),
-      kernels(kernel_budget(level, options, modes), meter, options.storage, thresholds) {}
+      kernels(kernel_budget(level, options, modes, gathered_targets(problem)), meter,
+              options.storage, thresholds) {}
 
 std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
                                         const std::string& detail) {

@@ -30,8 +30,8 @@ class PlanRows {
 
   /// The rows, split by their work, against the columns in their reach. Collective.
   static PlanRows spread_out(const Solution& solution, const Accuracy& accuracy = usual);
-  /// The rows that this rank was given, against every column. Collective, unless the solution
-  /// has_rows_at_hand().
+  /// The rows that this rank was given, against every allowed column. Collective, unless the
+  /// solution has_rows_at_hand().
   static PlanRows by_input(const Solution& solution, const Accuracy& accuracy = usual);
   /// The same rows and columns, to compute on by itself.
   PlanRows(const PlanRows& other, const Accuracy& accuracy)

@@ -6,6 +6,8 @@
 
 #include "harness/dense.hpp"
 #include "sknr/divergence.hpp"
+#include "solver/dual/near_product.hpp"
+#include "solver/input/setup.hpp"
 
 namespace sknr::dense {
 namespace {
@@ -124,6 +126,16 @@ TEST(NearProduct, AgreesWithTheLogDomainWhereBothHold) {
     EXPECT_NEAR(found.summary().objective, expected.summary().objective, 1e-6) << rho.source;
     EXPECT_THAT(found.target_potential(), Pointwise(DoubleNear(1e-4), expected.target_potential()));
   }
+}
+
+// On two ranks, each has one cluster of both sides.
+TEST(NearProduct, TakesNoPassForTightClustersThatAreFarApart) {
+  Rows points = normal_points(256, 2, 1);
+  for (Index i = 0; i < points.rows; ++i) points.row(i)[0] += i % 2 * 1e6;
+  Meter meter;
+  const sknr::Setup setup = set_up({.cost = point_cost(points, points), .epsilon = 1e8}, meter);
+  EXPECT_FALSE(solve_near_product(setup.level, setup.epsilon, meter));
+  EXPECT_EQ(meter.passes(), 0);
 }
 
 }  // namespace
