@@ -1,6 +1,6 @@
 // Rows of the plan, whole or in part. A rank that has all the targets computes its own rows. If it
-// has not, rows are computed beside their neighbours in space, and sent to the ranks that gave
-// them.
+// has not, sparse rows are computed beside their neighbours in space, and then sent to the ranks
+// that gave them.
 #include "coupling/entries.hpp"
 
 #include <algorithm>
