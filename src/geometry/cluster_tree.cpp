@@ -86,7 +86,8 @@ void sort_alone(RowsView points, std::span<const Index> ids, std::vector<Keyed> 
                 Range mine, std::vector<Index>& order) {
   std::vector<Keyed> sample;
   for (std::vector<std::pair<Range, Index>> nodes{{top, small_node + 1}}; !nodes.empty();) {
-    const auto [node, parent_size] = nodes.back();
+    const Range node = nodes.back().first;
+    const Index parent_size = nodes.back().second;
     nodes.pop_back();
     if (node.size() < 2 || node.end <= mine.begin || node.begin >= mine.end) continue;
     const std::span<Keyed> part = slice(rows, {node.begin - top.begin, node.end - top.begin});
