@@ -50,7 +50,6 @@ BoxScreen::BoxScreen(const PointCloud& sources, const PointCloud& targets, Block
   });
   unit_nodes_.resize(known.units.size());
   for (Index node = std::ssize(nodes_) - 1; node >= 0; --node) {
-    bound(node);
     const Range points = nodes_[node].points;
     if (points.size() <= known.unit)
       unit_nodes_[points.begin / known.unit] = node;  // The highest comes last.
@@ -85,10 +84,9 @@ UnitsInReach BoxScreen::within_reach(const PointCloud& sources, Index unit,
   const PointCloud cloud(witnesses);
   BoxScreen top(sources, cloud, distance, {potential, scores, window});
   top.grow_tree(1, split_of);
-  for (Index node = std::ssize(top.nodes_) - 1; node >= 0; --node) {
-    const auto [points, children] = top.nodes_[node];
-    children == 0 ? void(std::ranges::copy(given.row(points.begin), top.part(node, lower)))
-                  : top.bound(node);
+  for (Index k = 0; k < given.rows; ++k) {
+    std::ranges::copy(given.row(k), top.part(top.leaf_nodes_[k], lower));
+    top.nodes_[top.leaf_nodes_[k]].bounded = true;
   }
 
   constexpr std::size_t most_listed = 128;
@@ -113,8 +111,11 @@ UnitsInReach BoxScreen::within_reach(const PointCloud& sources, Index unit,
 }
 
 void BoxScreen::bound(Index node) {
+  nodes_[node].bounded = true;
   choose_witness(node);
   if (distance_ == simd::Distance::squared) fit_slope(node);
+  std::fill_n(part(node, lower), targets_.dimension(), infinity);
+  std::fill_n(part(node, upper), targets_.dimension(), -infinity);
   nodes_[node].children == 0 ? bound_leaf(node) : bound_parent(node);
 }
 
@@ -169,8 +170,6 @@ void BoxScreen::bound_leaf(Index node) {
   double* low = part(node, lower);
   double* high = part(node, upper);
   const double* plane = part(node, slope);
-  std::fill_n(low, targets_.dimension(), infinity);
-  std::fill_n(high, targets_.dimension(), -infinity);
   double highest = -infinity;
   for (Index j = nodes_[node].points.begin; j < nodes_[node].points.end; ++j) {
     double rest = reach_.potential[j];
@@ -185,21 +184,23 @@ void BoxScreen::bound_leaf(Index node) {
   number(node, offset) = highest;
 }
 
+/// From the leaves: the errors of the planes between would add up.
 void BoxScreen::bound_parent(Index node) {
-  const Index left = nodes_[node].children;
-  for (Index axis = 0; axis < targets_.dimension(); ++axis) {
-    part(node, lower)[axis] = std::min(part(left, lower)[axis], part(left + 1, lower)[axis]);
-    part(node, upper)[axis] = std::max(part(left, upper)[axis], part(left + 1, upper)[axis]);
-  }
-  // From the leaves: the errors of the planes between would add up.
+  double* low = part(node, lower);
+  double* high = part(node, upper);
   double highest = -infinity;
   const Range points = nodes_[node].points;
   for (Index first = points.begin; first < points.end; first += points_per_leaf_) {
     const Index leaf = leaf_nodes_[first / points_per_leaf_];
+    if (!nodes_[leaf].bounded) bound(leaf);
     double height = number(leaf, offset);
     for (Index axis = 0; axis < targets_.dimension(); ++axis) {
+      const double from = part(leaf, lower)[axis];
+      const double to = part(leaf, upper)[axis];
+      low[axis] = std::min(low[axis], from);
+      high[axis] = std::max(high[axis], to);
       const double tilt = part(leaf, slope)[axis] - part(node, slope)[axis];
-      const double rise = std::max(tilt * part(leaf, upper)[axis], tilt * part(leaf, lower)[axis]);
+      const double rise = std::max(tilt * to, tilt * from);
       height += rise + 0x1p-48 * std::abs(rise);
     }
     highest = std::max(highest, height);
@@ -208,6 +209,7 @@ void BoxScreen::bound_parent(Index node) {
 }
 
 PerRow BoxScreen::bound_of(Index node, simd::PackedPoints rows) {
+  if (!nodes_[node].bounded) bound(node);
   return routines_.box_bound(
       distance_, rows,
       {part(node, lower), part(node, upper), part(node, slope), number(node, offset)});

@@ -59,7 +59,8 @@ class BoxScreen : public Screen {
 
   struct Node {
     Range points;
-    Index children = 0;  ///< They are this node and the next; 0 in a leaf.
+    Index children = 0;    ///< They are this node and the next; 0 in a leaf.
+    bool bounded = false;  ///< Whether its box is filled in. That waits until a walk needs it.
   };
 
   struct Candidate {

@@ -61,6 +61,8 @@ class CostData {
 
   /// Whether any rank can compute any row. If not, `rows` below must be the identity.
   [[nodiscard]] virtual bool rows_can_move() const { return false; }
+  /// Whether local() gives a rank all the columns, whatever its rows reach.
+  [[nodiscard]] virtual bool gathers_columns() const { return false; }
   /// The rows that `rows` maps to, against at least the columns within reach of them. The vectors
   /// of `reach` are over the targets; without it, every allowed pair is in reach.
   [[nodiscard]] virtual std::shared_ptr<const LocalCost> local(

@@ -74,7 +74,7 @@ Shortfall largest_shortfall(const CostData& cost, std::span<const double> source
   std::vector<double> keys(target_potential.size());
   std::ranges::transform(target_potential, keys.begin(), std::negate());
   const IndexMap by_potential(
-      layout, cluster_order(layout, {std::ssize(keys), 1, keys.data()}, indices(layout.own())));
+      layout, cluster_order(layout, {std::ssize(keys), 1, keys.data()}, indices(layout.own())).ids);
 
   // Each source supplies its first target with mass, in that order.
   const std::shared_ptr<const LocalCost> local = cost.local();

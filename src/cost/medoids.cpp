@@ -73,7 +73,7 @@ class Medoids : public Coarsening {
           Index per_rank)
       : cost_(cost),
         layout_(Layout::even(cost.comm(), cost.rows())),
-        rows_(cluster_order(layout_, profiles, indices(cost.own_rows()))),
+        rows_(cluster_order(layout_, profiles, indices(cost.own_rows())).ids),
         cloud_(IndexMap(cost.sources().layout, rows_).fetch(profiles)),
         weights_(IndexMap(cost.sources().layout, rows_).fetch(weights)),
         clustering_(layout_, cloud_.packed(), weights_, per_rank) {}

@@ -45,15 +45,19 @@ void PointCloud::round_to_floats() {
   if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
   rounded_.resize(values_.size());
   rounding_ = 0;
-  for (Index p = 0; p < simd::padded(size_); ++p) {
-    double squares = 0;
+  for (std::size_t block = 0; block < values_.size(); block += (dimension_ + 1) * tile_width) {
+    PerRow squares{};
     for (Index axis = 0; axis < dimension_; ++axis) {
-      const auto value = static_cast<float>(coordinate(p, axis));
-      rounded_[(p / tile_width * (dimension_ + 1) + axis) * tile_width + p % tile_width] = value;
-      squares += (value - coordinate(p, axis)) * (value - coordinate(p, axis));
+      const double* exact = &values_[block + axis * tile_width];
+      float* rounded = &rounded_[block + axis * tile_width];
+      for (Index i = 0; i < tile_width; ++i) {
+        rounded[i] = static_cast<float>(exact[i]);
+        squares[i] += (rounded[i] - exact[i]) * (rounded[i] - exact[i]);
+      }
     }
-    rounding_ = std::max(rounding_, std::sqrt(squares));
+    rounding_ = std::max(rounding_, std::ranges::max(squares));
   }
+  rounding_ = std::sqrt(rounding_);
 }
 
 simd::PackedPoints PointCloud::pack(const Panel& panel, AlignedVector& scratch) const {

@@ -22,6 +22,10 @@ Index PointCost::slices() const {
                   simd::block_count(columns()));
 }
 
+bool PointCost::gathers_columns() const {
+  return BoxScreen::pays(columns(), dimension()) ? columns() <= limits_.points : slices() == 1;
+}
+
 LocalPoints::Cloud PointCost::fetch_sources(const IndexMap& rows) const {
   if (rows.is_identity()) return source_->own;
   return std::make_shared<PointCloud>(rows.fetch(source_->own->unpacked()));
@@ -31,7 +35,7 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
   const LocalPoints::Cloud x = fetch_sources(rows);
   const Layout& layout = target_->layout;
   const bool boxes = BoxScreen::pays(columns(), dimension());
-  const bool few = boxes ? columns() <= limits_.points : slices() == 1;
+  const bool few = gathers_columns();
   if (reach != nullptr && comm().size() > 1 && !few) {
     const ReachSearch search{x, layout, *target_->own, distance(), *reach};
     return boxes ? fetch_by_boxes(search) : fetch_by_slices(search, slices());

@@ -64,6 +64,7 @@ class PointCost : public CostData {
   [[nodiscard]] const Rows& target_input() const { return target_input_; }
 
   [[nodiscard]] bool rows_can_move() const override { return true; }
+  [[nodiscard]] bool gathers_columns() const override;
   [[nodiscard]] std::shared_ptr<const LocalCost> local(const IndexMap& rows,
                                                        const Reach* reach) const override;
   [[nodiscard]] std::shared_ptr<const LocalCost> at_hand(const IndexMap& rows) const override;

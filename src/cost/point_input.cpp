@@ -95,10 +95,9 @@ struct SortedClouds {
 SortedClouds sort_side(Rows points, Side& side) {
   const Communicator& comm = side.input.comm();
   side.layout = Layout::even(comm, side.size());
-  const std::vector<Index> order = cluster_order(side.layout, points, indices(side.input.own()));
-  // The exchange of the points keeps buffers as large as they are, so it gets a map of its own.
-  points = IndexMap(side.input, order).fetch(points);
-  side.ordering = IndexMap(side.input, order);
+  SortedPoints sorted = cluster_order(side.layout, points, indices(side.input.own()));
+  points = std::move(sorted.points);
+  side.ordering = IndexMap(side.input, sorted.ids);
   const auto all = std::make_shared<const SpreadCloud>(side.layout, points);
 
   const std::vector<Index> originals = find_originals(side.layout, points);
@@ -107,12 +106,12 @@ SortedClouds sort_side(Rows points, Side& side) {
   const Layout layout = Layout::even(comm, comm.sum(std::ssize(firsts)));
   if (layout.size() == side.size()) return {all, all};
 
-  const IndexMap distinct(
-      side.layout, cluster_order(layout, IndexMap(side.layout, firsts).fetch(points), firsts));
+  sorted = cluster_order(layout, IndexMap(side.layout, firsts).fetch(points), firsts);
+  const IndexMap distinct(side.layout, sorted.ids);
   const std::vector<double> positions = distinct.sums(converted<double>(indices(layout.own())));
   side.duplicates =
       IndexMap(layout, converted<Index>(IndexMap(side.layout, originals).fetch(positions)));
-  return {all, std::make_shared<const SpreadCloud>(layout, distinct.fetch(points))};
+  return {all, std::make_shared<const SpreadCloud>(layout, sorted.points)};
 }
 
 }  // namespace

@@ -81,9 +81,9 @@ class Parcels {
   std::vector<std::vector<double>> outgoing_;
 };
 
-/// Sorts the rows of one whole node, as far as the positions `mine` need, and appends their ids.
+/// Sorts the rows of one whole node, as far as the positions `mine` need, and appends those.
 void sort_alone(RowsView points, std::span<const Index> ids, std::vector<Keyed> rows, Range top,
-                Range mine, std::vector<Index>& order) {
+                Range mine, SortedPoints& order) {
   std::vector<Keyed> sample;
   for (std::vector<std::pair<Range, Index>> nodes{{top, small_node + 1}}; !nodes.empty();) {
     const Range node = nodes.back().first;
@@ -106,8 +106,11 @@ void sort_alone(RowsView points, std::span<const Index> ids, std::vector<Keyed> 
     nodes.push_back({{split, node.end}, node.size()});
     nodes.push_back({{node.begin, split}, node.size()});
   }
-  for (Index p = std::max(top.begin, mine.begin); p < std::min(top.end, mine.end); ++p)
-    order.push_back(ids[rows[p - top.begin].id]);
+  for (Index p = std::max(top.begin, mine.begin); p < std::min(top.end, mine.end); ++p) {
+    const Index row = rows[p - top.begin].id;
+    std::ranges::copy(points.row(row), order.points.row(std::ssize(order.ids)).begin());
+    order.ids.push_back(ids[row]);
+  }
 }
 
 /// The top of the tree, and this rank's rows in each of its leaves, by rising id.
@@ -158,10 +161,9 @@ std::vector<Leaf> divide_together(const Communicator& comm, std::span<const Leaf
 
 }  // namespace
 
-std::vector<Index> cluster_order(const Layout& layout, RowsView points,
-                                 std::span<const Index> ids) {
+SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids) {
   const Communicator& comm = layout.comm();
-  std::vector<Index> order;
+  SortedPoints order{{}, Rows::zeros(layout.own().size(), points.columns)};
   if (comm.size() == 1) {
     std::vector<Keyed> rows(points.rows);
     for (Index i = 0; i < points.rows; ++i) rows[i].id = i;

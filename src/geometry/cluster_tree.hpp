@@ -15,9 +15,14 @@ inline Index split_of(Range node) {
   return node.begin + static_cast<Index>(std::bit_floor<std::uint64_t>(node.size() - 1));
 }
 
-/// Sorts all ranks' points, and returns the ids of those in this rank's range of `layout`, which
-/// must be even. The ids rise and break ties. The order does not depend on the ranks, and in one
-/// dimension it is the sorted one. Collective.
-std::vector<Index> cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids);
+struct SortedPoints {
+  std::vector<Index> ids;
+  Rows points;
+};
+
+/// Sorts all ranks' points, and returns those in this rank's range of `layout`, which must be even.
+/// The ids rise and break ties. The order does not depend on the ranks, and in one dimension it is
+/// the sorted one. Collective.
+SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids);
 
 }  // namespace sknr

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "kernel/kernel.hpp"
+#include "kernel/row_split.hpp"
 #include "support/memory.hpp"
 #include "support/thresholds.hpp"
 
@@ -14,9 +15,8 @@ struct KernelWorkspace {
   Storage storage;  ///< What the user asked for.
   Thresholds thresholds;
   Meter& meter;
-  Arena arena;  ///< The memory for entries, which is empty when a build starts.
-  /// What this rank's panels cost in the last kernel, for the next one's split of the rows.
-  std::vector<double> panel_work{};
+  Arena arena;              ///< The memory for entries, which is empty when a build starts.
+  PanelWorks panel_work{};  ///< In the last kernel, for the next one's split of the rows.
 
   /// Takes from the arena what the local columns need beyond the usual border. Throws InputError if
   /// the budget cannot hold them. Collective.

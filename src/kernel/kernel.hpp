@@ -26,8 +26,9 @@ struct KernelStats {
 /// What a form finds out while it builds.
 struct KernelData {
   std::unique_ptr<Gibbs> gibbs;
-  ColumnExchange columns;  ///< The Gibbs kernel's, of which only those with entries are exchanged.
-  Range rows;              ///< This rank's. Vectors over rows cover them.
+  /// The Gibbs kernel's, of which only those with entries are exchanged.
+  std::shared_ptr<const ColumnExchange> columns;
+  std::vector<Index> rows;       ///< This rank's, rising. Vectors over rows cover them.
   std::vector<double> row_sums;  ///< K gibbs.weights()
   std::vector<double> softmins;  ///< Gibbs::softmin of each row.
   KernelStats stats;
@@ -57,9 +58,12 @@ class Kernel {
   virtual void for_each_row(const std::function<void(const RowSelector&)>& visit) = 0;
 
   [[nodiscard]] Gibbs& gibbs() const { return *data_.gibbs; }
-  [[nodiscard]] const ColumnExchange& columns() const { return data_.columns; }
-  [[nodiscard]] const Communicator& comm() const { return data_.columns.layout().comm(); }
-  [[nodiscard]] Range rows() const { return data_.rows; }
+  [[nodiscard]] const ColumnExchange& columns() const { return *data_.columns; }
+  [[nodiscard]] std::shared_ptr<const ColumnExchange> shared_columns() const {
+    return data_.columns;
+  }
+  [[nodiscard]] const Communicator& comm() const { return columns().layout().comm(); }
+  [[nodiscard]] const std::vector<Index>& rows() const { return data_.rows; }
   [[nodiscard]] std::span<const double> row_sums() const { return data_.row_sums; }
   [[nodiscard]] std::span<const double> softmins() const { return data_.softmins; }
   [[nodiscard]] const KernelStats& stats() const { return data_.stats; }

@@ -1,6 +1,7 @@
 #include "kernel/row_split.hpp"
 
 #include <algorithm>
+#include <array>
 #include <numeric>
 
 #include "support/hash.hpp"
@@ -11,6 +12,9 @@ namespace {
 /// One panel of each run is computed, so shorter runs balance better and cost more.
 constexpr Index shortest_run = 12;
 constexpr Index most_runs = 256;
+/// A panel is heavy if it has this many times the mean work. Less would scatter the rows of an even
+/// cloud, and so widen the ranks' borders.
+constexpr double heavy = 2;
 
 /// The work of this rank's own panels, from that of one in each run of them.
 std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of) {
@@ -34,32 +38,72 @@ std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of)
   return work;
 }
 
+/// The work of this rank's own panels, from whichever ranks computed them.
+std::vector<double> own_work(const Layout& sources, const PanelWorks& known) {
+  std::vector<std::vector<PanelWorks::Item>> outgoing(sources.comm().size());
+  for (const PanelWorks::Item& item : known.panels)
+    outgoing[sources.address(item.panel * tile_width).rank].push_back(item);
+  std::vector<double> work(simd::block_count(sources.own().size()));
+  for (const auto [panel, amount] : sources.comm().deliver(outgoing))
+    work[panel - sources.own().begin / tile_width] = amount;
+  return work;
+}
+
+/// Some phases of a solve take the same time for every row, and others go with its entries. So the
+/// heavy panels, and the rest, are each cut into a run of equal work for each
+/// of the first `ranks` ranks. Returns this rank's two runs.
+std::vector<Index> deal_by_work(const Layout& sources, std::span<const double> work, int ranks) {
+  const Communicator& comm = sources.comm();
+  const double mean = comm.sum(std::reduce(work.begin(), work.end())) /
+                      static_cast<double>(simd::block_count(sources.size()));
+  const auto kind_of = [&](double amount) { return amount > heavy * mean ? 1 : 0; };
+  std::array<double, 2> own{};
+  for (const double amount : work) own[kind_of(amount)] += amount;
+  std::array<double, 2> done{};
+  std::array<double, 2> totals{};
+  for (int rank = 0; const std::array<double, 2>& part : comm.gather(own)) {
+    if (rank++ == comm.rank()) done = totals;
+    totals = {totals[0] + part[0], totals[1] + part[1]};
+  }
+  std::vector<std::vector<Index>> outgoing(comm.size());
+  for (Index panel = sources.own().begin / tile_width; const double amount : work) {
+    const int kind = kind_of(amount);
+    const auto rank = static_cast<int>((done[kind] + amount / 2) / totals[kind] * ranks);
+    outgoing[std::min(rank, ranks - 1)].push_back(panel++);
+    done[kind] += amount;
+  }
+  return comm.deliver(outgoing);
+}
+
 }  // namespace
 
-Range split_rows(const GibbsSpec& spec, const PanelWork& work_of, std::span<const double> known) {
+std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work_of,
+                              const PanelWorks& known) {
   const CostData& cost = spec.cost;
+  const Layout& sources = cost.sources().layout;
   const Communicator& comm = cost.comm();
-  if (!cost.rows_can_move() || comm.size() == 1) return cost.own_rows();
-  const bool same_rows = comm.sum(std::ssize(known)) == simd::block_count(cost.rows());
-  const std::vector<double> work =
-      same_rows ? std::vector(known.begin(), known.end()) : sample_work(spec, work_of);
-
   // Ranks that own no rows of a small level get none.
-  const int ranks = cost.sources().layout.address(cost.rows() - 1).rank + 1;
-  const std::vector<double> totals = comm.gather(std::reduce(work.begin(), work.end()));
-  const double share = std::reduce(totals.begin(), totals.end()) / ranks;
-  double done = std::reduce(totals.begin(), totals.begin() + comm.rank());
-  std::vector<double> panels(comm.size());
-  for (const double next : work) {
-    ++panels[std::min(static_cast<int>((done + next / 2) / share), ranks - 1)];
-    done += next;
+  const int ranks = sources.address(cost.rows() - 1).rank + 1;
+  if (!cost.rows_can_move() || ranks == 1) return indices(cost.own_rows());
+
+  std::vector<Index> panels;
+  if (cost.gathers_columns()) {
+    // Any rows reach the same columns, and neighbours take about the same work.
+    for (Index panel = comm.rank(); comm.rank() < ranks && panel * tile_width < cost.rows();
+         panel += ranks)
+      panels.push_back(panel);
+  } else {
+    const std::vector<double> work =
+        known.rows == cost.rows() ? own_work(sources, known) : sample_work(spec, work_of);
+    panels = deal_by_work(sources, work, ranks);
   }
-  comm.sum_each(panels);
-  const auto rows_before = [&](int rank) {
-    return std::min(cost.rows(), tile_width * static_cast<Index>(std::reduce(
-                                                  panels.begin(), panels.begin() + rank)));
-  };
-  return {rows_before(comm.rank()), rows_before(comm.rank() + 1)};
+  std::vector<Index> rows;
+  for (const Index panel : panels) {
+    for (Index row = panel * tile_width; row < std::min((panel + 1) * tile_width, cost.rows());
+         ++row)
+      rows.push_back(row);
+  }
+  return rows;
 }
 
 }  // namespace sknr

@@ -1,7 +1,9 @@
+// Which rows each rank computes.
 #pragma once
 
 #include <functional>
 #include <span>
+#include <vector>
 
 #include "kernel/gibbs.hpp"
 
@@ -10,14 +12,27 @@ namespace sknr {
 /// What it takes to handle the first so many rows of a panel, in any unit.
 using PanelWork = std::function<double(const GibbsPanel& panel, Index rows)>;
 
-/// This rank's range of rows, such that all ranks have about the same work. `known` has that of the
-/// panels that each rank last computed. Unless those are all of this cost's, a sample of the panels
-/// is computed: a dense patch that was a few clusters may now be most of the work. Collective.
-Range split_rows(const GibbsSpec& spec, const PanelWork& work, std::span<const double> known = {});
+/// What some panels took, out of those of a cost with so many rows.
+struct PanelWorks {
+  struct Item {
+    Index panel = 0;  ///< Its first row, over eight.
+    double work = 0;
+  };
 
-/// The Gibbs kernel on a range of rows. Collective.
-inline Gibbs gibbs_on(const GibbsSpec& spec, Range rows) {
-  return Gibbs(spec, IndexMap(spec.cost.sources().layout, indices(rows)));
+  Index rows = 0;
+  std::vector<Item> panels{};
+};
+
+/// This rank's rows, rising and in whole panels, such that all ranks have about the same work.
+/// `known` has the panels that each rank last computed. Unless those are this cost's, a sample of
+/// the panels is computed: a dense patch that was a few clusters may now be most of the work.
+/// Collective.
+std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work,
+                              const PanelWorks& known = {});
+
+/// The Gibbs kernel on the listed rows. Collective.
+inline Gibbs gibbs_on(const GibbsSpec& spec, std::span<const Index> rows) {
+  return Gibbs(spec, IndexMap(spec.cost.sources().layout, rows));
 }
 
 }  // namespace sknr

@@ -4,8 +4,6 @@
 #include <cmath>
 #include <limits>
 
-#include "kernel/gibbs.hpp"
-
 namespace sknr {
 namespace {
 
@@ -13,11 +11,11 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// The columns are rows of `cost`, the transpose, so they can be screened and vectorised.
 std::vector<double> by_transpose(const CostData& cost, double epsilon, std::span<const double> f,
-                                 const Weights& a, std::span<const Index> columns) {
+                                 const Weights& a, std::span<const Index> columns,
+                                 const Accuracy& accuracy) {
   std::vector<Index> rows(columns.begin(), columns.end());
   for (Index& row : rows) row += cost.own_rows().begin;
-  Gibbs gibbs({cost, epsilon, f, a, {.cutoff = 30, .slack = 1e-12}},
-              IndexMap(cost.sources().layout, rows));
+  Gibbs gibbs({cost, epsilon, f, a, accuracy}, IndexMap(cost.sources().layout, rows));
   std::vector<double> softmins;
   for_each_panel(gibbs.local(), [&](const Panel& panel) {
     gibbs.evaluate(panel);
@@ -89,10 +87,11 @@ std::vector<double> by_rows(const CostData& whole, double epsilon, std::span<con
 std::vector<double> column_softmin(const CostData& cost, double epsilon,
                                    std::span<const double> source_potential,
                                    const Weights& source_weights, std::span<const Index> columns,
-                                   Meter& meter) {
+                                   Meter& meter, const Accuracy& accuracy) {
   const auto timer = meter.pass(Phase::build);
   const std::shared_ptr<const CostData> transposed = cost.transposed();
-  return transposed ? by_transpose(*transposed, epsilon, source_potential, source_weights, columns)
+  return transposed ? by_transpose(*transposed, epsilon, source_potential, source_weights, columns,
+                                   accuracy)
                     : by_rows(cost, epsilon, source_potential, source_weights, columns);
 }
 

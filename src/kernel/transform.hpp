@@ -3,11 +3,12 @@
 #include <span>
 #include <vector>
 
-#include "cost/cost_data.hpp"
-#include "kernel/weights.hpp"
+#include "kernel/gibbs.hpp"
 #include "support/meter.hpp"
 
 namespace sknr {
+
+inline constexpr Accuracy exact_transform{.cutoff = 30, .slack = 1e-12};
 
 /// -ε log Σ_i a[i] exp((f[i] - C[i, j]) / ε) for each listed column j, in the log domain; 0 for a
 /// column that no source with mass may reach. Each rank lists positions among its own targets, and
@@ -15,6 +16,6 @@ namespace sknr {
 std::vector<double> column_softmin(const CostData& cost, double epsilon,
                                    std::span<const double> source_potential,
                                    const Weights& source_weights, std::span<const Index> columns,
-                                   Meter& meter);
+                                   Meter& meter, const Accuracy& accuracy = exact_transform);
 
 }  // namespace sknr

@@ -4,6 +4,7 @@
 #include <array>
 #include <cstring>
 #include <limits>
+#include <memory>
 #include <numeric>
 #include <utility>
 
@@ -14,6 +15,17 @@ namespace {
 
 /// About as many as a network carries while it starts one message to a neighbour, and one back.
 constexpr Index words_per_message = 2048;
+
+/// Calls visit(item, place) with the two positions of each word of each ghost.
+template <class Visit>
+void for_each_word(std::span<const PetscInt> items, std::span<const PetscInt> places, Index width,
+                   Visit visit) {
+  for (std::size_t g = 0; g < items.size(); ++g) {
+    const Index item = items[g] * width;
+    const Index place = places[g] * width;
+    for (Index k = 0; k < width; ++k) visit(item + k, place + k);
+  }
+}
 
 }  // namespace
 
@@ -38,7 +50,9 @@ Halo::Halo(Communicator comm, Index owned, std::span<const Address> ghosts,
     plant(ghosts, places);
     return;
   }
-  ghosts_.assign(ghosts.begin(), ghosts.end());
+  items_.reserve(ghosts.size());
+  for (const Address ghost : ghosts)
+    items_.push_back(static_cast<PetscInt>(firsts_[ghost.rank] + ghost.index));
   places_.assign(places.begin(), places.end());
   places_.resize(ghosts.size());
   if (places.empty()) std::iota(places_.begin(), places_.end(), 0);
@@ -59,28 +73,32 @@ void Halo::plant(std::span<const Address> ghosts, std::span<const PetscInt> plac
 std::vector<Index> Halo::prepare(Index width) const {
   if (comm_.size() == 1) return {};
   if (firsts_.back() * width > most_words_) {
-    if (forest_.get() == nullptr) plant(ghosts_, places_);
+    if (forest_.get() != nullptr) return {};
+    std::vector<Address> ghosts;
+    for (const Index item : items_) {
+      const auto rank = std::ranges::upper_bound(firsts_, item) - firsts_.begin() - 1;
+      ghosts.push_back(
+          {static_cast<std::int32_t>(rank), static_cast<std::int32_t>(item - firsts_[rank])});
+    }
+    plant(ghosts, places_);
     return {};
   }
   std::vector<Index> words(comm_.size());
   for (int rank = 0; rank < comm_.size(); ++rank)
     words[rank] = (firsts_[rank + 1] - firsts_[rank]) * width;
-  all_.resize(firsts_.back() * width);
   return words;
 }
 
 void Halo::broadcast(const void* own, void* ghosts, Index width) const {
   if (const std::vector<Index> words = prepare(width); !words.empty()) {
-    comm_.gather({static_cast<const double*>(own), static_cast<std::size_t>(owned_ * width)}, all_,
-                 words);
-    auto* const out = static_cast<std::byte*>(ghosts);
-    for (std::size_t g = 0; g < ghosts_.size(); ++g) {
-      const Index item = firsts_[ghosts_[g].rank] + ghosts_[g].index;
-      const Index place = places_[g];
-      for (Index k = 0; k < width; ++k)
-        std::memcpy(out + (place * width + k) * sizeof(double), &all_[item * width + k],
-                    sizeof(double));
-    }
+    const auto count = static_cast<std::size_t>(firsts_.back() * width);
+    const auto all = std::make_unique_for_overwrite<double[]>(count);  // NOLINT(*-c-arrays)
+    comm_.gather({static_cast<const double*>(own), static_cast<std::size_t>(owned_ * width)},
+                 {all.get(), count}, words);
+    for_each_word(items_, places_, width, [&](Index item, Index place) {
+      std::memcpy(static_cast<std::byte*>(ghosts) + place * sizeof(double), &all[item],
+                  sizeof(double));
+    });
     return;
   }
   if (comm_.size() == 1) return;
@@ -96,15 +114,12 @@ void Halo::reduce(const double* ghosts, double* own, Index width, MPI_Op op) con
     const auto combine = [sum = op == MPI_SUM](double x, double y) {
       return sum ? x + y : std::max(x, y);
     };
-    std::ranges::fill(all_, op == MPI_SUM ? 0 : -std::numeric_limits<double>::infinity());
-    for (std::size_t g = 0; g < ghosts_.size(); ++g) {
-      const Index item = firsts_[ghosts_[g].rank] + ghosts_[g].index;
-      const Index place = places_[g];
-      for (Index k = 0; k < width; ++k)
-        all_[item * width + k] = combine(all_[item * width + k], ghosts[place * width + k]);
-    }
+    std::vector<double> all(firsts_.back() * width,
+                            op == MPI_SUM ? 0 : -std::numeric_limits<double>::infinity());
+    for_each_word(items_, places_, width,
+                  [&](Index item, Index place) { all[item] = combine(all[item], ghosts[place]); });
     std::vector<double> mine(owned_ * width);
-    comm_.reduce_scatter(all_, mine, words, op);
+    comm_.reduce_scatter(all, mine, words, op);
     std::transform(mine.begin(), mine.end(), own, own, combine);
     return;
   }

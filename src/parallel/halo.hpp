@@ -53,11 +53,11 @@ class Halo {
   Traffic per_exchange_;
   mutable Handle<PetscSF> forest_;  ///< Made when it is first needed, and never on one rank.
 
-  Index most_words_ = 0;         ///< That go from all to all.
-  std::vector<Index> firsts_;    ///< Of each rank's items among all.
-  std::vector<Address> ghosts_;  ///< Kept only if the items are that few, as are their places.
+  Index most_words_ = 0;       ///< That go from all to all.
+  std::vector<Index> firsts_;  ///< Of each rank's items among all.
+  /// Each ghost's item among all, and its place. They are kept only if the items are that few.
+  std::vector<PetscInt> items_;
   std::vector<PetscInt> places_;
-  mutable std::vector<double> all_;
 };
 
 }  // namespace sknr

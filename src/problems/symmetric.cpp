@@ -53,10 +53,15 @@ class SymmetricSolve {
 
   /// Returns false if it stopped because g has drifted too far for the kernel.
   bool iterate_on_new_kernel() {
-    const double skipped = std::clamp(1e-3 * job_.options.tolerance, 1e-16, 1e-6);
-    const Accuracy accuracy{.cutoff = 5 - std::log(skipped),
+    // The kernel's own error must stay far below the tolerance, even after some drift.
+    constexpr double part_skipped = 1e-3;
+    constexpr double usual_drift = 5;
+    constexpr double float_tolerance = 1e-5;
+    constexpr double near_rounding = 1e-6;  // Below it, a cycle that gains little meets rounding.
+    const double skipped = std::clamp(part_skipped * job_.options.tolerance, 1e-16, near_rounding);
+    const Accuracy accuracy{.cutoff = usual_drift - std::log(skipped),
                             .slack = skipped,
-                            .precise = job_.options.tolerance < 1e-5};
+                            .precise = job_.options.tolerance < float_tolerance};
     job_.kernels.build(level().gibbs(job_.setup.epsilon, g_, accuracy));
     const std::vector<double> absorbed = g_;
     double cycle_error = std::numeric_limits<double>::infinity();
@@ -66,7 +71,7 @@ class SymmetricSolve {
       stopped_ = is_told_to_stop(error);
       if (stopped_ || error <= job_.options.tolerance / 4) break;
       if (step % dampings.size() == 0) {
-        if (error < 1e-6 && error >= cycle_error / 2) break;  // Only rounding is left.
+        if (error < near_rounding && error >= cycle_error / 2) break;
         cycle_error = error;
       }
       ++iterations_;

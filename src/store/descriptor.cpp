@@ -88,10 +88,6 @@ void Descriptor::write_at(Index offset, std::span<const std::byte> bytes) const 
   }
 }
 
-void Descriptor::sync() const {
-  if (fsync(number_) != 0 && errno != EINVAL) fail("write");
-}
-
 void Descriptor::touch() const { futimens(number_, nullptr); }
 
 bool Descriptor::lock(int operation) const {

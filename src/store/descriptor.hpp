@@ -29,7 +29,6 @@ class Descriptor {
   [[nodiscard]] Index size() const;
   void read_at(Index offset, std::span<std::byte> bytes) const;
   void write_at(Index offset, std::span<const std::byte> bytes) const;
-  void sync() const;
   /// Sets the time of its last change to now, if it can.
   void touch() const;
   /// flock(2). False if the lock is refused, or the file system has none.

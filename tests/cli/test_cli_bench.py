@@ -130,7 +130,8 @@ def test_an_estimate_changes_no_answer_and_on_one_rank_is_its_work(sknr):
 
 def test_the_path_pays_the_modelled_network_for_petscs_messages_too(sknr):
     """The networks are so slow that the work is lost beside them."""
-    annulus = "bench --problem annulus --size 3000 --critical-path --csv runs.csv"
+    # Fewer targets would go to every rank, by collectives.
+    annulus = "bench --problem annulus --size 20000 --critical-path --csv runs.csv"
     sknr(f"{annulus} --latency 1000 --bandwidth inf", ranks=3)
     sknr(f"{annulus} --latency 0 --bandwidth 1", ranks=3)
     late, narrow = pd.read_csv("runs.csv").itertuples()

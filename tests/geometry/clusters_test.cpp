@@ -18,8 +18,11 @@ Rows cloud_with_outliers() {
 
 /// The whole order.
 std::vector<Index> order_on(const Communicator& comm, const Rows& points) {
-  return comm.concatenate(cluster_order(Layout::even(comm, points.rows), my_rows(points, comm),
-                                        indices(comm.share(points.rows))));
+  const auto [ids, sorted] = cluster_order(Layout::even(comm, points.rows), my_rows(points, comm),
+                                           indices(comm.share(points.rows)));
+  for (Index k = 0; k < sorted.rows; ++k)
+    EXPECT_TRUE(std::ranges::equal(sorted.row(k), points.row(ids[k]))) << k;
+  return comm.concatenate(ids);
 }
 
 TEST(ClusterTree, IsTheSameOnAnyRanksEvenWithTies) {

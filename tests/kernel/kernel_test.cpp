@@ -117,7 +117,7 @@ TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
         double& sum = sums.emplace_back(0);
         for (const auto [j, value] : entries) sum += value * weights[j];
       });
-      ASSERT_EQ(std::ssize(sums), kernel.rows().size());
+      ASSERT_EQ(sums.size(), kernel.rows().size());
       EXPECT_LT(l1_distance(sums, kernel.row_sums()), 1e-10);
     }
   }

@@ -29,7 +29,7 @@ std::unique_ptr<Kernel> dense_form(GibbsSpec spec, KernelWorkspace& workspace) {
   spec.accuracy.cutoff = Accuracy::widest_cutoff;
   const auto store = spec.accuracy.precise ? store_whole<double> : store_whole<float>;
   return build_by_panels(
-      Gibbs(spec, {}, true), spec.cost.own_rows(), workspace,
+      Gibbs(spec, {}, true), indices(spec.cost.own_rows()), workspace,
       [&](const GibbsPanel& panel, Index /*rows*/) { return store(panel, workspace.arena); });
 }
 

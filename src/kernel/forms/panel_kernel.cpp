@@ -31,7 +31,7 @@ class PanelKernel : public Kernel {
   Rows multiply(std::span<const std::vector<double>> vectors) override {
     std::vector<AlignedVector> inputs(vectors.size(), AlignedVector(input_.size()));
     for (std::size_t k = 0; k < vectors.size(); ++k) columns().spread(vectors[k], inputs[k]);
-    Rows products = Rows::zeros(rows().size(), std::ssize(vectors));
+    Rows products = Rows::zeros(std::ssize(rows()), std::ssize(vectors));
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       for (std::size_t k = 0; k < vectors.size(); ++k) {
         const PerRow sums = panel.multiply(inputs[k].data());
@@ -57,8 +57,8 @@ class PanelKernel : public Kernel {
   template <class Visit>
   void pass(Phase phase, Visit visit) {
     const auto timer = meter().pass(phase);
-    for (Index first = 0; first < rows().size(); first += tile_width) {
-      const Panel panel = Panel::of({first, rows().size()});
+    for (Index first = 0; first < std::ssize(rows()); first += tile_width) {
+      const Panel panel = Panel::of({first, std::ssize(rows())});
       const auto visit_values = [&]<class Values>(const Values& values) {
         if constexpr (std::is_same_v<Values, OnlinePanel>) {
           const GibbsPanel& computed = gibbs().evaluate(panel);
@@ -112,8 +112,8 @@ double total_work(const GibbsPanel& panel, const StoredPanel& stored) {
                              passes_per_build * pass_work(panel, stored));
 }
 
-std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspace& workspace,
-                                        const PanelStore& store) {
+std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
+                                        KernelWorkspace& workspace, const PanelStore& store) {
   auto gibbs = std::make_unique<Gibbs>(std::move(on_rows));
   const CostData& cost = gibbs->cost();
   workspace.make_room(cost, gibbs->local());
@@ -122,7 +122,7 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspa
   std::vector<double> softmins;
   std::vector<bool> touched(gibbs->columns().blocks().size());
   KernelStats own;
-  workspace.panel_work.clear();
+  workspace.panel_work = {cost.rows()};
   const auto add_panel = [&](const Panel& which) {
     const GibbsPanel& panel = gibbs->evaluate(which);
     for (Index i = 0; i < which.count; ++i) {
@@ -135,14 +135,16 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspa
     own.entries += stored.entries;
     own.computed += panel.computed * tile_entries;
     own.work += pass_work(panel, stored);
-    workspace.panel_work.push_back(total_work(panel, stored));
+    workspace.panel_work.panels.push_back(
+        {rows[which.rows.front()] / tile_width, total_work(panel, stored)});
   };
   for_each_panel(gibbs->local(), add_panel);
 
-  ColumnExchange columns(cost.targets().layout, gibbs->columns().blocks(), touched);
-  KernelData data{
-      std::move(gibbs),    std::move(columns),  rows,
-      std::move(row_sums), std::move(softmins), sum_stats(cost, own, workspace.storage)};
+  auto columns =
+      std::make_shared<ColumnExchange>(cost.targets().layout, gibbs->columns().blocks(), touched);
+  KernelData data{std::move(gibbs),    std::move(columns),
+                  std::move(rows),     std::move(row_sums),
+                  std::move(softmins), sum_stats(cost, own, workspace.storage)};
   std::unique_ptr<Kernel> kernel;
   cost.comm().together([&] {
     kernel = std::make_unique<PanelKernel>(std::move(data), std::move(panels), workspace.meter);

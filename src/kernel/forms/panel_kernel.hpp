@@ -39,7 +39,7 @@ double total_work(const GibbsPanel& panel, const StoredPanel& stored);
 
 /// Computes and stores this rank's `rows`, which are the Gibbs kernel's, and notes their work in
 /// the workspace. Collective.
-std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, Range rows, KernelWorkspace& workspace,
-                                        const PanelStore& store);
+std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
+                                        KernelWorkspace& workspace, const PanelStore& store);
 
 }  // namespace sknr

@@ -97,7 +97,7 @@ std::unique_ptr<Kernel> truncated_form(GibbsSpec spec, KernelWorkspace& workspac
     workspace.arena.clear();
     return total;
   };
-  const Range rows = split_rows(spec, work, workspace.panel_work);
+  const std::vector<Index> rows = split_rows(spec, work, workspace.panel_work);
   return build_by_panels(gibbs_on(spec, rows), rows, workspace, store);
 }
 

@@ -84,6 +84,7 @@ void EpsilonScaling::move_to(double epsilon) {
             .final_tolerance = final_tolerance_,
             .last = last,
             .inexact = inexact,
+            .may_stall = adaptive_,
             .may_backtrack = adaptive_ && backtracks_ < most_backtracks};
 }
 

@@ -42,6 +42,7 @@ double points_of(const Partition& partition) {
 
 Levels::UsedPartition::UsedPartition(Partition clusters)
     : partition(std::move(clusters)), saving(saving_of(partition.sources)) {
+  // Each side's figure is for splitting both alike, so the two are averaged.
   saving = std::sqrt(saving * (partition.targets ? saving_of(*partition.targets) : 1));
 }
 
@@ -64,6 +65,7 @@ void Levels::start_warm(double epsilon, std::span<const double> g) {
 /// Moves to a level whose clusters have at most so many points on average.
 void Levels::start(double rows_each, double columns_each) {
   const auto clusters = [&](Index points, double each) {
+    // A power of two lets an even cloud end on one depth of its tree.
     const auto most =
         static_cast<double>(std::bit_floor<std::uint64_t>(points / thresholds_.coarsest_points));
     return points / static_cast<Index>(std::max(1.0, std::min(each, most)));
@@ -128,9 +130,12 @@ std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, c
   if (&from == &to || (from.merged_targets.is_identity() && to.merged_targets.is_identity())) {
     return dual.target_potential(x.u);
   }
+  // Merging points has moved the potential by far more than this leaves out.
+  constexpr Accuracy rough{.cutoff = 10, .slack = 1e-2, .precise = false};
   const Level between{from.cost->with_targets_of(*to.cost), from.source_weights, {}, from.rho};
   return between.c_transform(dual.epsilon(), dual.source_potential(x),
-                             indices({0, to.cost->own_columns().size()}), dual.kernel().meter());
+                             indices({0, to.cost->own_columns().size()}), dual.kernel().meter(),
+                             rough);
 }
 
 }  // namespace sknr

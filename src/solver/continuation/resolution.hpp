@@ -1,12 +1,12 @@
-// How finely a level's points sample the kernel. If row i spreads its mass over about n[i] columns,
-// then the mass in its neighbourhood is
+// How finely a level's points sample the kernel. Row i spreads its mass over about
+// n[i] = r[i] / max_j P[i, j] columns, so the mass in its neighbourhood is
 //
-//   m[i] = n[i] Σ_j (P[i, j] / r[i]) c[j],   where n[i] = r[i] / max_j P[i, j] is its effective
-//   support.
+//   m[i] = n[i] Σ_j (P[i, j] / r[i]) c[j].
 //
 // Its resolution is (m[i] - r[i]) / r[i]: how many other points as heavy as itself fit there.
-// Column j's is the geometric mean of m[i] - r[i], weighted by P[i, j] / c[j], over c[j]. It is
-// an estimate: n is taken at the potential that the kernel absorbed, and m - r is kept above 0.
+// Column j's is the geometric mean of m[i] - r[i], weighted by P[i, j] / c[j], over c[j]. A plain
+// mean would let one row of a dense patch hide that the column's other rows are coarse. It is an
+// estimate: n is taken at the potential that the kernel absorbed, and m - r is kept above 0.
 #pragma once
 
 #include <span>

@@ -17,7 +17,8 @@ struct StageSpec {
   double tolerance = 0;
   double final_tolerance = 0;  ///< Of the last stage.
   bool last = false;
-  bool inexact = false;           ///< Its error need not be checked against the cost itself.
+  bool inexact = false;    ///< Its error need not be checked against the cost itself.
+  bool may_stall = false;  ///< It gives up without progress. Sinkhorn may idle, and still converge.
   bool may_backtrack = false;     ///< It gives up early if it stalls: a larger epsilon will help.
   bool may_reject_start = false;  ///< It gives up at once if its start, the user's, is far off.
 };

@@ -19,7 +19,7 @@ constexpr int idle_checks_near_rounding = 2;
 constexpr int most_idle_checks = 20;
 constexpr Index idle_near_rounding = 10;
 constexpr Index idle_before_backtrack = 24;
-constexpr Index most_idle = 1000;  ///< Of the adaptive method. Sinkhorn may be slower and converge.
+constexpr Index most_idle = 1000;
 
 /// Feasibility takes a pass, so it is tested after 4, 8, 16, … idle iterations.
 constexpr Index first_probe = 4;
@@ -39,7 +39,8 @@ bool StallDetector::is_near_rounding(double error) const {
 }
 
 std::optional<Reason> StallDetector::after_check(double error, bool halved) {
-  // The kernel's error may have been far less than this true one, from which halvings now count.
+  // The kernel's error may have been far less than this true one. Any iterate below the true one
+  // now counts as a halving.
   if (halved) halved_error_ = std::max(halved_error_, 2 * error);
   idle_checks_ = halved ? 0 : idle_checks_ + 1;
   if (is_near_rounding(error) && idle_checks_ >= idle_checks_near_rounding) {
@@ -61,9 +62,8 @@ std::optional<Reason> StallDetector::after_iteration(const Iterate& x, Index ite
   if (is_near_rounding(best) && idle > idle_near_rounding + halved_at_ / 2) {
     return Reason::precision_limit;
   }
-  const bool adaptive = !dual_.kernel().gibbs().accuracy().precise;
   const Index limit = spec_.may_backtrack ? idle_before_backtrack : most_idle;
-  return adaptive && idle > limit ? std::optional(Reason::stalled) : std::nullopt;
+  return spec_.may_stall && idle > limit ? std::optional(Reason::stalled) : std::nullopt;
 }
 
 /// Targets that lack sources keep rising, so those that rose most are tested by Hall's condition.

@@ -41,8 +41,9 @@ Truncation::Truncation(bool adaptive)
 
 Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexact) const {
   if (!adaptive_) return untruncated;
-  // cutoff = last × min(eager √(room × last n m / n m), most_widening), as if entries grew with n m
-  // and the cutoff's square. That is too cautious, since ε usually falls too.
+  // With ⁰ for the last kernel, and N = n m: if entries grew with N and with the cutoff's square,
+  // then cutoff⁰ √(room N⁰ / N) would just be cheap. Since ε usually falls too, `eager` times that
+  // is tried. More makes some kernels dear, and less loses weak cuts for a stage longer.
   constexpr double eager = 2;
   const double widening = eager * std::sqrt(room_) / std::sqrt(pairs(cost) / last_pairs_);
   const double affordable = last_cutoff_ * std::min(widening, most_widening);

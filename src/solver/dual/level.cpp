@@ -1,7 +1,5 @@
 #include "solver/dual/level.hpp"
 
-#include "kernel/transform.hpp"
-
 namespace sknr {
 
 Level Level::reduced() const {
@@ -24,8 +22,10 @@ Level Level::without_isolated() const {
 }
 
 std::vector<double> Level::c_transform(double epsilon, std::span<const double> f,
-                                       std::span<const Index> columns, Meter& meter) const {
-  std::vector<double> g = column_softmin(*cost, epsilon, f, source_weights, columns, meter);
+                                       std::span<const Index> columns, Meter& meter,
+                                       const Accuracy& accuracy) const {
+  std::vector<double> g =
+      column_softmin(*cost, epsilon, f, source_weights, columns, meter, accuracy);
   for (double& value : g) value *= response(rho.target, epsilon);
   return g;
 }

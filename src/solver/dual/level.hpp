@@ -7,6 +7,7 @@
 #include "cost/cost_data.hpp"
 #include "cost/feasibility.hpp"
 #include "kernel/gibbs.hpp"
+#include "kernel/transform.hpp"
 #include "kernel/weights.hpp"
 #include "sknr/problem.hpp"
 #include "support/meter.hpp"
@@ -39,7 +40,8 @@ struct Level {
   ///
   ///   g[j] = -τ₂ ε log Σ_i a[i] exp((f[i] - C[i, j]) / ε)
   [[nodiscard]] std::vector<double> c_transform(double epsilon, std::span<const double> f,
-                                                std::span<const Index> columns, Meter& meter) const;
+                                                std::span<const Index> columns, Meter& meter,
+                                                const Accuracy& accuracy = exact_transform) const;
   /// Adds to g the constant at which, with its best f, both sides want the same mass. `f` is the
   /// best for g as it is.
   void match_masses(double epsilon, std::span<const double> f, std::span<double> g) const;

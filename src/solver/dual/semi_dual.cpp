@@ -221,9 +221,9 @@ std::vector<double> SemiDual::sinkhorn_direction(const Iterate& x) const {
   return direction;
 }
 
-Iterate SemiDual::move(const Iterate& x, std::span<const double> direction, double length) {
+Iterate SemiDual::move(const Iterate& x, std::span<const double> step) {
   std::vector<double> u = x.u;
-  for (std::size_t j = 0; j < u.size(); ++j) u[j] += length * direction[j];
+  for (std::size_t j = 0; j < u.size(); ++j) u[j] += step[j];
   return evaluate(std::move(u));
 }
 

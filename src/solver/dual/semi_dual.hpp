@@ -64,14 +64,13 @@ class SemiDual {
   /// g, after those columns have taken a Sinkhorn step in the log domain.
   [[nodiscard]] std::vector<double> without_underflow(const Iterate& x) const;
 
-  /// One pass and one reduction. Unbalanced, it also moves u by the best constant.
+  /// One pass. Unbalanced, it also moves u by the best constant.
   [[nodiscard]] Iterate evaluate(std::vector<double> u);
 
   /// log(t / c) / (1 + σ): the change of u that gives each column the mass that it wants.
   [[nodiscard]] std::vector<double> sinkhorn_direction(const Iterate& x) const;
-  /// evaluate(x.u + length × direction)
-  [[nodiscard]] Iterate move(const Iterate& x, std::span<const double> direction,
-                             double length = 1);
+  /// evaluate(x.u + step)
+  [[nodiscard]] Iterate move(const Iterate& x, std::span<const double> step);
   /// The rise of Q / ε, accurate even where the two values agree to rounding.
   [[nodiscard]] double gain(const Iterate& from, const Iterate& to) const;
 

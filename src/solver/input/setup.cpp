@@ -153,7 +153,8 @@ void check_options(const Options& options, const Setup& setup) {
       throw InputError(message("the tolerance must be finite and not negative, not ",
                                describe(options.tolerance)));
     }
-    if (options.max_iterations < 0) throw InputError("max-iterations must not be negative");
+    if (options.max_iterations < 0)
+      throw InputError(spelled("{max-iterations} must not be negative"));
     if (options.modes.value_or(0) < 0) throw InputError("the number of modes must not be negative");
     if (options.method == Method::sk && options.modes.value_or(0) > 0) {
       throw InputError("the method sk uses no modes; choose sknr or auto");

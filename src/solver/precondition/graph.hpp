@@ -1,7 +1,9 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "parallel/halo.hpp"
@@ -9,10 +11,25 @@
 
 namespace sknr {
 
+/// In place of a node's number.
+inline constexpr std::int32_t no_node = -1;
+
 struct Edge {
   std::int32_t node = 0;
   float weight = 0;
 };
+
+/// Σ weight × x[node]
+inline double weighted_sum(std::span<const Edge> edges, const double* x) {
+  std::array<double, 2> sums{};  // Independent sums hide the latency of an addition.
+  std::size_t k = 0;
+  for (; k + 2 <= edges.size(); k += 2) {
+    sums[0] += edges[k].weight * x[edges[k].node];
+    sums[1] += edges[k + 1].weight * x[edges[k + 1].node];
+  }
+  if (k < edges.size()) sums[0] += edges[k].weight * x[edges[k].node];
+  return sums[0] + sums[1];
+}
 
 /// A rank's part of an undirected graph with weights w, and of its matrix
 ///
@@ -36,31 +53,27 @@ struct NodeMap {
   std::vector<std::uint64_t> keys;  ///< Of the new nodes that this rank owns.
 };
 
-/// The matrix Z of a NodeMap, which has Z[i, image of i] = 1. Both products are collective.
+/// The matrix Z of a NodeMap, which has Z[i, image of i] = 1. Everything is collective.
 class Transfer {
  public:
-  /// `slots` has the place in the halo of each node's image, or -1.
+  /// From this rank's nodes, to a graph of which it owns `owned`.
+  static Transfer onto(const Communicator& comm, Index owned, std::span<const Address> images);
+
+  /// Zᵀ x, where x covers the nodes from `first` on, as far as it goes, and is 0 on the others.
+  [[nodiscard]] std::vector<double> restricted(std::span<const double> x, Index first = 0) const;
+  /// x += Z coarse, on those nodes.
+  void add_interpolated(std::vector<double> coarse, std::span<double> x, Index first = 0) const;
+
+ private:
   Transfer(Halo halo, std::vector<std::int32_t> slots)
       : halo_(std::move(halo)), slots_(std::move(slots)) {}
 
-  /// Zᵀ x, where x covers the first nodes and is 0 on the others.
-  [[nodiscard]] std::vector<double> restricted(std::span<const double> x) const;
-  /// x += Z coarse
-  void add_interpolated(std::vector<double> coarse, std::span<double> x) const;
-
- private:
   Halo halo_;
-  std::vector<std::int32_t> slots_;
+  std::vector<std::int32_t> slots_;  ///< The place in the halo of each node's image.
 };
 
-struct Contraction {
-  Graph graph;  ///< Of Zᵀ A Z.
-  Transfer transfer;
-};
-
-/// Merges the nodes that have the same image, from whichever ranks, and sums their edges: the
-/// Galerkin product Zᵀ A Z. Collective.
-Contraction contract(const Communicator& comm, const Lists<Edge>& edges,
-                     std::span<const double> excess, NodeMap map);
+/// Merges the nodes that have the same image, from whichever ranks, and sums their edges. That is
+/// the Galerkin product Zᵀ A Z, but for the excess, which is left at 0. Collective.
+Graph contract(const Communicator& comm, const Lists<Edge>& edges, NodeMap map);
 
 }  // namespace sknr

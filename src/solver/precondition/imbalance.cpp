@@ -14,8 +14,9 @@ constexpr double faintest = 1e-14;
 /// A group is weakly linked if w is below this part of its mass. Otherwise its δ shows in the
 /// error.
 constexpr double weak = 0.01;
-/// A tiny δ is mostly the kernel's error, and should move its group less. So W is found for
-/// δ + noise × negligible × (1 - 1/s), where the last factor keeps W at 0 when s = 1.
+/// A δ far below `negligible` is mostly the kernel's error, and must not move its group far. So W
+/// is found for δ' = δ + noise × negligible × (1 - 1/s), which cuts the move by the factor δ / δ'.
+/// The last factor keeps W at 0 when s = 1.
 constexpr double noise = 0.01;
 
 /// The sums over each aggregate of one level.
@@ -44,32 +45,33 @@ Imbalance damp_nodes(std::span<const double> degrees, Sums& sums, double negligi
   return found;
 }
 
-/// Adds to each node of `level` the damping, over their mass, of all the aggregates that it is in.
-void add_aggregates(const Multigrid& level, const Sums& sums, double negligible,
+/// Adds to each node of a level the damping, over their mass, of all the aggregates that it is in.
+void add_aggregates(const std::optional<CoarseSpace>& groups, const Sums& sums, double negligible,
                     Imbalance& imbalance) {
-  const std::optional<Transfer>& transfer = level.transfer();
-  if (!transfer) return;
-  Sums coarse{transfer->restricted(sums.gradient), transfer->restricted(sums.masses),
-              transfer->restricted(sums.damping)};
+  if (!groups) return;
+  const Transfer& transfer = groups->transfer;
+  Sums coarse{transfer.restricted(sums.gradient), transfer.restricted(sums.masses),
+              transfer.restricted(sums.damping)};
   Imbalance below;
-  if (const Multigrid* coarser = level.coarser()) {
+  if (const Multigrid* coarser = groups->level.get()) {
     below = damp_nodes(coarser->degrees(), coarse, negligible);
-    add_aggregates(*coarser, coarse, negligible, below);
+    add_aggregates(coarser->coarse(), coarse, negligible, below);
   }
-  transfer->add_interpolated(std::move(below.damping), imbalance.damping);
+  transfer.add_interpolated(std::move(below.damping), imbalance.damping);
   imbalance.largest = std::max(imbalance.largest, below.largest);
 }
 
 }  // namespace
 
-Imbalance measure_imbalance(const Multigrid& multigrid, std::span<const double> gradient,
-                            std::span<const double> masses, double negligible) {
+Imbalance measure_imbalance(const Communicator& comm, const std::optional<CoarseSpace>& groups,
+                            std::span<const double> gradient, std::span<const double> masses,
+                            double negligible) {
   const std::vector<double> zeros(gradient.size());
   const Sums sums{{gradient.begin(), gradient.end()}, {masses.begin(), masses.end()}, zeros};
   Imbalance imbalance{0, zeros};
-  add_aggregates(multigrid, sums, negligible, imbalance);
+  add_aggregates(groups, sums, negligible, imbalance);
   std::ranges::transform(imbalance.damping, masses, imbalance.damping.begin(), std::multiplies());
-  imbalance.largest = multigrid.comm().max(imbalance.largest);
+  imbalance.largest = comm.max(imbalance.largest);
   return imbalance;
 }
 

@@ -12,6 +12,7 @@
 // are the multigrid's aggregates, on every level. imbalance.cpp bounds the right side, and pads δ.
 #pragma once
 
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -26,9 +27,10 @@ struct Imbalance {
   std::vector<double> damping{};
 };
 
-/// Both vectors, and the damping, cover the multigrid's unknowns. A δ below the mass `negligible`
-/// cannot keep the solve from its tolerance. Collective.
-Imbalance measure_imbalance(const Multigrid& multigrid, std::span<const double> gradient,
-                            std::span<const double> masses, double negligible);
+/// Both vectors, and the damping, cover the first nodes of the level that `groups` is of. A δ below
+/// the mass `negligible` cannot keep the solve from its tolerance. Collective.
+Imbalance measure_imbalance(const Communicator& comm, const std::optional<CoarseSpace>& groups,
+                            std::span<const double> gradient, std::span<const double> masses,
+                            double negligible);
 
 }  // namespace sknr

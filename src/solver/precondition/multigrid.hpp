@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -11,55 +12,68 @@
 
 namespace sknr {
 
+class Multigrid;
+
+/// The aggregates of a level, and the multigrid on them. Everything is collective.
+struct CoarseSpace {
+  /// `excess` covers this rank's nodes, and contract(map) gives the graph of their aggregates. The
+  /// level above takes `work` for a cycle, in edges. None if there would be no aggregates, or over
+  /// `most`.
+  static std::optional<CoarseSpace> make(const Communicator& comm, NodeMap map, Index most,
+                                         std::span<const double> excess,
+                                         const std::function<Graph(NodeMap)>& contract, double work,
+                                         const Thresholds& thresholds);
+
+  /// From now on, the matrix above has diag(damping) added, on its first nodes.
+  void damp(std::span<const double> damping) const;
+  /// x += factor × Z (ZᵀAZ)⁻¹ Zᵀ residual, roughly. Both cover the nodes from `first` on.
+  void correct(std::span<const double> residual, std::span<double> x, Index first = 0,
+               double factor = 1) const;
+
+  Transfer transfer;
+  std::unique_ptr<Multigrid> level;  ///< Null on a rank that has no part in it.
+};
+
 /// Aggregation multigrid for the matrix A of a Graph: one level, which owns those below it. Vectors
-/// cover the rank's own unknowns. Everything but the accessors is collective.
+/// cover the rank's own nodes. Everything but the accessors is collective.
 class Multigrid {
  public:
-  /// For a bipartite graph, with the first `unknowns` nodes of each rank on one side. The other
-  /// side is eliminated, so this solves with the Schur complement of A.
-  Multigrid(Graph graph, Index unknowns, const Thresholds& thresholds = {});
+  /// A solve, with the levels below, should take no more than `budget`, in edges.
+  Multigrid(Graph graph, double budget, const Thresholds& thresholds);
 
   /// From now on, the matrix has diag(damping) added. A graph that falls apart needs some on each
   /// part.
   void damp(std::span<const double> damping);
+  /// About A⁻¹ residual.
+  [[nodiscard]] std::vector<double> solve(std::vector<double> residual) const;
 
-  /// Stops after `most_cycles`, or when a cycle changes the solution by less than `tolerance`,
-  /// relative and in the energy norm.
-  [[nodiscard]] std::vector<double> solve(std::vector<double> residual, int most_cycles,
-                                          double tolerance) const;
-
-  [[nodiscard]] const Communicator& comm() const { return graph_.comm(); }
-  /// A's diagonal without the damping, on all of the rank's nodes.
+  /// A's diagonal without the damping.
   [[nodiscard]] std::span<const double> degrees() const { return degrees_; }
-  /// To the aggregates. The last level has none.
-  [[nodiscard]] const std::optional<Transfer>& transfer() const { return transfer_; }
-  /// Null on the last level, and on a rank that has no part in the next.
-  [[nodiscard]] const Multigrid* coarser() const { return coarser_.get(); }
+  /// The last level has none.
+  [[nodiscard]] const std::optional<CoarseSpace>& coarse() const { return coarse_; }
 
  private:
-  struct Budget {
-    double work;  ///< That a visit to a level may take, with those below it; see work().
-  };
-  /// A coarse level.
-  Multigrid(Graph graph, Budget budget, const Thresholds& thresholds);
-
-  [[nodiscard]] double work() const;
-  void coarsen(double budget);
   void factor();
   [[nodiscard]] std::vector<double> times(std::span<const double> x) const;
   [[nodiscard]] std::vector<double> cycle(std::span<const double> residual) const;
 
-  Thresholds thresholds_;
   Graph graph_;
-  Index unknowns_;
-  Index nodes_;  ///< Over all ranks.
-  bool bipartite_;
-  int cycles_per_visit_ = 1;
+  bool factored_ = false;
+  int cycles_ = 1;  ///< In a solve.
   std::vector<double> degrees_;
   std::vector<double> diagonal_;
-  std::optional<Transfer> transfer_;
-  std::unique_ptr<Multigrid> coarser_;
+  std::optional<CoarseSpace> coarse_;
   DenseCholesky direct_;
 };
+
+/// Of a cycle on so many nodes and edges, without the levels below, in edges.
+inline double cycle_work(Index nodes, Index edges) {
+  constexpr Index per_node = 8;  // Its part of the vector operations.
+  return static_cast<double>(edges + per_node * nodes);
+}
+
+/// Degrees are raised by this part of themselves, which keeps a Laplacian positive definite above
+/// the rounding of its sums.
+inline constexpr double degree_shift = 1e-14;
 
 }  // namespace sknr

@@ -92,13 +92,13 @@ class Sampler {
     const double sum = plan_.row_sums[i];
     const double mass = plan_.row_marginal[i];
     if (sum > 0 && mass > 0) {
-      // P[i, j] = K[i, j] scaling[j] r[i] / sum, so K x x_factor = q, and K y y_factor is p's other
-      // term.
+      // P[i, j] = K[i, j] scaling[j] r[i] / sum. So q = K[i, j] x[j] x_factor, and
+      // per_column P[i, j] / c[j] = K[i, j] y[j] y_factor.
       simd::Selection rule{.x = scaling_.data(),
                            .tail = tail,
                            .y = per_mass_.data(),
                            .y_factor = per_column * mass / sum,
-                           .table = &noise[scramble(~(kernel_.rows().begin + i)) % offsets],
+                           .table = &noise[scramble(~(kernel_.rows()[i])) % offsets],
                            .places = places_.data()};
       find_threshold(select, sum, rule);
       keep(rule, sum, mass);

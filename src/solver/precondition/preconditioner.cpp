@@ -12,34 +12,23 @@
 #include <algorithm>
 #include <utility>
 
-#include "solver/precondition/plan_graph.hpp"
 #include "solver/precondition/plan_sample.hpp"
 
 namespace sknr {
 namespace {
 
-Graph sampled_graph(const SemiDual& dual, const Iterate& x) {
+SchurSolver set_up_multigrid(const SemiDual& dual, const Iterate& x) {
   Kernel& kernel = dual.kernel();
-  std::vector<double> row_excess = x.plan.row_marginal;
-  for (double& value : row_excess) value *= 1 / dual.tau() - 1;
-  Graph graph = plan_graph(sample_plan(kernel, x.plan), kernel, row_excess);
-
-  const std::vector<double> diagonal = dual.diagonal(x, 0);
-  const std::span<const double> masses = x.plan.column_marginal;
-  for (Index k = 0; k < graph.size(); ++k) {
-    const bool column = k < std::ssize(masses);
-    if (graph.edges[k].empty()) {  // Alone, it needs only some positive diagonal.
-      graph.excess[k] = column && masses[k] > Gibbs::lightest ? diagonal[k] : 1;
-    } else if (column) {
-      graph.excess[k] = diagonal[k] - masses[k];
-    }
+  const auto timer = kernel.meter().time(Phase::preconditioner);
+  PlanGraph graph{kernel.shared_columns(), sample_plan(kernel, x.plan), kernel.rows(), {}};
+  std::vector<double> diagonal = dual.diagonal(x, 0);
+  for (std::size_t j = 0; j < diagonal.size(); ++j) {
+    const double mass = x.plan.column_marginal[j];
+    graph.excess.push_back(diagonal[j] - mass);
+    if (!(mass > Gibbs::lightest)) diagonal[j] = 1;
   }
-  return graph;
-}
-
-Multigrid set_up_multigrid(const SemiDual& dual, const Iterate& x) {
-  const auto timer = dual.kernel().meter().time(Phase::preconditioner);
-  return {sampled_graph(dual, x), std::ssize(x.u), dual.thresholds()};
+  for (const double mass : x.plan.row_marginal) graph.excess.push_back(mass * (1 / dual.tau() - 1));
+  return {std::move(graph), diagonal, dual.thresholds()};
 }
 
 }  // namespace
@@ -57,14 +46,15 @@ void Preconditioner::damp(const Hessian& hessian) {
 std::vector<double> Preconditioner::apply(std::span<const double> residual) const {
   // The sample is itself off by tens of percent, so a closer solve would save no pass.
   constexpr int most_cycles = 4;
-  constexpr double cycle_tolerance = 0.1;
+  constexpr double cycle_tolerance = 0.2;
   const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
   return multigrid_.solve({residual.begin(), residual.end()}, most_cycles, cycle_tolerance);
 }
 
 Imbalance Preconditioner::imbalance(const Iterate& x, double negligible) const {
   const auto timer = dual_.kernel().meter().time(Phase::preconditioner);
-  return measure_imbalance(multigrid_, x.gradient, x.plan.column_marginal, negligible);
+  return measure_imbalance(dual_.comm(), multigrid_.coarse(), x.gradient, x.plan.column_marginal,
+                           negligible);
 }
 
 }  // namespace sknr

@@ -5,7 +5,7 @@
 
 #include "solver/dual/hessian.hpp"
 #include "solver/precondition/imbalance.hpp"
-#include "solver/precondition/multigrid.hpp"
+#include "solver/precondition/schur_solver.hpp"
 
 namespace sknr {
 
@@ -26,7 +26,7 @@ class Preconditioner {
 
  private:
   const SemiDual& dual_;
-  Multigrid multigrid_;
+  SchurSolver multigrid_;
 };
 
 }  // namespace sknr

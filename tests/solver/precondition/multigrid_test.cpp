@@ -1,5 +1,5 @@
 // Multigrid on a chain of columns and rows in turn, where every answer has a closed form.
-#include "solver/precondition/multigrid.hpp"
+#include "solver/precondition/schur_solver.hpp"
 
 #include <gmock/gmock.h>
 
@@ -7,7 +7,6 @@
 
 #include "harness/dense.hpp"
 #include "solver/precondition/imbalance.hpp"
-#include "support/hash.hpp"
 
 namespace sknr::dense {
 namespace {
@@ -15,26 +14,26 @@ namespace {
 constexpr Index columns = 3000;
 constexpr Index nodes = 2 * columns;
 
-/// Edge k joins nodes k and k + 1, and the even nodes are the columns.
-Multigrid chain(const Communicator& comm, const Vector& weights) {
-  NodeMap map{std::vector<Address>(comm.is_root() ? nodes : 0), {}};
-  for (int rank = 0; rank < comm.size(); ++rank) {
-    const Range share = comm.share(columns, rank);
-    for (std::int32_t k = 0; k < 2 * share.size(); ++k) {
-      const Index node = 2 * (share.begin + k % share.size()) + k / share.size();
-      if (comm.is_root()) map.images[node] = {rank, k};
-      if (rank == comm.rank()) map.keys.push_back(scramble(node));
-    }
+/// Edge k joins nodes k and k + 1, and the even nodes are the columns. The rows are dealt in turn,
+/// so most lie on another rank than their columns.
+SchurSolver chain(const Communicator& comm, const Vector& weights) {
+  const Layout layout = Layout::even(comm, columns);
+  PlanGraph graph{std::make_shared<ColumnExchange>(layout), {}, {}, {}};
+  for (std::int32_t i = comm.rank(); i < columns; i += comm.size()) {
+    graph.rows.push_back(i);
+    for (std::int32_t k = 0; k < 2 && i + k < columns; ++k)
+      graph.edges.items.push_back({i + k, static_cast<float>(weights[2 * i + k])});
+    graph.edges.end_list();
   }
-  const auto edges = Lists<Edge>::gather(std::ssize(map.images), [&](auto add) {
-    for (std::int32_t k = 0; k + 1 < std::ssize(map.images); ++k) {
-      add(k, Edge{k + 1, static_cast<float>(weights[k])});
-      add(k + 1, Edge{k, static_cast<float>(weights[k])});
-    }
-  });
-  Multigrid multigrid(contract(comm, edges, {}, std::move(map)).graph, comm.share(columns).size());
-  multigrid.damp(Vector(comm.share(columns).size()));
-  return multigrid;
+  const Vector zeros(layout.own().size());
+  graph.excess.resize(zeros.size() + graph.rows.size());
+  SchurSolver solver(std::move(graph), zeros);
+  solver.damp(zeros);
+  return solver;
+}
+
+Vector own(const Vector& whole, const Communicator& comm = world()) {
+  return own_part(whole, Layout::even(comm, columns));
 }
 
 /// Over two decades, with an edge of 1e-6 now and then.
@@ -50,7 +49,7 @@ Vector solve_flow(const Communicator& comm, const Vector& weights, int cycles) {
   Vector flow(columns);
   flow.front() = -1;
   flow.back() = 1;
-  return comm.concatenate(chain(comm, weights).solve(my_part(flow, comm), cycles, 0));
+  return comm.concatenate(chain(comm, weights).solve(own(flow, comm), cycles, 0));
 }
 
 TEST(Multigrid, FindsTheResistanceOfAChainInAFewCycles) {
@@ -77,8 +76,8 @@ Imbalance imbalance_across(double weight, double lack, double negligible) {
   weights[columns - 1] = weight;
   Vector gradient(columns, lack / (columns / 2.0));
   for (Index j = 0; j < columns / 2; ++j) gradient[j] = -gradient[j];
-  return measure_imbalance(chain(world(), weights), my_part(gradient), my_part(Vector(columns, 2)),
-                           negligible);
+  return measure_imbalance(world(), chain(world(), weights).coarse(), own(gradient),
+                           own(Vector(columns, 2)), negligible);
 }
 
 TEST(Imbalance, HoldsAWeaklyLinkedGroupToTheMoveThatItNeeds) {
