@@ -39,6 +39,14 @@ struct CostSample {
   bool transposed = false;  ///< Whether the sampled rows are the columns of `cost`.
 };
 
+/// Which ranks should compute which rows.
+enum class RowPlacement {
+  as_given,
+  by_panel,  ///< In turn. That evens out any work, if every rank has all the columns anyway.
+  by_run,    ///< A few runs each, in turn. That evens out most, and leaves the reach narrow.
+  by_work,   ///< By an estimate, in a run or two.
+};
+
 class Coarsening;
 class PointCost;
 
@@ -61,8 +69,7 @@ class CostData {
 
   /// Whether any rank can compute any row. If not, `rows` below must be the identity.
   [[nodiscard]] virtual bool rows_can_move() const { return false; }
-  /// Whether local() gives a rank all the columns, whatever its rows reach.
-  [[nodiscard]] virtual bool gathers_columns() const { return false; }
+  [[nodiscard]] virtual RowPlacement best_placement() const { return RowPlacement::as_given; }
   /// The rows that `rows` maps to, against at least the columns within reach of them. The vectors
   /// of `reach` are over the targets; without it, every allowed pair is in reach.
   [[nodiscard]] virtual std::shared_ptr<const LocalCost> local(

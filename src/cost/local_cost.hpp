@@ -77,6 +77,9 @@ class LocalCost {
     return pattern();
   }
 
+  /// How many costs of each row it took to find the columns.
+  [[nodiscard]] virtual Index sifted_columns() const { return 0; }
+
   /// For the results that are about points, such as gradients. The solver never asks.
   [[nodiscard]] virtual const LocalPoints* points() const { return nullptr; }
 

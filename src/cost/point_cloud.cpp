@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace sknr {
 
@@ -19,14 +20,19 @@ PointCloud::PointCloud(RowsView points)
     }
     *place = squares;
   }
-  round_to_floats();
+  measure();
 }
 
 PointCloud::PointCloud(const ColumnExchange& columns, const PointCloud& own)
     : size_(columns.size()), dimension_(own.dimension_) {
   columns.layout().comm().together([&] { values_.resize(simd::padded(size_) * (dimension_ + 1)); });
   columns.spread_blocks(own.values_, values_, (dimension_ + 1) * tile_width);
-  round_to_floats();
+  measure();
+}
+
+PointCloud::PointCloud(Index size, Index dimension, AlignedVector blocks, bool with_floats)
+    : size_(size), dimension_(dimension), values_(std::move(blocks)) {
+  measure(with_floats);
 }
 
 Rows PointCloud::unpacked(std::span<const Index> points) const {
@@ -37,12 +43,12 @@ Rows PointCloud::unpacked(std::span<const Index> points) const {
   return rows;
 }
 
-void PointCloud::round_to_floats() {
+void PointCloud::measure(bool with_floats) {
   for (Index p = 0; p < size_; ++p)
     largest_norm_ = std::max(largest_norm_, coordinate(p, dimension_));
   largest_norm_ = std::sqrt(largest_norm_);
   // Products of floats must neither overflow nor vanish.
-  if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
+  if (!with_floats || dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
   rounded_.resize(values_.size());
   rounding_ = 0;
   for (std::size_t block = 0; block < values_.size(); block += (dimension_ + 1) * tile_width) {

@@ -14,6 +14,8 @@ class PointCloud {
   explicit PointCloud(RowsView points);
   /// The points of the local columns, from each rank's own. Collective.
   PointCloud(const ColumnExchange& columns, const PointCloud& own);
+  /// From blocks that are packed already. Floats speed up whole rows, and take half as much again.
+  PointCloud(Index size, Index dimension, AlignedVector blocks, bool with_floats);
 
   /// The listed points, one a row.
   [[nodiscard]] Rows unpacked(std::span<const Index> points) const;
@@ -40,7 +42,7 @@ class PointCloud {
   [[nodiscard]] simd::PackedPoints pack(const Panel& panel, AlignedVector& scratch) const;
 
  private:
-  void round_to_floats();
+  void measure(bool with_floats = true);
 
   Index size_;
   Index dimension_;

@@ -16,14 +16,10 @@ PointCost::PointCost(Side sources, Side targets, Cloud source, Cloud target, Met
       metric_(metric),
       limits_(limits) {}
 
-Index PointCost::slices() const {
-  constexpr Index bytes_each = sizeof(double) + sizeof(float);
-  return std::min(1 + columns() * dimension() * bytes_each / limits_.slice_bytes,
-                  simd::block_count(columns()));
-}
-
-bool PointCost::gathers_columns() const {
-  return BoxScreen::pays(columns(), dimension()) ? columns() <= limits_.points : slices() == 1;
+/// Sifting takes the same for every row, and an estimate of the rest would need a sift of its own.
+RowPlacement PointCost::best_placement() const {
+  if (has_few_targets()) return RowPlacement::by_panel;
+  return BoxScreen::pays(columns(), dimension()) ? RowPlacement::by_work : RowPlacement::by_run;
 }
 
 LocalPoints::Cloud PointCost::fetch_sources(const IndexMap& rows) const {
@@ -34,11 +30,12 @@ LocalPoints::Cloud PointCost::fetch_sources(const IndexMap& rows) const {
 std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Reach* reach) const {
   const LocalPoints::Cloud x = fetch_sources(rows);
   const Layout& layout = target_->layout;
-  const bool boxes = BoxScreen::pays(columns(), dimension());
-  const bool few = gathers_columns();
-  if (reach != nullptr && comm().size() > 1 && !few) {
-    const ReachSearch search{x, layout, *target_->own, distance(), *reach};
-    return boxes ? fetch_by_boxes(search) : fetch_by_slices(search, slices());
+  const bool few = has_few_targets();
+  if (reach != nullptr && !few) {
+    const ReachSearch search{x, layout, target_->own, distance(), *reach};
+    if (!BoxScreen::pays(columns(), dimension()))
+      return fetch_by_slices(search, limits_.slice_bytes);
+    if (comm().size() > 1) return fetch_by_boxes(search);
   }
   auto all = std::make_shared<ColumnExchange>(layout);
   LocalPoints::Cloud y = comm().size() == 1 ? target_->own : target_->whole;

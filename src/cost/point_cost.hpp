@@ -19,14 +19,13 @@ struct SpreadCloud {
   mutable LocalPoints::Cloud whole;  ///< Once a rank has needed all of them, if they are few.
 };
 
-/// Up to which sizes a rank fetches all the targets, and does not look for those in reach. Tests
-/// lower them.
+/// How a rank finds the targets that it needs. Tests lower these.
 struct FetchLimits {
-  /// In low dimension. Bounding this many takes about as long as finding those in reach.
+  /// It fetches all of so many. That takes about as long as finding those in reach.
   Index points = 8192;
-  /// In high dimension: the bytes of a slice. More than one make each build about twice as slow,
-  /// and save memory only if a rank's rows reach a small part of the targets.
-  Index slice_bytes = Index{256} << 20;
+  /// Of a slice, in high dimension. It should fit in a core's own cache, and fewer save
+  /// collectives.
+  Index slice_bytes = Index{256} << 10;
 };
 
 /// Distances between two clouds. A rank fetches the points that it needs, so it can compute any
@@ -64,7 +63,7 @@ class PointCost : public CostData {
   [[nodiscard]] const Rows& target_input() const { return target_input_; }
 
   [[nodiscard]] bool rows_can_move() const override { return true; }
-  [[nodiscard]] bool gathers_columns() const override;
+  [[nodiscard]] RowPlacement best_placement() const override;
   [[nodiscard]] std::shared_ptr<const LocalCost> local(const IndexMap& rows,
                                                        const Reach* reach) const override;
   [[nodiscard]] std::shared_ptr<const LocalCost> at_hand(const IndexMap& rows) const override;
@@ -85,7 +84,7 @@ class PointCost : public CostData {
 
  private:
   [[nodiscard]] simd::Distance distance() const;
-  [[nodiscard]] Index slices() const;
+  [[nodiscard]] bool has_few_targets() const { return columns() <= limits_.points; }
   [[nodiscard]] LocalPoints::Cloud fetch_sources(const IndexMap& rows) const;
 
   Cloud source_;

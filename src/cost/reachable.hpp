@@ -11,7 +11,7 @@ namespace sknr {
 struct ReachSearch {
   const LocalPoints::Cloud& sources;
   const Layout& layout;
-  const PointCloud& targets;
+  const LocalPoints::Cloud& targets;
   simd::Distance distance;
   const Reach& reach;
 };
@@ -19,8 +19,8 @@ struct ReachSearch {
 /// These are collective. The first is for low dimension: the ranks share one box for each unit of
 /// the layout, and keep the units whose bounds reach a row.
 std::shared_ptr<const LocalCost> fetch_by_boxes(const ReachSearch& search);
-/// In high dimension no bound helps. So the targets pass every rank in so many slices, and a rank
-/// keeps the blocks in which it has seen an entry that counts.
-std::shared_ptr<const LocalCost> fetch_by_slices(const ReachSearch& search, Index slices);
+/// In high dimension no bound helps. So the targets pass every rank, in slices of about so many
+/// bytes, and a rank keeps the blocks in which it has seen an entry that may count.
+std::shared_ptr<const LocalCost> fetch_by_slices(const ReachSearch& search, Index slice_bytes);
 
 }  // namespace sknr

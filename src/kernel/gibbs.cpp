@@ -34,7 +34,8 @@ Gibbs::Gibbs(const GibbsSpec& spec, IndexMap rows, bool everything) : accuracy_(
   }
   const Reach reach{potential, scores, accuracy.cutoff * epsilon};
   data.local = cost.local(data.rows, everything ? nullptr : &reach);
-  const ColumnExchange& exchange = *data.local->exchange();
+  data.columns = data.local->exchange();
+  const ColumnExchange& exchange = *data.columns;
   data.local_weights = exchange.spread(data.weights, lightest);
   data.potential = exchange.spread(potential, -infinity);
   data.scores = exchange.spread(scores, -infinity);
@@ -68,6 +69,15 @@ const GibbsPanel& Gibbs::evaluate(const Panel& panel) {
   panel_.columns = local().columns();
   panel_.computed = std::ssize(blocks_);
   return panel_;
+}
+
+void Gibbs::release_cost() {
+  screen_.reset();
+  tiles_ = AlignedVector();
+  const Data& data = *data_;
+  data_ =
+      std::make_shared<const Data>(Data{data.cost, data.epsilon, data.rows, data.wanted,
+                                        data.weights, data.columns, nullptr, data.local_weights});
 }
 
 double Gibbs::softmin(Index row) const {

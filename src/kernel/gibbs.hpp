@@ -72,6 +72,11 @@ class Gibbs {
   /// Valid until the next call. Not collective.
   const GibbsPanel& evaluate(const Panel& panel);
 
+  /// Frees what evaluate() and local() need, such as fetched points. Not collective.
+  void release_cost();
+  /// As for the local cost, which cannot fail once it is released.
+  [[nodiscard]] bool failed() const { return data_->local && local().failed(); }
+
   /// -ε log Σ_j b[j] exp((g[j] - C[i, j]) / ε) for a row of the last panel; 0 if it has no entry.
   [[nodiscard]] double softmin(Index row) const;
   /// The log of that row's mass over a[i], when its potential is f.
@@ -86,7 +91,7 @@ class Gibbs {
 
   [[nodiscard]] const CostData& cost() const { return data_->cost; }
   [[nodiscard]] const LocalCost& local() const { return *data_->local; }
-  [[nodiscard]] const ColumnExchange& columns() const { return *local().exchange(); }
+  [[nodiscard]] const ColumnExchange& columns() const { return *data_->columns; }
   /// From the local rows onto the sources.
   [[nodiscard]] const IndexMap& rows() const { return data_->rows; }
   [[nodiscard]] const Accuracy& accuracy() const { return accuracy_; }
@@ -98,6 +103,7 @@ class Gibbs {
     IndexMap rows;
     Shares wanted;
     std::vector<double> weights{};
+    std::shared_ptr<const ColumnExchange> columns{};
     std::shared_ptr<const LocalCost> local{};
     AlignedVector local_weights{};
     AlignedVector potential{};  ///< g + ε log(b / (total × weights)); local, as is the next.

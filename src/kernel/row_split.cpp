@@ -15,6 +15,8 @@ constexpr Index most_runs = 256;
 /// A panel is heavy if it has this many times the mean work. Less would scatter the rows of an even
 /// cloud, and so widen the ranks' borders.
 constexpr double heavy = 2;
+/// Where rows are dealt by run. More balance better, and make a rank's rows reach more columns.
+constexpr Index runs_per_rank = 4;
 
 /// The work of this rank's own panels, from that of one in each run of them.
 std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of) {
@@ -84,18 +86,21 @@ std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work_of,
   const Communicator& comm = cost.comm();
   // Ranks that own no rows of a small level get none.
   const int ranks = sources.address(cost.rows() - 1).rank + 1;
-  if (!cost.rows_can_move() || ranks == 1) return indices(cost.own_rows());
+  const RowPlacement placement = cost.best_placement();
+  if (placement == RowPlacement::as_given || ranks == 1) return indices(cost.own_rows());
 
+  const Index count = simd::block_count(cost.rows());
   std::vector<Index> panels;
-  if (cost.gathers_columns()) {
-    // Any rows reach the same columns, and neighbours take about the same work.
-    for (Index panel = comm.rank(); comm.rank() < ranks && panel * tile_width < cost.rows();
-         panel += ranks)
-      panels.push_back(panel);
-  } else {
+  if (placement == RowPlacement::by_work) {
     const std::vector<double> work =
         known.rows == cost.rows() ? own_work(sources, known) : sample_work(spec, work_of);
     panels = deal_by_work(sources, work, ranks);
+  } else if (comm.rank() < ranks) {
+    const Index runs = placement == RowPlacement::by_panel ? count : runs_per_rank * ranks;
+    for (Index run = comm.rank(); run < runs; run += ranks) {
+      for (Index panel = run * count / runs; panel < (run + 1) * count / runs; ++panel)
+        panels.push_back(panel);
+    }
   }
   std::vector<Index> rows;
   for (const Index panel : panels) {

@@ -191,6 +191,50 @@ PerRow box_bound(Distance kind, PackedPoints rows, const Box& box) {
   return bound;
 }
 
+/// The lanes are rows, so a block's largest values need no shuffles.
+template <Distance kind>
+void sift_by(Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits) {
+  constexpr hn::CappedTag<float, tile_width> floats;
+  const Index values = sieve.dimension * tile_width;
+  for (Index i = 0; i < tile_width; i += static_cast<Index>(hn::MaxLanes(floats))) {
+    const auto margin = hn::LoadU(floats, &sieve.margin[i]);
+    auto peak = hn::LoadU(floats, &sieve.peak[i]);
+    const float* y = blocks;
+    for (std::uint8_t& hit : hits) {
+      hn::Vec<decltype(floats)> sums[tile_width];  // NOLINT(*-avoid-c-arrays)
+      SKNR_EACH_ROW(c) sums[c] = hn::Zero(floats);
+      for (const float* x = sieve.rows + i; x < sieve.rows + values; x += tile_width) {
+        const auto coordinate = hn::LoadU(floats, x);
+        SKNR_EACH_ROW(c) {
+          const auto other = hn::Set(floats, y[c]);
+          const auto gap = hn::Sub(coordinate, other);
+          if (kind == Distance::squared) sums[c] = hn::MulAdd(coordinate, other, sums[c]);
+          if (kind == Distance::euclidean) sums[c] = hn::MulAdd(gap, gap, sums[c]);
+          if (kind == Distance::cityblock) sums[c] = hn::Sub(sums[c], hn::Abs(gap));
+        }
+        y += tile_width;
+      }
+      auto highest = hn::Set(floats, -std::numeric_limits<float>::infinity());
+      SKNR_EACH_ROW(c) {
+        if (kind == Distance::euclidean) sums[c] = hn::Neg(hn::Sqrt(sums[c]));
+        highest = hn::Max(highest, hn::Add(sums[c], hn::Set(floats, y[c])));
+      }
+      if (!hn::AllFalse(floats, hn::Gt(highest, hn::Sub(peak, margin)))) {
+        hit = 1;
+        SKNR_EACH_ROW(c) peak = hn::Max(peak, hn::Add(sums[c], hn::Set(floats, y[tile_width + c])));
+      }
+      y += 2 * tile_width;
+    }
+    hn::StoreU(peak, floats, &sieve.peak[i]);
+  }
+}
+
+void sift(Distance kind, Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits) {
+  if (kind == Distance::euclidean) return sift_by<Distance::euclidean>(sieve, blocks, hits);
+  if (kind == Distance::cityblock) return sift_by<Distance::cityblock>(sieve, blocks, hits);
+  sift_by<Distance::squared>(sieve, blocks, hits);
+}
+
 PerRow peaks(const double* tiles, Blocks blocks, const double* scores) {
   Stack best(-std::numeric_limits<double>::infinity());
   for (const Block block : blocks) {
@@ -374,6 +418,7 @@ const Routines* routines() {
   static const Routines table{hwy::TargetName(HWY_TARGET),
                               distances,
                               box_bound,
+                              sift,
                               peaks,
                               exponentiate,
                               mark,

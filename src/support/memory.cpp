@@ -8,6 +8,7 @@
 #include <array>
 #include <fstream>
 #include <limits>
+#include <new>
 #include <optional>
 #include <string>
 #include <utility>
@@ -57,7 +58,31 @@ Index room_in_group(const std::filesystem::path& mount, std::filesystem::path gr
   }
 }
 
+constexpr std::align_val_t cache_line{64};
+/// Less saves a little more memory, and costs page faults for vectors that come and go.
+constexpr std::size_t least_mapped = 2 * mebibyte;
+
+/// Null if there are none.
+void* map_pages(std::size_t bytes) {
+  void* pages = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (pages == MAP_FAILED) return nullptr;
+#ifdef MADV_HUGEPAGE
+  madvise(pages, bytes, MADV_HUGEPAGE);
+#endif
+  return pages;
+}
+
 }  // namespace
+
+void* allocate_lines(std::size_t bytes) {
+  if (bytes < least_mapped) return ::operator new(bytes, cache_line);
+  if (void* pages = map_pages(bytes)) return pages;
+  throw std::bad_alloc();
+}
+
+void free_lines(void* lines, std::size_t bytes) {
+  bytes < least_mapped ? ::operator delete(lines, cache_line) : void(munmap(lines, bytes));
+}
 
 Index free_on_node(const std::filesystem::path& root) {
   const auto available = read_number(root / "proc/meminfo", "MemAvailable:");
@@ -131,11 +156,8 @@ bool Arena::grow(Index bytes) {
     budget_.spare += std::exchange(budget_.bytes, mapped_ + aside_) - mapped_ - aside_;
     return false;
   }
-  void* pages = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (pages == MAP_FAILED) return false;
-#ifdef MADV_HUGEPAGE
-  madvise(pages, size, MADV_HUGEPAGE);
-#endif
+  void* pages = map_pages(size);
+  if (pages == nullptr) return false;
   chunks_.emplace_back(static_cast<std::byte*>(pages), Unmap{size});
   mapped_ += size;
   return true;

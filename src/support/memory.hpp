@@ -3,7 +3,6 @@
 #include <cstddef>
 #include <filesystem>
 #include <memory>
-#include <new>
 #include <optional>
 #include <vector>
 
@@ -15,20 +14,23 @@ namespace sknr {
 Index resident_bytes();
 Index peak_resident_bytes();
 
-/// Puts vectors at the start of a cache line, so that no vector load straddles two.
+/// Room that starts on a cache line, so that no vector load straddles two. Large pieces come from
+/// the system and go back to it: in the heap, each would leave a hole too small for the next.
+void* allocate_lines(std::size_t bytes);
+void free_lines(void* lines, std::size_t bytes);
+
 template <class Item>
 struct LineAllocator {
   using value_type = Item;
-  static constexpr std::align_val_t line{64};
 
   LineAllocator() = default;
   template <class Other>
   LineAllocator(const LineAllocator<Other>& /*other*/) {}
 
   Item* allocate(std::size_t count) {
-    return static_cast<Item*>(::operator new(count * sizeof(Item), line));
+    return static_cast<Item*>(allocate_lines(count * sizeof(Item)));
   }
-  void deallocate(Item* items, std::size_t /*count*/) { ::operator delete(items, line); }
+  void deallocate(Item* items, std::size_t count) { free_lines(items, count * sizeof(Item)); }
   bool operator==(const LineAllocator&) const = default;
 };
 

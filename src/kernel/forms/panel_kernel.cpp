@@ -133,12 +133,14 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
     const StoredPanel& stored = panels.emplace_back(store(panel, which.count));
     if (is_online(stored)) own.storage = Storage::online;
     own.entries += stored.entries;
-    own.computed += panel.computed * tile_entries;
+    own.computed +=
+        std::max(panel.computed * tile_entries, gibbs->local().sifted_columns() * tile_width);
     own.work += pass_work(panel, stored);
     workspace.panel_work.panels.push_back(
         {rows[which.rows.front()] / tile_width, total_work(panel, stored)});
   };
   for_each_panel(gibbs->local(), add_panel);
+  if (own.storage != Storage::online) gibbs->release_cost();
 
   auto columns =
       std::make_shared<ColumnExchange>(cost.targets().layout, gibbs->columns().blocks(), touched);

@@ -46,9 +46,15 @@ double estimate_support(const Level& level, double epsilon, std::span<const doub
   constexpr Accuracy rough{.cutoff = 5, .precise = false};
   const CostData& cost = *level.cost;
   const Communicator& comm = cost.comm();
-  const std::vector<Index> rows =
-      strided(cost.own_rows(), std::max<Index>(1, cost.rows() / sample_size));
-  Gibbs gibbs(level.gibbs(epsilon, g, rough));
+  std::vector<Index> rows = strided(cost.own_rows(), std::max<Index>(1, cost.rows() / sample_size));
+  const Index count = comm.sum(std::ssize(rows));
+  IndexMap sample;
+  if (cost.rows_can_move()) {  // Then the others' reach need not be found.
+    for (Index& row : rows) row += cost.own_rows().begin;
+    sample = IndexMap(cost.sources().layout, rows);
+    rows = indices({0, std::ssize(rows)});
+  }
+  Gibbs gibbs(level.gibbs(epsilon, g, rough), sample);
   double logs = 0;
   comm.together([&] {
     for_each_panel(rows, [&](const Panel& panel) {
@@ -57,7 +63,7 @@ double estimate_support(const Level& level, double epsilon, std::span<const doub
     });
     gibbs.local().rethrow();
   });
-  return comm.agreed(std::exp(comm.sum(logs) / static_cast<double>(comm.sum(std::ssize(rows)))));
+  return comm.agreed(std::exp(comm.sum(logs) / static_cast<double>(count)));
 }
 
 }  // namespace sknr

@@ -119,7 +119,7 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   std::array<double, scalar_count> sums{};
   sums[checkpoints] = requests_.own == Request::checkpoint ? 1 : 0;
   sums[stops] = requests_.own == Request::stop ? 1 : 0;
-  sums[failures] = kernel().gibbs().local().failed() ? 1 : 0;
+  sums[failures] = kernel().gibbs().failed() ? 1 : 0;
 
   const std::span<const double> weights = kernel().gibbs().weights();
   const std::span<const double> at_start = kernel().gibbs().wanted();
@@ -157,7 +157,11 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   std::ranges::transform(plan.column_marginal, plan.scaling, plan.column_marginal.begin(),
                          std::multiplies());
 
-  if (sums[failures] > 0) comm().together([&] { kernel().gibbs().local().rethrow(); });
+  if (sums[failures] > 0) {
+    comm().together([&] {
+      if (kernel().gibbs().failed()) kernel().gibbs().local().rethrow();
+    });
+  }
   if (sums[checkpoints] > 0) requests_.agreed = std::max(requests_.agreed, Request::checkpoint);
   if (sums[stops] > 0) requests_.agreed = Request::stop;
   requests_.own = Request::proceed;

@@ -24,7 +24,7 @@ Index workspace_bytes(const Level& level, Index modes) {
   const Index m = cost.targets().layout.range(0).size();
   const Index vectors = 8 * (50 * m + 8 * n + (n + m) * (cost.dimension() + 1) * 3 / 2) +
                         usual_local_columns(cost) * bytes_per_local_column(cost);
-  // The sample's graph, in the three copies that distributing it takes, and a rank's ghosts.
+  // The sample, its first contraction and a rank's ghosts; or, at other times, the sifted blocks.
   const Index preconditioner = 1000 * n + 700 * m;
   const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m + n + modes);
   const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.

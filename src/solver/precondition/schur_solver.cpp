@@ -2,8 +2,9 @@
 //
 //   S⁻¹ = D⁻¹ + D⁻¹ Pᵀ T⁻¹ P D⁻¹.
 //
-// A cycle is that with R⁻¹ + Z (ZᵀAZ)⁻¹ Zᵀ for T⁻¹, where Z gives each row its aggregate's value.
-// So one product with P and one with Pᵀ smooth both sides of the coarse solve.
+// A cycle is that with R⁻¹ + Z A₁⁻¹ Zᵀ for T⁻¹, where Z gives each row its aggregate's value, and
+// A₁ is the matrix of the aggregates' graph. So one product with P and one with Pᵀ smooth both
+// sides of the coarse solve.
 #include "solver/precondition/schur_solver.hpp"
 
 #include <algorithm>

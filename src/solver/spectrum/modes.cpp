@@ -177,13 +177,12 @@ Modes as_modes(DeflatedOperator& deflated, Index count, const Communicator& comm
   Modes modes;
   const std::vector<double>& roots = deflated.roots();
   const Index first = comm.locate(std::ssize(roots)).begin;
-  for (auto& [value, vector] :
-       deflated.found().first(std::min(count, std::ssize(deflated.found())))) {
+  for (Eigenpair& pair : deflated.found().first(std::min(count, std::ssize(deflated.found())))) {
+    std::vector<double>& vector = pair.vector;
     double lean = 0;
     for (Index j = 0; j < std::ssize(roots); ++j) lean += vector[j] * pseudorandom(first + j, 0);
     const double sign = comm.sum(lean) < 0 ? -1 : 1;
     for (Index j = 0; j < std::ssize(roots); ++j) vector[j] *= roots[j] > 0 ? sign / roots[j] : 0;
-    modes.rates.push_back(value);
     modes.vectors.push_back(std::move(vector));
   }
   return modes;

@@ -14,8 +14,6 @@ namespace sknr {
 struct Modes {
   /// V, each by its owned columns; orthonormal under the column marginal, and without the constant.
   std::vector<std::vector<double>> vectors{};
-  /// ρ², falling: the factor by which an iteration shrinks each. Empty if they are not known.
-  std::vector<double> rates{};
 
   [[nodiscard]] Index size() const { return std::ssize(vectors); }
 };
