@@ -44,16 +44,13 @@ Index widest_axis(RowsView points, std::span<const Keyed> rows) {
   return widest;
 }
 
-/// Points on their way to other ranks, each with a node and its id before its coordinates.
+/// Some of this rank's points on their way to other ranks, each for a node.
 class Parcels {
  public:
-  explicit Parcels(const Communicator& comm) : comm_(comm), outgoing_(comm.size()) {}
+  Parcels(const Communicator& comm, RowsView points, std::span<const Index> ids)
+      : comm_(comm), points_(points), ids_(ids), outgoing_(comm.size()) {}
 
-  void add(int rank, Index node, Index id, std::span<const double> point) {
-    std::vector<double>& parcel = outgoing_[rank];
-    parcel.insert(parcel.end(), {static_cast<double>(node), static_cast<double>(id)});
-    parcel.insert(parcel.end(), point.begin(), point.end());
-  }
+  void add(int rank, Index node, Index row) { outgoing_[rank].push_back({node, row}); }
 
   struct Received {
     Rows points;
@@ -62,23 +59,46 @@ class Parcels {
   };
 
   /// Ids rise from rank to rank, and must have risen within each node's calls of add().
-  Received deliver(Index nodes, Index dimension) {
-    const std::vector<double> flat = comm_.deliver(std::exchange(outgoing_, {}));
-    Received received{Rows::zeros(std::ssize(flat) / (dimension + 2), dimension),
-                      {},
-                      std::vector<std::vector<Keyed>>(nodes)};
-    for (Index i = 0; i < received.points.rows; ++i) {
-      const double* record = &flat[i * (dimension + 2)];
+  Received deliver(Index nodes) && {
+    // A record is a point's node and id, and then its coordinates.
+    const Index dimension = points_.columns;
+    const Index width = dimension + 2;
+    std::vector<Index> starts{0};
+    for (const auto& parcel : outgoing_)
+      starts.push_back(starts.back() + std::ssize(parcel) * width);
+    std::vector<double> records;
+    records.reserve(starts.back());
+    for (const auto& parcel : std::exchange(outgoing_, {})) {
+      for (const auto [node, row] : parcel) {
+        records.insert(records.end(), {static_cast<double>(node), static_cast<double>(ids_[row])});
+        records.insert(records.end(), points_.row(row).begin(), points_.row(row).end());
+      }
+    }
+    records = comm_.deliver(records, starts);
+
+    const Index count = std::ssize(records) / width;
+    Received received{{}, {}, std::vector<std::vector<Keyed>>(nodes)};
+    for (Index i = 0; i < count; ++i) {
+      const double* record = &records[i * width];
       received.rows[static_cast<Index>(record[0])].push_back({0, i});
       received.ids.push_back(static_cast<Index>(record[1]));
-      std::copy_n(record + 2, dimension, received.points.row(i).begin());
+      std::copy(record + 2, record + width, &records[i * dimension]);
     }
+    records.resize(count * dimension);
+    received.points = {count, dimension, std::move(records)};
     return received;
   }
 
  private:
+  struct Item {
+    Index node;
+    Index row;
+  };
+
   const Communicator& comm_;
-  std::vector<std::vector<double>> outgoing_;
+  RowsView points_;
+  std::span<const Index> ids_;
+  std::vector<std::vector<Item>> outgoing_;
 };
 
 /// Sorts the rows of one whole node, as far as the positions `mine` need, and appends those.
@@ -121,14 +141,14 @@ struct Leaf {
 
 std::vector<Index> shared_axes(const Communicator& comm, std::span<const Leaf> leaves,
                                RowsView points, std::span<const Index> ids) {
-  Parcels samples(comm);
+  Parcels samples(comm, points, ids);
   for (Index k = 0; k < std::ssize(leaves); ++k) {
     for (const Index i : leaves[k].rows) {
       if (is_sampled(ids[i], leaves[k].node.size()))
-        samples.add(static_cast<int>(k % comm.size()), k, ids[i], points.row(i));
+        samples.add(static_cast<int>(k % comm.size()), k, i);
     }
   }
-  const Parcels::Received received = samples.deliver(std::ssize(leaves), points.columns);
+  const Parcels::Received received = std::move(samples).deliver(std::ssize(leaves));
   std::vector<double> axes;
   for (const std::vector<Keyed>& rows : received.rows)
     axes.push_back(static_cast<double>(widest_axis(received.points, rows)));
@@ -175,7 +195,7 @@ SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<cons
     return Range{layout.address(node.begin).rank, layout.address(node.end - 1).rank + 1};
   };
   std::vector<Range> finished;
-  Parcels parcels(comm);
+  Parcels parcels(comm, points, ids);
   for (std::vector<Leaf> leaves{{{0, layout.size()}, indices({0, points.rows})}};
        !leaves.empty();) {
     std::vector<Leaf> shared;
@@ -186,15 +206,14 @@ SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<cons
         continue;
       }
       for (auto rank = static_cast<int>(ranks.begin); rank < ranks.end; ++rank) {
-        for (const Index i : leaf.rows)
-          parcels.add(rank, std::ssize(finished), ids[i], points.row(i));
+        for (const Index i : leaf.rows) parcels.add(rank, std::ssize(finished), i);
       }
       finished.push_back(leaf.node);
     }
     leaves = divide_together(comm, shared, points, ids);
   }
 
-  Parcels::Received received = parcels.deliver(std::ssize(finished), points.columns);
+  Parcels::Received received = std::move(parcels).deliver(std::ssize(finished));
   std::vector<Index> nodes = indices({0, std::ssize(finished)});
   std::ranges::sort(nodes, {}, [&](Index k) { return finished[k].begin; });
   for (const Index k : nodes) {

@@ -52,8 +52,8 @@ std::vector<double> own_work(const Layout& sources, const PanelWorks& known) {
 }
 
 /// Some phases of a solve take the same time for every row, and others go with its entries. So the
-/// heavy panels, and the rest, are each cut into a run of equal work for each
-/// of the first `ranks` ranks. Returns this rank's two runs.
+/// heavy panels, and the rest, are each cut into a run of equal work for each of the first `ranks`
+/// ranks. Returns this rank's two runs.
 std::vector<Index> deal_by_work(const Layout& sources, std::span<const double> work, int ranks) {
   const Communicator& comm = sources.comm();
   const double mean = comm.sum(std::reduce(work.begin(), work.end())) /
