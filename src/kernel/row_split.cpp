@@ -16,7 +16,7 @@ constexpr Index most_runs = 256;
 /// cloud, and so widen the ranks' borders.
 constexpr double heavy = 2;
 /// Where rows are dealt by run. More balance better, and make a rank's rows reach more columns.
-constexpr Index runs_per_rank = 4;
+constexpr Index runs_per_rank = 16;
 
 /// The work of this rank's own panels, from that of one in each run of them.
 std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of) {
