@@ -79,6 +79,23 @@ std::vector<Index> deal_by_work(const Layout& sources, std::span<const double> w
 
 }  // namespace
 
+std::vector<Index> deal_in_turn(Index count, Index rank, Index ranks, Index rounds) {
+  // What the first `first` ranks hold after so many rounds. Some end with one more than the rest.
+  const auto held = [&](Index round, Index first) {
+    const Index with_more = std::min(first, count % ranks);
+    return with_more * (round * (count / ranks + 1) / rounds) +
+           (first - with_more) * (round * (count / ranks) / rounds);
+  };
+  std::vector<Index> items;
+  for (Index round = 0; round < rounds; ++round) {
+    const auto begin_of = [&](Index r) {
+      return held(round, ranks) + held(round + 1, r) - held(round, r);
+    };
+    for (Index item = begin_of(rank); item < begin_of(rank + 1); ++item) items.push_back(item);
+  }
+  return items;
+}
+
 std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work_of,
                               const PanelWorks& known) {
   const CostData& cost = spec.cost;
@@ -96,11 +113,8 @@ std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work_of,
         known.rows == cost.rows() ? own_work(sources, known) : sample_work(spec, work_of);
     panels = deal_by_work(sources, work, ranks);
   } else if (comm.rank() < ranks) {
-    const Index runs = placement == RowPlacement::by_panel ? count : runs_per_rank * ranks;
-    for (Index run = comm.rank(); run < runs; run += ranks) {
-      for (Index panel = run * count / runs; panel < (run + 1) * count / runs; ++panel)
-        panels.push_back(panel);
-    }
+    const Index rounds = placement == RowPlacement::by_panel ? count / ranks + 1 : runs_per_rank;
+    panels = deal_in_turn(count, comm.rank(), ranks, rounds);
   }
   std::vector<Index> rows;
   for (const Index panel : panels) {

@@ -30,6 +30,10 @@ struct PanelWorks {
 std::vector<Index> split_rows(const GibbsSpec& spec, const PanelWork& work,
                               const PanelWorks& known = {});
 
+/// One rank's part of `count` items, when each rank takes a run of them in each round. The parts
+/// differ by one item at most.
+std::vector<Index> deal_in_turn(Index count, Index rank, Index ranks, Index rounds);
+
 /// The Gibbs kernel on the listed rows. Collective.
 inline Gibbs gibbs_on(const GibbsSpec& spec, std::span<const Index> rows) {
   return Gibbs(spec, IndexMap(spec.cost.sources().layout, rows));

@@ -40,5 +40,20 @@ void expect_even_split(const FetchLimits& limits) {
 TEST(RowSplit, EvensOutBothTheWorkAndTheRows) { expect_even_split({.points = 0}); }
 TEST(RowSplit, DoesSoTooWhenRanksHaveAllTheColumns) { expect_even_split({}); }
 
+TEST(RowSplit, RunsShorterThanAPanelLeaveNoRankIdle) {
+  constexpr Index ranks = 64;
+  for (const Index count : {64, 512, 1536, 3125}) {
+    std::vector<Index> all;
+    for (Index rank = 0; rank < ranks; ++rank) {
+      const std::vector<Index> mine = deal_in_turn(count, rank, ranks, 16);
+      EXPECT_EQ(std::ssize(mine), count / ranks + (rank < count % ranks ? 1 : 0));
+      EXPECT_TRUE(std::ranges::is_sorted(mine));
+      all.insert(all.end(), mine.begin(), mine.end());
+    }
+    std::ranges::sort(all);
+    EXPECT_EQ(all, indices({0, count}));
+  }
+}
+
 }  // namespace
 }  // namespace sknr::dense
