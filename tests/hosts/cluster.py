@@ -103,7 +103,9 @@ class Cluster(contextlib.ExitStack):
 
         self.login = Node("login", addresses.pop("login"), names)
         self.callback(self.login.power_off)
-        self.login.run("ip link add switch up type bridge")
+        # The bridge answers ARP for the login node too. Left to itself it borrows a port's address,
+        # and the loss of that host would cut all the others off from mpirun.
+        self.login.run("ip link add switch address 02:00:00:00:00:01 up type bridge")
         self.connect(self.login)
         self.hosts = []
         for name, address in addresses.items():
