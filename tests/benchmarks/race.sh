@@ -16,6 +16,13 @@ if [[ " $* " == *" --large"* ]] && ! "$peers/bin/pip" install --quiet MultiScale
   echo "MultiScaleOT is left out: it needs CMake and Eigen (Debian: libeigen3-dev)." >&2
 fi
 
+# GeomLoss brings PyTorch, which is large, and only the race on images uses it. KeOps compiles its
+# kernels on first use, with the g++ on the path.
+if [[ " $* " == *" --images "* ]]; then
+  "$peers/bin/pip" install --quiet --disable-pip-version-check \
+    geomloss==0.3.1 pykeops==2.3 torch==2.16.0 >&2
+fi
+
 # These variables would hold NumPy's OpenBLAS to an older kernel.
 unset OPENBLAS_CORETYPE OPENBLAS_L2_SIZE
 PYTHONPATH=$here exec "$peers/bin/python" -m race "$@"

@@ -2,6 +2,9 @@
 
 Our default solver runs first. Every other solver then gets a multiple of its time, and is
 reported as a bound if that is not enough. The tables go to standard output, as Markdown.
+
+With --images the peers are GeomLoss's solver for images and OTT-JAX's Grid. One that runs out of
+time is reported with the error that it has reached.
 """
 
 import argparse
@@ -15,6 +18,7 @@ from pathlib import Path
 import threadpoolctl
 
 from race import cases, table
+from race.image_peers import IMAGE_VARIANTS, is_square_image
 from race.judge import read_seconds
 from race.peers import VARIANTS
 from race.runs import Command, Run, run_peer
@@ -27,6 +31,7 @@ QUICK = [TIGHT, COLD]
 BEST = [*METHODS, "pot-plain", "ott-anderson", "regot-ssns"]
 LARGE = ["pot-lazy", "ott-online", "multiscaleot"]
 EVERY = [*QUICK, *METHODS, *VARIANTS]
+IMAGE_CASES = ["image-512", "image-512-warm"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -38,29 +43,41 @@ def parse_arguments() -> argparse.Namespace:
     problems("--large", type=int, nargs="?", const=100_000, metavar="N",
              help=f"square to annulus on N points (100000), against {' '.join(LARGE)}")  # fmt: skip
     add("--cases", nargs="+", metavar="NAME", help="only these")
+    add("--images", action="store_true",
+        help=f"race on grids from --data (default cases: {' '.join(IMAGE_CASES)})")  # fmt: skip
     solvers = parser.add_mutually_exclusive_group().add_argument
     solvers("--quick", action="store_true", help="ours alone, also to 1e-9 and at epsilon / 100")
     solvers("--all", action="store_true", help="every solver that stores its kernel")
-    solvers("--solvers", nargs="*", choices=EVERY, metavar="NAME",
-            help=f"from: {' '.join(EVERY)} (default: {' '.join(BEST)})")  # fmt: skip
+    solvers("--solvers", nargs="*", choices=[*EVERY, *IMAGE_VARIANTS], metavar="NAME",
+            help=f"from: {' '.join(EVERY)} (default: {' '.join(BEST)}); "
+            f"with --images, from: {' '.join(IMAGE_VARIANTS)} (default: all)")  # fmt: skip
     add("--limit", type=float, default=21, help="the others' time, as a multiple of ours (21)")
+    add("--seconds", type=float, help="the others' time in seconds, in place of --limit")
     add("--repeat", type=int, default=3, help="runs of our default solver; the median counts (3)")
     add("--results", type=Path, metavar="FILE", help="keeps each run as JSON, and resumes from it")
     add("--ranks", type=int, default=2)
     add("--sknr", type=Path, default=Path(__file__).parents[3] / "build/bin/sknr", metavar="FILE")
-    return parser.parse_args()
+    arguments = parser.parse_args()
+    if arguments.images and (arguments.all or not arguments.data):
+        parser.error("--images needs --data, and excludes --all")
+    if not arguments.images and IMAGE_VARIANTS.keys() & set(arguments.solvers or ()):
+        parser.error("the solvers for grids need --images")
+    return arguments
 
 
 def chosen_cases(arguments: argparse.Namespace) -> dict[str, cases.Case]:
+    if arguments.images:
+        images = cases.from_folder(arguments.data, arguments.cases or IMAGE_CASES)
+        if unfit := [name for name, case in images.items() if not is_square_image(case)]:
+            raise SystemExit(f"{unfit[0]} is not on one square grid of 2^k unit cells a side")
+        return images
+    if arguments.data:
+        return cases.from_folder(arguments.data, arguments.cases)
     if arguments.large:
         every = {f"annulus-{arguments.large}": cases.square_to_annulus(arguments.large)}
-    elif arguments.data:
-        every = cases.from_folder(arguments.data)
     else:
         every = cases.generated(arguments.size)
-    if unknown := set(arguments.cases or ()) - set(every):
-        raise SystemExit(f"no case {', '.join(unknown)}; there are {', '.join(every)}")
-    return {name: every[name] for name in arguments.cases or every}
+    return cases.chosen(every, arguments.cases)
 
 
 def chosen_solvers(arguments: argparse.Namespace) -> list[str]:
@@ -68,6 +85,8 @@ def chosen_solvers(arguments: argparse.Namespace) -> list[str]:
         return list(arguments.solvers)
     if arguments.quick:
         return QUICK
+    if arguments.images:
+        return list(IMAGE_VARIANTS)
     if arguments.all:
         return [solver for solver in EVERY if solver not in LARGE]
     return LARGE if arguments.large else BEST
@@ -79,26 +98,27 @@ def race(
     """Each run that `row` lacks, or that now has more time. The caller adds it to `row`."""
     case.save(folder)
     if "auto" not in row.runs:
-        run = command.run("auto", case, folder, TOLERANCE, OWN_LIMIT_SECONDS, arguments.repeat)
+        run = command.run("auto", case, TOLERANCE, OWN_LIMIT_SECONDS, arguments.repeat)
         yield "auto", run
-    limit = arguments.limit * row.runs["auto"].seconds
+    limit = arguments.seconds or arguments.limit * row.runs["auto"].seconds
     for solver in chosen_solvers(arguments) if row.runs["auto"].outcome == "solved" else ():
         earlier = row.runs.get(solver)
         if earlier and not (earlier.outcome == "timeout" and earlier.seconds < limit):
             continue
         if solver == TIGHT:
-            yield solver, command.run("auto", case, folder, 1e-9, limit)
+            yield solver, command.run("auto", case, 1e-9, limit)
         elif solver == COLD:
             cold = replace(case, epsilon=case.epsilon / 100)
-            yield solver, command.run("auto", cold, folder, TOLERANCE, limit)
+            yield solver, command.run("auto", cold, TOLERANCE, limit)
         elif solver in METHODS:
-            yield solver, command.run(solver, case, folder, TOLERANCE, limit)
+            yield solver, command.run(solver, case, TOLERANCE, limit)
         else:
             yield solver, run_peer(solver, case, folder, TOLERANCE, limit)
 
 
-def versions() -> str:
-    packages = ("POT", "ott-jax", "jax", "regot", "numpy")
+def versions(images: bool) -> str:
+    others = ("geomloss", "pykeops", "torch") if images else ("POT", "regot")
+    packages = (*others, "ott-jax", "jax", "numpy")
     blas = threadpoolctl.threadpool_info()
     return ", ".join(
         [f"{name} {importlib.metadata.version(name)}" for name in packages]
@@ -120,7 +140,8 @@ def main() -> int:
                 print(f"{name}, {solver}: {table.describe(run)}", file=sys.stderr)
                 if results:
                     table.save(rows, results)
-    print(*filter(None, (table.own_table(rows), table.race_table(rows), versions())), sep="\n\n")
+    parts = (table.own_table(rows), table.race_table(rows), versions(arguments.images))
+    print(*filter(None, parts), sep="\n\n")
     return 0 if all(row.runs["auto"].outcome == "solved" for row in rows.values()) else 1
 
 

@@ -1,15 +1,17 @@
 """The problems of a race: balanced, between points, with the squared Euclidean cost."""
 
 import json
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+T = TypeVar("T")
 
 # The files of a saved case, each named for the option of `sknr solve` that takes it.
 FILES = ("source", "target", "source-weights", "target-weights")
@@ -51,6 +53,15 @@ def squared_distances(x: Array, y: Array) -> Array:
     return cost
 
 
+def grid_axes(points: Array) -> list[Array] | None:
+    """The coordinates along each axis, if the points are a whole grid in row-major order."""
+    axes = [np.unique(column) for column in points.T]
+    if len(axes) not in (2, 3) or math.prod(map(len, axes)) != len(points):
+        return None
+    grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return axes if np.array_equal(grid.reshape(points.shape), points) else None
+
+
 def read_case(folder: Path, entry: Mapping[str, Any]) -> Case:
     """From {source, target, epsilon[, source_weights, target_weights]}, which names files."""
 
@@ -64,9 +75,16 @@ def read_case(folder: Path, entry: Mapping[str, Any]) -> Case:
     return Case(x, y, a, b, entry["epsilon"])
 
 
-def from_folder(folder: Path) -> dict[str, Case]:
+def chosen(every: Mapping[str, T], names: Sequence[str] | None) -> dict[str, T]:
+    """Those of `every` that are named; all of them for None."""
+    if unknown := set(names or ()) - set(every):
+        raise SystemExit(f"no case {', '.join(unknown)}; there are {', '.join(every)}")
+    return {name: every[name] for name in (every if names is None else names)}
+
+
+def from_folder(folder: Path, names: Sequence[str] | None = None) -> dict[str, Case]:
     """Reads cases.json, which has an entry for each name."""
-    entries = json.loads((folder / "cases.json").read_text())
+    entries = chosen(json.loads((folder / "cases.json").read_text()), names)
     return {name: read_case(folder, entry) for name, entry in entries.items()}
 
 

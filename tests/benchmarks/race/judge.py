@@ -5,15 +5,33 @@ import timeit
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from race.cases import Array, Case, squared_distances
+from race.cases import Array, Case, grid_axes, squared_distances
 
 BLOCK_ENTRIES = 250_000
-MOST_ENTRIES = 200_000_000  # Past this many a side, the error is estimated from a sample.
+MOST_ENTRIES = 200_000_000  # Past this many, the error is estimated from a sample, except on grids.
+
+
+def grid_log_sums(x_axes: list[Array], y_axes: list[Array], h: Array, epsilon: float) -> Array:
+    """log Σⱼ exp(h[j] − C[i, j] / ε) between two grids. C is a sum over the axes, so sum each."""
+    for x, y in zip(x_axes, y_axes, strict=True):
+        log_kernel = -(np.subtract.outer(x, y) ** 2) / epsilon
+        sums = []
+        for line in h.reshape(len(y), -1).T:  # The summed axis goes last, and the next is first.
+            terms = log_kernel + line
+            largest = terms.max(axis=1)
+            terms -= np.nan_to_num(largest)[:, None]
+            sums.append(largest + np.log(np.exp(np.maximum(terms, -600)).sum(axis=1)))
+        h = np.concatenate(sums)
+    return h
 
 
 def side_error(x: Array, a: Array, f: Array, y: Array, b: Array, g: Array, epsilon: float) -> float:
     """‖P1 − a‖₁ for P[i, j] = a[i] b[j] exp((f[i] + g[j] − C[i, j]) / ε)."""
     rows = np.flatnonzero(a > 0)
+    if (x_axes := grid_axes(x)) and (y_axes := grid_axes(y)):
+        h = np.where(b > 0, np.log(b) + g / epsilon, -np.inf)
+        logs = f / epsilon + grid_log_sums(x_axes, y_axes, h, epsilon)
+        return float(a[rows] @ np.abs(np.expm1(logs[rows])))
     y, b, g = y[b > 0], b[b > 0], g[b > 0]
     sample = np.random.default_rng(0).permutation(rows)[: MOST_ENTRIES // len(y)]
     error = 0.0
@@ -27,7 +45,7 @@ def side_error(x: Array, a: Array, f: Array, y: Array, b: Array, g: Array, epsil
 def marginal_error(case: Case, f: Array, g: Array) -> float:
     """The L1 errors of both marginals, summed, over the mass; infinite for NaN potentials."""
     source, target = (case.x, case.a, f), (case.y, case.b, g)
-    with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
         rows = side_error(*source, *target, case.epsilon)
         columns = side_error(*target, *source, case.epsilon)
     return float(np.nan_to_num((rows + columns) / case.a.sum(), nan=np.inf, posinf=np.inf))

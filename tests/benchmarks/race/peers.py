@@ -2,7 +2,8 @@
 
 `python -m race.peers VARIANT FOLDER EPSILON TOLERANCE LIMIT` solves the case saved in FOLDER and
 writes answer.npz there. SIGALRM ends it LIMIT seconds after the clock starts. The clock covers
-the way from points to potentials, as ours does, but not imports or compilation.
+the way from points to potentials, as ours does, but not imports or compilation. The solvers of
+image_peers.py watch the clock themselves, so that they leave an answer at the limit too.
 """
 
 import signal
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from race.cases import Array, Case, squared_distances
+from race.image_peers import IMAGE_VARIANTS, until
 
 # A variant prepares itself, and returns the work to time, which gives the potentials α and β of
 # P[i, j] = exp((α[i] + β[j] − C[i, j]) / ε).
@@ -199,8 +201,12 @@ def main() -> None:
     name, folder = sys.argv[1], Path(sys.argv[2])
     epsilon, tolerance, limit = map(float, sys.argv[3:])
     case = Case.load(folder, epsilon)
-    work = VARIANTS[name](case, tolerance)
-    signal.setitimer(signal.ITIMER_REAL, limit)
+    work: Work
+    if name in IMAGE_VARIANTS:
+        work = partial(until, limit, IMAGE_VARIANTS[name](case, tolerance))
+    else:
+        work = VARIANTS[name](case, tolerance)
+        signal.setitimer(signal.ITIMER_REAL, limit)
     start = time.perf_counter()
     alpha, beta = work()
     seconds = time.perf_counter() - start

@@ -8,11 +8,14 @@ import sys
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from race.cases import FILES, Case, between
 from race.judge import marginal_error
+
+Summary = dict[str, Any]  # Of summary.json.
 
 MPI_ENVIRONMENT = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
@@ -23,7 +26,7 @@ MPI_ENVIRONMENT = {
 
 @dataclass(frozen=True)
 class Run:
-    """`outcome` is "solved", "timeout" (`seconds` is then the limit), "wrong" or "failed"."""
+    """`outcome` is "solved", "timeout" (`seconds` is then a bound), "wrong" or "failed"."""
 
     outcome: str
     seconds: float
@@ -51,46 +54,60 @@ def run_peer(variant: str, case: Case, folder: Path, tolerance: float, limit: fl
         return failed(process.stderr)
     with np.load(folder / "answer.npz") as answer:
         error = marginal_error(case, answer["f"], answer["g"])
-        return judged(error, tolerance, float(answer["seconds"]))
+        seconds = float(answer["seconds"])
+    if error > tolerance and seconds >= limit:
+        return Run("timeout", seconds, error)
+    return judged(error, tolerance, seconds)
 
 
 class Command:
-    """`mpirun sknr solve`. A first run on two points measures an idle rank and the start-up."""
+    """`mpirun sknr solve`, on the case that is saved in `folder`.
+
+    A first run on two points measures an idle rank and the start-up.
+    """
 
     def __init__(self, binary: Path, ranks: int, folder: Path) -> None:
         self.launch = ["mpirun", "-n", str(ranks), str(binary), "solve", "--quiet"]
         self.ranks = ranks
+        self.folder = folder
         self.idle_bytes = 0
         self.slack_seconds = 60.0
         idle = between(np.eye(2), np.eye(2), 1.0)
         idle.save(folder)
         start = time.perf_counter()
-        run = self.run("auto", idle, folder, 1e-6, 0)
+        run = self.run("auto", idle, 1e-6, 0)
         if run.memory is None:
             raise SystemExit(f"{binary} does not run; build it with ./run build")
         self.idle_bytes = run.memory // ranks
         self.slack_seconds = 1 + 2 * (time.perf_counter() - start)
 
-    def run(
-        self, method: str, case: Case, folder: Path, tolerance: float, limit: float, repeat: int = 1
-    ) -> Run:
+    def run(self, method: str, case: Case, tolerance: float, limit: float, repeat: int = 1) -> Run:
         """The run of median time among `repeat`. They give one answer, which is judged once."""
-        out = folder / "result"
-        command = [*self.launch, *(f"--{name}={folder / name}.npy" for name in FILES)]
-        command += [f"--epsilon={case.epsilon}", f"--tol={tolerance}"]
-        command += [f"--method={method}", f"--out={out}"]
-        times = []
+        summaries = []
         for _ in range(repeat):
-            if stopped := self.wait_for(command, limit):
-                return stopped
-            summary = json.loads((out / "summary.json").read_text())
-            times.append(summary["seconds"]["solve"])
-        error = marginal_error(case, np.load(out / "f.npy"), np.load(out / "g.npy"))
-        return replace(
-            judged(error, tolerance, float(np.median(times))),
-            passes=summary["passes"],
-            memory=self.ranks * (summary["peak_memory_bytes"] - self.idle_bytes),
-        )
+            summary = self.solve(method, case.epsilon, tolerance, limit)
+            if isinstance(summary, Run):
+                return summary
+            summaries.append(summary)
+        seconds = float(np.median([one["seconds"]["solve"] for one in summaries]))
+        run = judged(self.error(case), tolerance, seconds)
+        return replace(run, passes=summaries[-1]["passes"], memory=self.memory(summaries[-1]))
+
+    def solve(self, method: str, epsilon: float, tolerance: float, limit: float) -> Summary | Run:
+        """The summary, or else a run that says why there is none."""
+        out = self.folder / "result"
+        command = [*self.launch, *(f"--{name}={self.folder / name}.npy" for name in FILES)]
+        command += [f"--epsilon={epsilon}", f"--tol={tolerance}"]
+        command += [f"--method={method}", f"--out={out}"]
+        return self.wait_for(command, limit) or json.loads((out / "summary.json").read_text())
+
+    def error(self, case: Case) -> float:
+        """Of the last solve's potentials, by NumPy."""
+        f, g = (np.load(self.folder / f"result/{name}.npy") for name in "fg")
+        return marginal_error(case, f, g)
+
+    def memory(self, summary: Summary) -> int:
+        return self.ranks * (int(summary["peak_memory_bytes"]) - self.idle_bytes)
 
     def wait_for(self, command: list[str], limit: float) -> Run | None:
         """Returns a run only if the command left no answer."""

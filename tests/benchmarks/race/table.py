@@ -46,8 +46,10 @@ def describe(run: Run | None, ours: Run | None = None) -> str:
     bound = "> " if run.outcome == "timeout" else ""
     text = f"{bound}{number(run.seconds)} s"
     if ours and ours.outcome == "solved":
-        return f"{text} ({bound}{number(run.seconds / ours.seconds)}×)"
-    return f"{text}, {run.passes} passes" if run.passes else text
+        text += f" ({bound}{number(run.seconds / ours.seconds)}×)"
+    elif run.passes:
+        text += f", {run.passes} passes"
+    return f"{text}, at error {run.error:.1e}" if bound and run.error else text
 
 
 def markdown(header: list[str], lines: Iterable[list[str]]) -> str:
