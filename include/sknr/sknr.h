@@ -57,13 +57,17 @@ SKNR_EXTERN PetscErrorCode SKNRDestroy(SKNR* sknr);
 /* The settings, and how the last solve went. A NULL viewer is the standard output. */
 SKNR_EXTERN PetscErrorCode SKNRView(SKNR sknr, PetscViewer viewer);
 
-/* The problem. The last of the three ways to give a cost stands, and its layouts of sources and of
+/* The problem. The last of the four ways to give a cost stands, and its layouts of sources and of
    targets are those of every other input and of every result. */
 
 /* A MATDENSE, in which INFINITY forbids a pair, or a MATAIJ, in which an absent entry does. */
 SKNR_EXTERN PetscErrorCode SKNRSetCost(SKNR sknr, Mat cost);
 /* Two MATDENSE, with a point in each row. */
 SKNR_EXTERN PetscErrorCode SKNRSetPoints(SKNR sknr, Mat source, Mat target);
+/* Two DMDA of one dimension, with one degree of freedom, whose global Vecs are then the marginals.
+   The point (i, j, k) lies at (i hx, j hy, k hz), whatever coordinates they have. `spacing` is h,
+   with a number for each dimension; NULL is 1. They are read at once. */
+SKNR_EXTERN PetscErrorCode SKNRSetGrids(SKNR sknr, DM source, DM target, const PetscReal spacing[]);
 SKNR_EXTERN PetscErrorCode SKNRSetMetric(SKNR sknr, SKNRMetric metric);
 SKNR_EXTERN PetscErrorCode SKNRSetCostFunction(SKNR sknr, PetscInt local_sources,
                                                PetscInt local_targets, SKNRCostFn* function,

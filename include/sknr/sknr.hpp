@@ -7,6 +7,7 @@
 #include "sknr/divergence.hpp"
 #include "sknr/error.hpp"
 #include "sknr/gradient.hpp"
+#include "sknr/grid.hpp"
 #include "sknr/problem.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/solver.hpp"

@@ -40,7 +40,8 @@ void write(const Communicator& comm, std::span<const double> values, Vec weights
 
 Problem read_problem(const State& state) {
   if (!state.read_cost) {
-    throw Failure(PETSC_ERR_ORDER, "call SKNRSetCost, SKNRSetPoints or SKNRSetCostFunction first");
+    throw Failure(PETSC_ERR_ORDER,
+                  "call SKNRSetCost, SKNRSetPoints, SKNRSetGrids or SKNRSetCostFunction first");
   }
   Problem problem = state.settings;
   problem.gather_targets = false;  // Every function on the plan is collective here.
