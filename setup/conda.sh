@@ -2,7 +2,7 @@
 
 conda_packages=(
   c-compiler cxx-compiler binutils cmake ninja pkg-config libhwy cli11 nlohmann_json fast_float
-  zlib libzip liblzf cgal-cpp gtest gmock eigen 'python>=3.11' pip mpi4py)
+  zlib libzip liblzf cgal-cpp libpng libjpeg-turbo gtest gmock eigen 'python>=3.11' pip mpi4py)
 conda_with_openmpi=('petsc=3.26=real*' 'slepc=3.26=real*' 'openmpi=5' 'hdf5=*=mpi_openmpi*')
 conda_with_mpich=('petsc=3.25=real*' 'slepc=3.25=real*' mpich 'hdf5=*=mpi_mpich*')
 

@@ -2,7 +2,7 @@
 
 build_packages=(
   g++ cmake ninja-build pkg-config libhwy-dev libcli11-dev nlohmann-json3-dev
-  libfast-float-dev zlib1g-dev libzip-dev liblzf-dev libcgal-dev)
+  libfast-float-dev zlib1g-dev libzip-dev liblzf-dev libcgal-dev libpng-dev libjpeg-dev)
 if [[ -z ${PETSC_DIR:-} ]]; then
   build_packages+=(
     libopenmpi-dev openmpi-bin libopenblas-dev libpetsc-real-dev libslepc-real-dev

@@ -6,6 +6,8 @@
 
 #include "cli/command.hpp"
 #include "cli/flags.hpp"
+#include "cost/grid_input.hpp"
+#include "io/grid_file.hpp"
 #include "io/read.hpp"
 #include "io/refuse.hpp"
 #include "io/table/number.hpp"
@@ -27,6 +29,7 @@ struct Points {
   std::string label;  ///< For messages.
   Index total = 0;
   store::Axis ids;
+  std::vector<Index> shape{};  ///< Of their grid, if they are the cells of one.
 };
 
 struct Masses {
@@ -75,9 +78,14 @@ bool match_by_id(const Communicator& comm, const store::Axis& given, const store
 /// point that is not named has no mass.
 Rows arrange(const Communicator& comm, Masses masses, const Points& end) {
   const Points& given = masses.points;
+  if (!given.shape.empty() && !end.shape.empty() && given.shape != end.shape) {
+    io::refuse(given.label, " are ", show_shape(given.shape), ", but ", end.label, " are ",
+               show_shape(end.shape));
+  }
   if (!match_by_id(comm, given.ids, end.ids)) {
     if (given.total == end.total) return std::move(masses.values);
-    io::refuse(given.label, " are ", given.total, ", but ", end.label, " are ", end.total);
+    io::refuse(given.label, " are ", given.total, ", but ", end.label, " are ", end.total,
+               end.shape.size() > 1 ? "; give --grid for masses in the grid's shape" : "");
   }
   timecourse::require_unique(comm, given.ids.names, given.label);
   timecourse::require_unique(comm, end.ids.names, end.label);
@@ -111,6 +119,10 @@ class Carry : public Command {
         message("A row for each ", forward_ ? "source of the first" : "target of the last",
                 " result, and a column for each distribution; FILE:COLUMN may hold labels"),
         [this](const std::string& text) { masses_ = io::Location::parse(text); }, true};
+    const Flag grid{"--grid", "",
+                    "The masses are one distribution on a grid, as an array or an image, and "
+                    "arrive as .npy in the other grid's shape",
+                    [this](const std::string& text) { grid_ = text == "true"; }};
     const Flag by_plan{"--by-plan", "",
                        "Multiply by the plan itself, instead of sharing each point's mass out",
                        [this](const std::string& text) { by_plan_ = text == "true"; }};
@@ -122,7 +134,7 @@ class Carry : public Command {
     return {name,
             forward_ ? "Carry masses from the sources of stored results to their targets."
                      : "Carry masses from the targets of stored results back to their sources.",
-            {{"Input", {results, masses, by_plan, memory}},
+            {{"Input", {results, masses, grid, by_plan, memory}},
              table_flags(read_flags_),
              {"Output", {out}}},
             {message("sknr ", name, " result --masses masses.npy --out carried.npy"),
@@ -134,6 +146,36 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     io::check_table(comm, out_, 1, 1);
     refuse_to_replace(comm, masses_.path);
+    if (!forward_) std::ranges::reverse(folders_);
+    if (grid_) {
+      carry_grid(console);
+    } else {
+      carry_table(console);
+    }
+    return status_;
+  }
+
+ private:
+  void carry_grid(Console& console) {
+    const Communicator& comm = console.comm();
+    if (io::lower_case(out_.extension().string()) != ".npy") {
+      io::refuse("with --grid, --out must be a .npy file");
+    }
+    const io::MatrixFile file = io::open_grid(comm, masses_, store::read_options(read_flags_));
+    console.note("masses " + file.account());
+    const Index total = file.rows() * file.columns();
+    const Range own = comm.share(total);
+    Masses masses{{"the cells of " + masses_.label(), total, {}, file.shape()},
+                  {own.size(), 1, io::read_cells(comm, file, own)}};
+    comm.together([&] { check_finite(masses.values, own.begin); });
+
+    for (const fs::path& folder : folders_) masses = carry(console, folder, std::move(masses));
+    io::write_npy(comm, out_, masses.values.values, masses.points.shape);
+    console.print(message(out_.string(), ": ", show_shape(masses.points.shape)));
+  }
+
+  void carry_table(Console& console) {
+    const Communicator& comm = console.comm();
     io::Loaded<Rows> table = read_masses(comm, masses_, store::read_options(read_flags_));
     console.note("masses " + table.account);
     const Index first_row = comm.share(table.total_rows).begin;
@@ -143,19 +185,18 @@ class Carry : public Command {
                    {std::move(table.row_names), false, table.guessed_names}},
                   std::move(table.values)};
 
-    if (!forward_) std::ranges::reverse(folders_);
     for (const fs::path& folder : folders_) masses = carry(console, folder, std::move(masses));
     io::write_table(comm, out_, masses.values, masses.points.ids.names, table.column_names);
     console.print(message(out_.string(), ": ", masses.points.total, " x ", masses.values.columns));
-    return status_;
   }
 
- private:
   void check_finite(const Rows& masses, Index first_row) const {
     for (Index at = 0; at < std::ssize(masses.values); ++at) {
       if (std::isfinite(masses.values[at])) continue;
-      io::refuse(masses_.label(), " holds ", describe(masses.values[at]), " at row ",
-                 first_row + at / masses.columns, ", column ", at % masses.columns);
+      const Index row = first_row + at / masses.columns;
+      io::refuse(
+          masses_.label(), " holds ", describe(masses.values[at]), " at ",
+          grid_ ? message("cell ", row) : message("row ", row, ", column ", at % masses.columns));
     }
   }
 
@@ -179,8 +220,13 @@ class Carry : public Command {
 
     const Cost& cost = coupling.cost();
     const store::Labels& labels = inputs.labels;
-    Points from{"the sources of " + folder.string(), cost.sources(), labels.source.rows};
-    Points to{"the targets of " + folder.string(), cost.targets(), labels.target.rows};
+    Points from{"the sources of " + folder.string(), cost.sources(), labels.source.rows,
+                labels.source.shape};
+    Points to{"the targets of " + folder.string(), cost.targets(), labels.target.rows,
+              labels.target.shape};
+    if (grid_ && (from.shape.empty() || to.shape.empty())) {
+      io::refuse(folder.string(), " is not a result between grids; leave out --grid");
+    }
     if (!forward_) std::swap(from, to);
     const auto product = forward_ ? (by_plan_ ? &Coupling::apply_transpose : &Coupling::push)
                                   : (by_plan_ ? &Coupling::apply : &Coupling::pull);
@@ -192,6 +238,7 @@ class Carry : public Command {
   std::vector<fs::path> folders_;
   io::Location masses_;
   store::ReadFlags read_flags_;
+  bool grid_ = false;
   bool by_plan_ = false;
   std::optional<Index> memory_;
   fs::path out_;

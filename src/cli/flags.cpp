@@ -65,12 +65,19 @@ FlagGroup input_flags(store::ProblemFiles& files) {
   const Flag metric{"--metric", choices<Metric>(),
                     message("The cost between two points (default: ", name_of(files.metric), ')'),
                     [&files](const std::string& text) { files.metric = parse_name<Metric>(text); }};
+  const Flag grid{"--grid", "",
+                  "The source and the target are masses on a regular grid: arrays of one to three "
+                  "dimensions, or PNG or JPEG images",
+                  [&files](const std::string& text) { files.grid = text == "true"; }};
+  const Flag spacing{"--spacing", "H[,H,H]",
+                     "The width of a grid's cells, or one for each axis (default: 1)",
+                     [&files](const std::string& text) { files.spacing = parse_numbers(text); }};
   return {"Input",
           {file_flag("--source", Input::source,
                      "The source points, one a row. FILE:PART names a part of a file, as in "
                      "cells.h5ad:obsm/X_pca or table.csv:x,y",
                      files),
-           file_flag("--target", Input::target, "The target points", files), metric,
+           file_flag("--target", Input::target, "The target points", files), grid, spacing, metric,
            file_flag("--cost", Input::cost,
                      "An n x m cost matrix, instead of points. An entry that is inf, or absent "
                      "from a sparse file, forbids its pair",

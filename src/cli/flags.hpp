@@ -37,7 +37,7 @@ class SolveSettings {
   std::map<std::string, std::string> given_;  ///< By name, as Setting::show has them.
 };
 
-/// --source, --target, --metric, --cost and the weights.
+/// --source, --target, --grid, --spacing, --metric, --cost and the weights.
 FlagGroup input_flags(store::ProblemFiles& files);
 /// --columns, --header and the others that say how a table is read.
 FlagGroup table_flags(store::ReadFlags& flags);

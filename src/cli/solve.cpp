@@ -21,12 +21,13 @@ class Solve : public Command {
  public:
   Usage usage() override {
     return {"solve",
-            "Couple two sets of points, or the rows and columns of a cost matrix.",
+            "Couple two sets of points, two grids, or the rows and columns of a cost matrix.",
             groups(),
             {"sknr solve --source x.npy --target y.npy --epsilon 0.01 --out result",
              "mpirun -n 8 sknr solve --cost C.npy --source-weights a.npy --memory 2G --out result",
              "sknr solve --source day2.h5ad:obsm/X_pca --target day3.h5ad:obsm/X_pca \\",
              "    --scale median --epsilon 0.05 --rho 1,50 --plan plan.h5ad",
+             "sknr solve --grid --source before.png --target after.png --normalize --epsilon 1",
              "sknr solve --source x.npy --target y.npy --epsilon 0.005 --warm-start result"}};
   }
 

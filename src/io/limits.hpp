@@ -13,6 +13,10 @@ constexpr Index max_lines_in_field = 100;
 constexpr Index max_header_bytes = Index{1} << 20;  ///< Of an .npy or PLY file.
 constexpr Index max_absent_chunks = 100'000;        ///< Of an HDF5 dataset.
 
+constexpr Index max_image_pixels = Index{1} << 27;  ///< 1 GiB as doubles.
+constexpr Index max_image_side = Index{1} << 20;
+constexpr Index max_jpeg_scans = 100;  ///< A progressive image has about ten.
+
 /// Compressed data may always grow to `free_expansion_bytes`, and beyond that by `max_expansion`.
 constexpr Index free_expansion_bytes = Index{1} << 30;
 constexpr Index max_expansion = 250;

@@ -38,6 +38,8 @@ struct ReadOptions {
   /// No flag. A table's columns of these names are skipped as text is, whatever they hold, and are
   /// not taken for row names.
   std::vector<std::string> label_columns{};
+  /// No flag of these. The file holds masses on a grid, so it may be an image, or have three axes.
+  bool grid = false;
 
   /// Sets one of read_flags() to a value as the user typed it. Throws InputError for a bad value.
   void set(std::string_view name, std::string_view value);

@@ -11,6 +11,7 @@
 #include "io/formats/npz.hpp"
 #include "io/formats/petsc_binary.hpp"
 #include "io/hdf5/container.hpp"
+#include "io/image/image.hpp"
 #include "io/mesh/mesh.hpp"
 #include "io/refuse.hpp"
 #include "io/table/table.hpp"
@@ -25,16 +26,28 @@ ReadOptions with_part(ReadOptions options, const Location& location) {
   return options;
 }
 
+/// An image is only ever a grid, and a mesh never.
+void check_purpose(Format format, bool grid) {
+  if (!grid && (format == Format::png || format == Format::jpeg)) {
+    refuse("is a ", format == Format::png ? "PNG" : "JPEG",
+           spelled(" image; give {grid} to take its pixels as masses on a grid"));
+  }
+  if (grid && (format == Format::ply || format == Format::obj || format == Format::off)) {
+    refuse(spelled("is a mesh, whose vertices are points; leave out {grid}"));
+  }
+}
+
 ReaderPtr open_reader(const Detected& file, const Location& location, const ReadOptions& options,
                       bool vector, const Team& team) {
   const ReadOptions merged = with_part(options, location);
+  check_purpose(file.format, options.grid);
   switch (file.format) {
     case Format::npz:
-      return select_columns(open_npz(location), options.columns);
+      return select_columns(open_npz(location, options.grid), options.columns);
     case Format::hdf5:
-      return select_columns(open_hdf5(location), options.columns);
+      return select_columns(open_hdf5(location, options.grid), options.columns);
     case Format::npy:
-      return select_columns(open_npy(file.source), merged.columns);
+      return select_columns(open_npy(file.source, options.grid), merged.columns);
     case Format::matrix_market:
       return select_columns(open_matrix_market(file.source), merged.columns);
     case Format::petsc:
@@ -45,6 +58,10 @@ ReaderPtr open_reader(const Detected& file, const Location& location, const Read
       return select_columns(open_obj(file.source), merged.columns);
     case Format::off:
       return select_columns(open_off(file.source), merged.columns);
+    case Format::png:
+      return select_columns(open_png(file.source), merged.columns);
+    case Format::jpeg:
+      return select_columns(open_jpeg(file.source), merged.columns);
     case Format::table:
       break;
   }
@@ -88,6 +105,12 @@ bool MatrixFile::random_access() const { return reader_->about.random_access; }
 std::string MatrixFile::account() const { return label_ + ": " + reader_->about.account(); }
 bool MatrixFile::guessed_names() const { return reader_->about.guessed_names; }
 Names MatrixFile::column_names() const { return reader_->about.column_names; }
+
+std::vector<Index> MatrixFile::shape() const {
+  if (!reader_->about.shape.empty()) return reader_->about.shape;
+  if (rows() == 1 || columns() == 1) return {rows() * columns()};
+  return {rows(), columns()};
+}
 
 Names MatrixFile::row_names(Range rows) const {
   check_within(rows, this->rows());

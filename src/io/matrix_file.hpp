@@ -38,6 +38,9 @@ class MatrixFile {
 
   [[nodiscard]] Index rows() const;
   [[nodiscard]] Index columns() const;
+  /// As a grid, whose first axis is the rows. Where the format does not say how many axes there
+  /// are, a single row or column has one.
+  [[nodiscard]] std::vector<Index> shape() const;
   /// Whether the file stores only some of the entries.
   [[nodiscard]] bool sparse() const;
   /// Whether any few rows are read in a time that follows their size. Text, compressed and

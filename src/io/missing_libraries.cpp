@@ -2,13 +2,28 @@
 #include "io/formats/npz.hpp"
 #include "io/hdf5/anndata_writer.hpp"
 #include "io/hdf5/container.hpp"
+#include "io/image/image.hpp"
 #include "io/mesh/mesh.hpp"
 #include "io/refuse.hpp"
 
 namespace sknr::io {
 
 #ifndef SKNR_HAVE_LIBZIP
-ReaderPtr open_npz(const Location&) { refuse("needs libzip, which this sknr was built without"); }
+ReaderPtr open_npz(const Location&, bool) {
+  refuse("needs libzip, which this sknr was built without");
+}
+#endif
+
+#ifndef SKNR_HAVE_LIBPNG
+ReaderPtr open_png(const SourcePtr&) {
+  refuse("is a PNG image and needs libpng, which this sknr was built without; save it as .npy");
+}
+#endif
+
+#ifndef SKNR_HAVE_LIBJPEG
+ReaderPtr open_jpeg(const SourcePtr&) {
+  refuse("is a JPEG image and needs libjpeg, which this sknr was built without; save it as .npy");
+}
 #endif
 
 #ifndef SKNR_HAVE_CGAL
@@ -29,7 +44,7 @@ namespace {
 }  // namespace
 
 void require_hdf5() { no_hdf5(); }
-ReaderPtr open_hdf5(const Location&) { no_hdf5(); }
+ReaderPtr open_hdf5(const Location&, bool) { no_hdf5(); }
 Labels read_hdf5_labels(const Location&, const Team&) { no_hdf5(); }
 Names hdf5_label_parts(const std::filesystem::path&) { no_hdf5(); }
 AnnDataOffsets create_anndata(const std::filesystem::path&, const AnnDataFrames&,

@@ -28,8 +28,13 @@ DenseMatrix in_one_block(const Communicator& comm, RowsView rows) {
 
 void write_npy(const Communicator& comm, const std::filesystem::path& path,
                std::span<const double> values) {
+  write_npy(comm, path, values, {comm.sum(Index{std::ssize(values)})});
+}
+
+void write_npy(const Communicator& comm, const std::filesystem::path& path,
+               std::span<const double> values, const std::vector<Index>& shape) {
   SharedFile file(comm, path);
-  file.append_once(npy_header("f8", {comm.sum(Index{std::ssize(values)})}));
+  file.append_once(npy_header("f8", shape));
   file.append(bytes_of(values));
   file.commit();
 }

@@ -13,6 +13,9 @@ namespace sknr::io {
 /// Every rank's values, in rank order, as a float64 .npy array of one dimension.
 void write_npy(const Communicator& comm, const std::filesystem::path& path,
                std::span<const double> values);
+/// The same in C order, as an array of that shape.
+void write_npy(const Communicator& comm, const std::filesystem::path& path,
+               std::span<const double> values, const std::vector<Index>& shape);
 /// Every rank's rows, as one of two dimensions.
 void write_npy(const Communicator& comm, const std::filesystem::path& path, RowsView rows);
 

@@ -55,6 +55,7 @@ class Encoder {
              comm_.any(side.columns.numbered));
     if (comm_.any(comm_.is_root() && !side.part.empty())) add_key("part", spell(side.part));
     if (comm_.any(side.reduced)) add_key("reduced", "true");
+    if (comm_.any(!side.shape.empty())) add_key("shape", Json(side.shape).dump());
     add(keys_ == 0 ? "null" : "}");
     return keys_ > 0;
   }
@@ -107,7 +108,7 @@ class Decoder {
   [[nodiscard]] SideLabels side(const Json& json) const {
     if (json.is_null()) return {};
     SideLabels labels{axis(json, "rows"), axis(json, "columns"), json.value("part", ""),
-                      json.value("reduced", false)};
+                      json.value("reduced", false), json.value("shape", std::vector<Index>{})};
     labels.columns.names = io::concatenate_names(comm_, labels.columns.names);
     return labels;
   }

@@ -42,6 +42,7 @@ struct SideLabels {
   Axis columns{};        ///< The coordinates'.
   std::string part{};    ///< Of the AnnData object that held the points, such as "obsm/X_pca".
   bool reduced = false;  ///< Whether the points are principal components of what was given.
+  std::vector<Index> shape{};  ///< Of the grid whose cells the points are; empty if there is none.
 };
 
 /// The SideLabels::part of points that were read from FILE:`part`. Empty for X, and for anything

@@ -8,6 +8,8 @@
 #include <utility>
 #include <variant>
 
+#include "cost/grid_input.hpp"
+#include "io/grid_file.hpp"
 #include "io/read.hpp"
 #include "io/refuse.hpp"
 #include "io/table/number.hpp"
@@ -21,7 +23,36 @@
 namespace sknr::store {
 namespace {
 
+/// About what a solve takes for each point before it stores any of its kernel.
+constexpr double least_bytes_per_cell = 200;
+
+void check_grid_roles(const ProblemFiles& files) {
+  if (!files.grid) {
+    if (!files.spacing.empty()) io::refuse(spelled("{spacing} needs {grid}"));
+    return;
+  }
+  if (files.has(Input::cost)) io::refuse(spelled("give either {grid} or {cost}, not both"));
+  if (files.has(Input::source_weights) || files.has(Input::target_weights)) {
+    io::refuse(Spelling::of(files.has(Input::source_weights) ? "source-weights" : "target-weights"),
+               spelled(" is for points; with {grid}, the masses in the cells are the weights"));
+  }
+  if (!files.has(Input::source) || !files.has(Input::target)) {
+    io::refuse(spelled("{grid} needs masses, by {source} and {target}"));
+  }
+}
+
+/// A small compressed or sparse file can stand for more cells than could ever be solved.
+void check_room(const Communicator& comm, const io::MatrixFile& grid) {
+  const double bytes = least_bytes_per_cell * grid.rows() * grid.columns() / comm.size();
+  const Index room = available_memory(comm.get(), {});
+  if (bytes <= room) return;
+  io::refuse(grid.label(), ": is too large: its ", show_shape(grid.shape()), " cells need over ",
+             io::byte_size(bytes), " a rank, and ", io::byte_size(room),
+             " are free; scale it down, or use more nodes");
+}
+
 void check_roles(const ProblemFiles& files) {
+  check_grid_roles(files);
   const bool source = files.has(Input::source);
   const bool target = files.has(Input::target);
   if (files.has(Input::cost) && (source || target)) {
@@ -92,16 +123,15 @@ class Loader {
   }
 
   LoadedProblem load(std::optional<Index> memory) && {
-    if (files_.has(Input::cost)) {
+    if (files_.grid) {
+      load_grids();
+    } else if (files_.has(Input::cost)) {
       load_matrix(memory);
+      load_weights();
     } else {
       load_points();
+      load_weights();
     }
-    Problem& problem = loaded_.problem;
-    problem.source_weights =
-        read_weights(Input::source_weights, problem.cost.sources(), loaded_.labels.source.rows);
-    problem.target_weights =
-        read_weights(Input::target_weights, problem.cost.targets(), loaded_.labels.target.rows);
     release_freed_memory();
     return std::move(loaded_);
   }
@@ -117,6 +147,30 @@ class Loader {
     const Stopwatch watch;
     loaded_.problem.cost = make();
     loaded_.cost_seconds = watch.seconds();
+  }
+
+  /// The fingerprints are those of the same problem as points and weights.
+  void load_grids() {
+    const io::MatrixFile from = io::open_grid(comm_, files_.locations.at(Input::source), options_);
+    const io::MatrixFile to = io::open_grid(comm_, files_.locations.at(Input::target), options_);
+    for (const io::MatrixFile* grid : {&from, &to}) check_room(comm_, *grid);
+    Problem& problem = loaded_.problem;
+    const GridMasses source = read_grid(Input::source, from, problem.source_weights);
+    const GridMasses target = read_grid(Input::target, to, problem.target_weights);
+    const std::pair<Rows, Rows> points = points_of_grids(comm_, source, target, files_.metric);
+    record(Input::source, from.account(), fingerprint(comm_, points.first));
+    record(Input::target, to.account(), fingerprint(comm_, points.second));
+    make_cost(
+        [&] { return Cost::from_points(comm_.get(), points.first, points.second, files_.metric); });
+    loaded_.labels = {{.shape = source.shape}, {.shape = target.shape}};
+    loaded_.provenance.files.spacing = spacing_by_axis(files_.spacing, std::ssize(source.shape));
+  }
+
+  GridMasses read_grid(Input side, const io::MatrixFile& grid, std::vector<double>& masses) {
+    masses = io::read_cells(comm_, grid, comm_.share(grid.rows() * grid.columns()));
+    loaded_.provenance.fingerprints[weights_of(side)] = fingerprint(comm_, as_column(masses));
+    loaded_.provenance.shapes[side] = grid.shape();
+    return {grid.shape(), masses, files_.spacing};
   }
 
   void load_points() {
@@ -194,6 +248,14 @@ class Loader {
         },
         matrix.values);
     loaded_.labels.source.rows.names = std::move(matrix.row_names);
+  }
+
+  void load_weights() {
+    Problem& problem = loaded_.problem;
+    problem.source_weights =
+        read_weights(Input::source_weights, problem.cost.sources(), loaded_.labels.source.rows);
+    problem.target_weights =
+        read_weights(Input::target_weights, problem.cost.targets(), loaded_.labels.target.rows);
   }
 
   std::vector<double> read_weights(Input input, Index count, const Axis& rows) {

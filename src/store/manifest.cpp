@@ -17,7 +17,9 @@ namespace fs = std::filesystem;
 using Json = nlohmann::ordered_json;
 
 /// Rises only when an older reader would misread a result. Keys may be added without it.
-constexpr Index format_version = 1;
+/// A reader of version 1 would take a grid's file for points. Other results stay at that version.
+constexpr Index format_version = 2;
+constexpr Index version_without_grids = 1;
 
 /// The keys of "read_options" are written as the command's flags.
 constexpr const char* option_prefix = "--";
@@ -87,6 +89,7 @@ void write_inputs(const Provenance& provenance, const fs::path& folder, Json& js
   Json& options = json["read_options"] = Json::object();
   for (const auto& [name, value] : files.read_flags) options[option_prefix + name] = value;
   if (provenance.tolerance) json["tol"] = encode(*provenance.tolerance);
+  if (files.grid) json["grid"] = {{"spacing", files.spacing}};
   json["inputs"] = Json::object();
   for (const auto& [input, location] : files.locations) {
     const fs::path path = settled(location.path);
@@ -95,6 +98,9 @@ void write_inputs(const Provenance& provenance, const fs::path& folder, Json& js
     record["relative_path"] = path.lexically_relative(fs::canonical(folder)).string();
     record["part"] = location.part;
     record["fingerprint"] = provenance.fingerprints.at(input);
+    if (!files.grid) continue;
+    record["weights_fingerprint"] = provenance.fingerprints.at(weights_of(input));
+    record["shape"] = provenance.shapes.at(input);
   }
 }
 
@@ -114,11 +120,16 @@ void read_inputs(const Json& json, const fs::path& folder, Provenance& provenanc
     files.read_flags[key.substr(key.starts_with(option_prefix) ? 2 : 0)] = value;
   }
   if (json.contains("tol")) provenance.tolerance = decode<double>(json.at("tol"));
+  files.grid = json.contains("grid");
+  if (files.grid) json.at("grid").at("spacing").get_to(files.spacing);
   for (const Input input : file_roles) {
     const auto record = json.at("inputs").find(role_name(input));
     if (record == json.at("inputs").end()) continue;
     files.locations[input] = {find_input(*record, folder), record->at("part").get<std::string>()};
     provenance.fingerprints[input] = record->at("fingerprint").get<std::string>();
+    if (!files.grid) continue;
+    record->at("weights_fingerprint").get_to(provenance.fingerprints[weights_of(input)]);
+    record->at("shape").get_to(provenance.shapes[input]);
   }
 }
 
@@ -145,7 +156,7 @@ void check_version(Index found, Index newest) {
 
 std::string to_json(const Manifest& manifest, const fs::path& folder) {
   Json json;
-  json["format_version"] = format_version;
+  json["format_version"] = manifest.provenance.files.grid ? format_version : version_without_grids;
   json["converged"] = manifest.summary.converged();
   write_keys(manifest_fields, manifest, json);
   json["stages"] = Json::array();

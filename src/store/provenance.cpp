@@ -10,6 +10,9 @@ namespace {
 /// A cost from points has two files, and so has the error that they do not go together.
 std::vector<Input> culprits(Input input, const ProblemFiles& files) {
   if (files.has(input)) return {input};
+  for (const Input side : {Input::source, Input::target}) {
+    if (files.grid && files.has(side) && input == weights_of(side)) return {side};
+  }
   if (input == Input::cost && files.has(Input::source) && files.has(Input::target)) {
     return {Input::source, Input::target};
   }

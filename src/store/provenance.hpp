@@ -6,6 +6,7 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "io/location.hpp"
 #include "sknr/cost.hpp"
@@ -28,6 +29,8 @@ struct ProblemFiles {
   std::map<Input, io::Location> locations{};
   Metric metric = Metric::squared_euclidean;
   ReadFlags read_flags{};
+  bool grid = false;  ///< Whether the source and the target are masses on a grid, and not points.
+  std::vector<double> spacing{};  ///< As in GridMasses.
 
   [[nodiscard]] bool has(Input input) const { return locations.contains(input); }
 };
@@ -35,10 +38,17 @@ struct ProblemFiles {
 /// What a result records, so that its problem can be loaded again and a change is noticed.
 struct Provenance {
   ProblemFiles files{};
-  std::map<Input, std::string> fingerprints{};  ///< Of the values that were read.
+  /// Of the values that were read. A grid has two, those of its points and of its weights.
+  std::map<Input, std::string> fingerprints{};
+  std::map<Input, std::vector<Index>> shapes{};  ///< Of the grids that were read.
   bool normalize = false;
   std::optional<double> tolerance{};  ///< The solve's, for later solves with its Hessian.
 };
+
+/// The weights of Input::source, or of Input::target.
+inline Input weights_of(Input side) {
+  return side == Input::source ? Input::source_weights : Input::target_weights;
+}
 
 /// Such as "source_weights".
 std::string_view role_name(Input input);

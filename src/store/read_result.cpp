@@ -123,8 +123,10 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
     LoadedProblem loaded = load_problem(comm, recorded.files, settings, memory);
     for (const auto& [input, print] : recorded.fingerprints) {
       if (loaded.provenance.fingerprints.at(input) == print) continue;
-      throw InputError(recorded.files.locations.at(input).label() +
-                       " has changed since the result was written; solve again");
+      const Input side = input == Input::source_weights ? Input::source : Input::target;
+      throw InputError(
+          recorded.files.locations.at(recorded.files.has(input) ? input : side).label() +
+          " has changed since the result was written; solve again");
     }
     loaded.provenance.tolerance = recorded.tolerance;
     return loaded;

@@ -98,8 +98,10 @@ class ResultWriter {
     Provenance& provenance = manifest_.provenance;
     provenance.files.locations[input] = {folder_ / name};
     provenance.fingerprints[input] = print;
-    // The file holds just the columns that were chosen.
-    if (input == Input::source) provenance.files.read_flags.erase("columns");
+    if (input != Input::source) return;
+    // The file holds just the columns that were chosen, or the points of a grid's cells.
+    provenance.files.read_flags.erase("columns");
+    provenance.files.grid = false;
   }
 
   /// Those of the result that is there now, but for any that the new one needs as an input.

@@ -5,6 +5,7 @@
 // Each line of standard input is a job: a verb, FILE[:PART], and flags with their values, between
 // tabs. The answer is a line of JSON, and the values that were read are written to VALUES.npy.
 //   table, vector, cost   as the command reads them; an absent cost is written as inf
+//   grid                  as --grid reads it
 //   labels                a column as text
 //   time                  the seconds and the memory that reading a table takes
 //   plan, map             write FILE for the points of --source and --target, with ε = 1, uniform
@@ -14,6 +15,7 @@
 #include <iostream>
 #include <map>
 
+#include "io/grid_file.hpp"
 #include "io/plan.hpp"
 #include "io/read.hpp"
 #include "io/text.hpp"
@@ -116,6 +118,12 @@ std::string run(const Communicator& comm, const Names& words, const std::string&
     const auto vector = read_vector(comm, location, options);
     write_npy(comm, output, vector.values);
     return describe(comm, vector);
+  }
+  if (verb == "grid") {
+    const MatrixFile grid = open_grid(comm, location, options);
+    const Range own = comm.share(grid.rows() * grid.columns());
+    write_npy(comm, output, read_cells(comm, grid, own), grid.shape());
+    return message("\"account\":", json_string(grid.account()));
   }
   if (verb == "cost") {
     const auto cost = read_cost(comm, open_matrix(comm, location, options));

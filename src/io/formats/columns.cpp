@@ -53,9 +53,9 @@ class ColumnSelection final : public ReaderWrapper {
  public:
   ColumnSelection(const ReaderPtr& inner, std::vector<Index> chosen)
       : ReaderWrapper(inner), chosen_(std::move(chosen)) {
-    about.notes.push_back(message("chosen from ", counted(about.columns, "column")));
     about.columns = std::ssize(chosen_);
     about.sparse = false;
+    about.shape.clear();
     if (about.column_names.empty()) return;
     about.column_names.clear();
     for (const Index j : chosen_) about.column_names.push_back(inner->about.column_names[j]);
@@ -97,11 +97,17 @@ std::vector<Index> find_columns(std::string_view list, const Names& names, Index
   return chosen;
 }
 
+ReaderPtr pick_columns(const ReaderPtr& reader, std::vector<Index> positions) {
+  return std::make_shared<ColumnSelection>(reader, std::move(positions));
+}
+
 ReaderPtr select_columns(const ReaderPtr& reader, std::string_view list) {
   if (list.empty()) return reader;
   const Description& about = reader->about;
-  return std::make_shared<ColumnSelection>(
-      reader, find_columns(list, about.column_names, about.columns, 0));
+  if (about.shape.size() == 3) refuse("has three dimensions, so it has no columns to choose");
+  ReaderPtr chosen = pick_columns(reader, find_columns(list, about.column_names, about.columns, 0));
+  chosen->about.notes.push_back(message("chosen from ", counted(about.columns, "column")));
+  return chosen;
 }
 
 }  // namespace sknr::io

@@ -13,6 +13,9 @@ namespace sknr::io {
 std::vector<Index> find_columns(std::string_view list, const Names& names, Index count,
                                 Index first);
 
+/// The columns at those positions in another matrix, as a dense one.
+ReaderPtr pick_columns(const ReaderPtr& reader, std::vector<Index> positions);
+
 /// The listed columns of another matrix, as a dense one.
 ReaderPtr select_columns(const ReaderPtr& reader, std::string_view list);
 

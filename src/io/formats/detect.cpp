@@ -95,7 +95,8 @@ Format format_of_text(const std::string& head, std::string_view extension) {
 
 /// A damaged binary file must not be tried as a table.
 void refuse_misnamed(std::string_view extension) {
-  for (const char* binary : {".npy", ".npz", ".h5", ".hdf5", ".h5ad", ".mtx", ".petsc"}) {
+  for (const char* binary :
+       {".npy", ".npz", ".h5", ".hdf5", ".h5ad", ".mtx", ".petsc", ".png", ".jpg", ".jpeg"}) {
     if (extension == binary) {
       refuse("byte 0: it does not start as a ", binary, " file does, so it is damaged or misnamed");
     }
@@ -116,6 +117,10 @@ Detected detect_format(const std::filesystem::path& path, bool skips_lines) {
     file.format = Format::npy;
   } else if (head.starts_with("PK\3\4") || head.starts_with("PK\5\6")) {
     file.format = Format::npz;
+  } else if (head.starts_with("\x89PNG")) {
+    file.format = Format::png;
+  } else if (head.starts_with("\xFF\xD8\xFF")) {
+    file.format = Format::jpeg;
   } else if (is_hdf5(head)) {
     file.format = Format::hdf5;
   } else if (is_petsc_binary(head)) {

@@ -5,7 +5,7 @@
 
 namespace sknr::io {
 
-enum class Format { npy, npz, hdf5, matrix_market, petsc, ply, obj, off, table };
+enum class Format { npy, npz, hdf5, matrix_market, petsc, ply, obj, off, png, jpeg, table };
 
 struct Detected {
   Format format = Format::table;

@@ -14,8 +14,7 @@ using namespace std::string_view_literals;
 constexpr auto mesh = "convert it to PLY, as MeshLab or `meshio convert` does";
 constexpr auto scan = "convert it to PLY, as CloudCompare does";
 constexpr auto atoms = "save the positions as .npy, as from ase.io.read(file).positions";
-constexpr auto image =
-    "save the pixels' coordinates and weights as .npy, after reading it in Python";
+constexpr auto image = "save it as PNG, or its array as .npy, and give {grid}";
 constexpr auto frame = "save the table as CSV, after reading it with pandas";
 constexpr auto array = "save the numbers as .npy or CSV, from the program that reads it";
 constexpr auto unpickle = "pickles are never loaded, so save the array with numpy.save";
@@ -64,8 +63,6 @@ constexpr Foreign signatures[]{
     {"Rar!\x1A", "a RAR archive", unpack},
     {"ustar\0"sv, "a tar archive", unpack, 257},
     {"ustar  \0"sv, "a tar archive", unpack, 257},
-    {"\x89PNG", "a PNG image", image},
-    {"\xFF\xD8\xFF", "a JPEG image", image},
     {"II*\0"sv, "a TIFF image", image},
     {"II+\0"sv, "a TIFF image", image},
     {"MM\0*"sv, "a TIFF image", image},

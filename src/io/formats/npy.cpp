@@ -1,7 +1,9 @@
 #include "io/formats/npy.hpp"
 
 #include <algorithm>
+#include <limits>
 
+#include "io/formats/columns.hpp"
 #include "io/formats/raw.hpp"
 #include "io/limits.hpp"
 #include "io/refuse.hpp"
@@ -145,19 +147,38 @@ Header read_header(Source& source) {
   return HeaderParser(text, begin + length).parse();
 }
 
+/// All axes but the first, as one.
+Index count_columns(const std::vector<Index>& shape) {
+  if (shape.size() < 3) return shape.size() == 2 ? shape[1] : 1;
+  if (shape[1] > 0 && shape[2] > std::numeric_limits<Index>::max() / shape[1]) {
+    refuse("the .npy header is damaged: its shape is larger than any file");
+  }
+  return shape[1] * shape[2];
+}
+
+/// In Fortran's order, the cell (i, j, k) of a volume is in the column j + k shape[1].
+ReaderPtr in_c_order(const ReaderPtr& volume, const std::vector<Index>& shape) {
+  std::vector<Index> columns;
+  for (Index j = 0; j < shape[1]; ++j) {
+    for (Index k = 0; k < shape[2]; ++k) columns.push_back(j + k * shape[1]);
+  }
+  return pick_columns(volume, std::move(columns));
+}
+
 }  // namespace
 
-ReaderPtr open_npy(const SourcePtr& source) {
+ReaderPtr open_npy(const SourcePtr& source, bool grid) {
   const auto [type, column_major, shape, offset] = read_header(*source);
   if (type.kind == 'S' || type.kind == 'U') refuse("holds text, not numbers");
   if (!type.supported()) {
     refuse("has the dtype ", quote(message(type.kind, type.bytes)), ", which is not a real number");
   }
-  if (shape.empty() || shape.size() > 2) {
-    refuse("has ", shape.size(), " dimensions, where one or two are expected");
-  }
-  const Index columns = shape.size() == 2 ? shape[1] : 1;
+  check_dimensions(std::ssize(shape), grid);
+  const Index columns = count_columns(shape);
   ReaderPtr reader = open_raw(source, {offset, type, shape[0], columns, column_major});
+  const bool is_empty = shape[0] == 0 || columns == 0;
+  if (column_major && shape.size() == 3 && !is_empty) reader = in_c_order(reader, shape);
+  reader->about.shape = shape;
   reader->about.format = "NumPy " + type.name();
   const Index extra = source->size() - offset - shape[0] * columns * type.bytes;
   if (extra > 0) reader->about.notes.push_back("skipped " + counted(extra, "byte") + " at the end");

@@ -10,8 +10,8 @@ namespace sknr::io {
 
 constexpr std::string_view npy_magic = "\x93NUMPY";
 
-/// An array of real numbers, of one or two dimensions.
-ReaderPtr open_npy(const SourcePtr& source);
+/// An array of real numbers, of one or two dimensions, or as a `grid` of up to three.
+ReaderPtr open_npy(const SourcePtr& source, bool grid = false);
 /// An array of byte or Unicode strings, of at most one dimension.
 NameList open_npy_strings(const SourcePtr& source);
 

@@ -89,14 +89,14 @@ class Npz {
       refuse("is a zip archive without .npy arrays; unpack it, or save a workbook as CSV");
   }
 
-  ReaderPtr open(std::string part) {
+  ReaderPtr open(std::string part, bool grid) {
     if (!has(part) && part.ends_with(".npy")) part.resize(part.size() - 4);
     if (part.empty() && has("format") && has("shape") && has("data")) return sparse();
     if (part.empty() && names_.size() > 1) {
       refuse("holds several arrays; choose one as FILE:NAME from ", quote_list(names_));
     }
     const std::string& name = part.empty() ? names_.front() : part;
-    ReaderPtr reader = open_npy(member(name));
+    ReaderPtr reader = open_npy(member(name), grid);
     reader->about.format += message(", the archive's array ", quote(name));
     return reader;
   }
@@ -155,6 +155,8 @@ class Npz {
 
 }  // namespace
 
-ReaderPtr open_npz(const Location& location) { return Npz(location.path).open(location.part); }
+ReaderPtr open_npz(const Location& location, bool grid) {
+  return Npz(location.path).open(location.part, grid);
+}
 
 }  // namespace sknr::io

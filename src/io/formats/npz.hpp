@@ -5,7 +5,8 @@
 
 namespace sknr::io {
 
-/// The array that the part names; without a part, the only array or the sparse matrix.
-ReaderPtr open_npz(const Location& location);
+/// The array that the part names; without a part, the only array or the sparse matrix. A `grid`
+/// may have three dimensions.
+ReaderPtr open_npz(const Location& location, bool grid);
 
 }  // namespace sknr::io

@@ -44,6 +44,9 @@ class HeldReader final : public Reader {
 
 std::string Description::account() const {
   std::string line = message(counted(rows, "row"), ", ", counted(columns, "column"), "; ", format);
+  if (shape.size() == 3) {
+    line = message(shape[0], " x ", shape[1], " x ", shape[2], " cells; ", format);
+  }
   for (const std::string& note : notes) line.append("; ").append(note);
   return line;
 }
@@ -84,6 +87,12 @@ ReaderPtr with_names(const ReaderPtr& reader, NameList row_names, const NameList
   if (row_names.count == 0) return reader;
   reader->about.notes.emplace_back("with row names");
   return std::make_shared<NamedReader>(reader, std::move(row_names));
+}
+
+void check_dimensions(Index count, bool grid) {
+  if (count >= 1 && count <= (grid ? 3 : 2)) return;
+  refuse("has ", count, " dimensions, where ", grid ? "one to three" : "one or two",
+         " are expected", count == 3 ? spelled("; if it holds masses on a grid, give {grid}") : "");
 }
 
 void require_one_column(const Description& about) {

@@ -21,6 +21,9 @@ struct Description {
   Names column_names{};
   /// The rows' names are from a later column of distinct text, which may as well be a remark.
   bool guessed_names = false;
+  /// Of an array or an image; empty if the format knows only rows and columns. With three axes, the
+  /// columns are the last two, in C order.
+  std::vector<Index> shape{};
 
   /// Such as "4 rows, 2 columns; comma-separated text; header on line 1".
   [[nodiscard]] std::string account() const;
@@ -89,6 +92,9 @@ void for_each_block(Range range, Index size, Visitor visit) {
 
 /// The values that a reader holds at a time, besides its result.
 constexpr Index block_values = Index{1} << 16;
+
+/// Refuses an array that is no matrix or vector, unless it is a `grid` of three dimensions.
+void check_dimensions(Index count, bool grid);
 
 /// Refuses a matrix of several columns, and lists them.
 void require_one_column(const Description& about);

@@ -86,10 +86,10 @@ class Channel {
   }
 
   void pass(Description& about) {
-    auto& [rows, columns, sparse, random_access, chunk_rows, format, notes, column_names, guessed] =
-        about;
+    auto& [rows, columns, sparse, random_access, chunk_rows, format, notes, column_names, guessed,
+           shape] = about;
     pass_each(rows, columns, sparse, random_access, chunk_rows, format, notes, column_names,
-              guessed);
+              guessed, shape);
   }
   void pass(SparseRows& rows) { pass_each(rows.columns, rows.starts, rows.indices, rows.values); }
   void pass(Labels& labels) {

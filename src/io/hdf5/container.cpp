@@ -54,7 +54,11 @@ class HelpedReader final : public Reader {
 
 }  // namespace
 
-ReaderPtr open_hdf5(const Location& location) { return std::make_shared<HelpedReader>(location); }
+ReaderPtr open_hdf5(const Location& location, bool grid) {
+  ReaderPtr reader = std::make_shared<HelpedReader>(location);
+  if (reader->about.shape.size() == 3) check_dimensions(3, grid);
+  return reader;
+}
 
 Labels read_hdf5_labels(const Location& location, const Team& team) {
   HelperProcess helper(location);

@@ -6,8 +6,8 @@
 
 namespace sknr::io {
 
-/// The matrix that the part names; without a part, the only one.
-ReaderPtr open_hdf5(const Location& location);
+/// The matrix that the part names; without a part, the only one. A `grid` may be a volume.
+ReaderPtr open_hdf5(const Location& location, bool grid);
 
 /// This member's share of them.
 Labels read_hdf5_labels(const Location& location, const Team& team);

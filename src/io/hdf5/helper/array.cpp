@@ -39,13 +39,11 @@ constexpr double opening_bytes = 4096;
 class Array::Numbers final : public Reader {
  public:
   explicit Numbers(const Array& array)
-      : array_(array),
-        // MATLAB stores its columns where HDF5 has rows.
-        transposed_(array.outer_dimensions_ == 2 &&
-                    !array.dataset_.string("MATLAB_class").empty()) {
+      : array_(array), transposed_(array.outer_dimensions_ == 2 && array.is_from_matlab()) {
     about.rows = array.shape_[0];
     about.columns = array.shape_.size() == 2 ? array.shape_[1] : 1;
     if (transposed_) std::swap(about.rows, about.columns);
+    if (!transposed_) about.shape = array.shape_;
     about.random_access = !transposed_;
     if (array.chunk_) about.chunk_rows = (*array.chunk_)[transposed_ ? 1 : 0];
     about.format = message(transposed_ ? "MATLAB " : "HDF5 ", array.type_name());
@@ -89,6 +87,76 @@ class Array::Numbers final : public Reader {
   bool transposed_;
 };
 
+/// Three dimensions, read in slabs along the first.
+class Array::Volume final : public Reader {
+ public:
+  explicit Volume(const Array& array) : array_(array), reversed_(array.is_from_matlab()) {
+    about.shape = array.shape_;
+    if (reversed_) std::ranges::reverse(about.shape);
+    if (std::ranges::min(about.shape) < 0 || 1.0 * about.shape[1] * about.shape[2] > 0x1p53) {
+      refuse("is damaged: its shape is larger than any file");
+    }
+    about.rows = about.shape[0];
+    about.columns = about.shape[1] * about.shape[2];
+    about.random_access = !reversed_;
+    if (array.chunk_) about.chunk_rows = (*array.chunk_)[slab_axis()];
+    about.format = message(reversed_ ? "MATLAB " : "HDF5 ", array.type_name());
+  }
+
+  void read(Range rows, Range columns, std::span<double> values) override {
+    if (values.empty()) return;
+    const std::vector<double> stored = read_slabs(rows);
+    const Index height = about.shape[1];
+    const Index width = about.shape[2];
+    auto value = values.begin();
+    for (Index i = 0; i < rows.size(); ++i) {
+      for (Index jk = columns.begin; jk < columns.end; ++jk) {
+        *value++ = reversed_ ? stored[(jk % width * height + jk / width) * rows.size() + i]
+                             : stored[i * about.columns + jk];
+      }
+    }
+  }
+
+ private:
+  [[nodiscard]] Index slab_axis() const { return reversed_ ? 2 : 0; }
+
+  /// In the dataset's own order.
+  [[nodiscard]] std::vector<double> read_slabs(Range slabs) const {
+    std::array<hsize_t, 3> start{};
+    std::array<hsize_t, 3> count{};
+    std::ranges::copy(array_.shape_, count.begin());
+    start[slab_axis()] = slabs.begin;
+    count[slab_axis()] = slabs.size();
+    allow_reading(count);
+    const Id& dataset = array_.dataset_.id();
+    const Id space(H5Dget_space(dataset));
+    checked(
+        H5Sselect_hyperslab(space, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
+    std::vector<double> stored(slabs.size() * about.columns);
+    checked(H5Dread(dataset, array_.as_stored(Id(H5Tcopy(H5T_NATIVE_DOUBLE))),
+                    Id(H5Screate_simple(3, count.data(), nullptr)), space, H5P_DEFAULT,
+                    stored.data()));
+    return stored;
+  }
+
+  /// For every chunk that a block of that size may touch. A virtual dataset's may be of any size.
+  void allow_reading(const std::array<hsize_t, 3>& count) const {
+    double cells = 1;
+    double chunks = 1;
+    for (Index axis = 0; axis < 3; ++axis) {
+      const Index whole = array_.is_virtual_ ? array_.shape_[axis] : count[axis];
+      const Index size = array_.chunk_ ? (*array_.chunk_)[axis] : whole;
+      const Index touched = array_.chunk_ ? whole / size + 2 : 1;
+      chunks *= touched;
+      cells *= 1.0 * touched * size;
+    }
+    allow(std::max(array_.item_bytes_, 8.0) * cells + opening_bytes * chunks);
+  }
+
+  Array array_;
+  bool reversed_;
+};
+
 Array::Array(const Node& dataset, std::string field)
     : dataset_(dataset), field_(std::move(field)), type_(H5Dget_type(dataset.id())) {
   const Id space(H5Dget_space(dataset.id()));
@@ -124,7 +192,8 @@ void Array::inspect_storage() {
   if (layout != H5D_CHUNKED) return;
   std::array<hsize_t, H5S_MAX_RANK> sizes{};
   checked(H5Pget_chunk(creation, sizes.size(), sizes.data()));
-  chunk_ = {std::max<Index>(sizes[0], 1), std::max<Index>(sizes[1], 1)};
+  chunk_ = {std::max<Index>(sizes[0], 1), std::max<Index>(sizes[1], 1),
+            std::max<Index>(sizes[2], 1)};
   // A chunk that was never written takes time to read all the same.
   double chunks = 1;
   for (Index k = 0; k < outer_dimensions_; ++k) chunks *= std::ceil(1.0 * shape_[k] / sizes[k]);
@@ -140,7 +209,8 @@ void Array::allow_reading(Range rows, Range columns) const {
     // Its chunks are in other files, and may be of any size.
     allow(item * shape_[0] * (outer_dimensions_ > 1 ? shape_[1] : 1));
   } else if (chunk_) {
-    const auto [height, width] = *chunk_;
+    const Index height = (*chunk_)[0];
+    const Index width = (*chunk_)[1];
     const auto touched = [](Range range, Index size) {
       return (range.end - 1) / size - range.begin / size + 1;
     };
@@ -156,6 +226,8 @@ Names Array::fields(const Node& dataset) {
   const Id type(H5Dget_type(dataset.id()));
   return is_complex(type) ? Names{} : member_names(type);
 }
+
+bool Array::is_from_matlab() const { return !dataset_.string("MATLAB_class").empty(); }
 
 bool Array::has_numbers() const {
   const H5T_class_t kind = H5Tget_class(type_);
@@ -179,12 +251,13 @@ std::string Array::type_name() const {
   return message(H5Tget_sign(type_) == H5T_SGN_NONE ? "uint" : "int", bits);
 }
 
-ReaderPtr Array::numbers() const {
+ReaderPtr Array::open(bool grid) const {
   if (is_complex(type_)) refuse("holds complex numbers");
   if (!has_numbers()) refuse("does not hold numbers");
-  if (outer_dimensions_ == 0 || shape_.size() > 2) {
-    refuse("has ", outer_dimensions_ == 0 ? 0 : shape_.size(),
-           " dimensions, where one or two are expected");
+  check_dimensions(outer_dimensions_ == 0 ? 0 : std::ssize(shape_), grid);
+  if (shape_.size() == 3) {
+    if (outer_dimensions_ < 3) refuse("has an array in each item; save it as a plain dataset");
+    return std::make_shared<Volume>(*this);
   }
   return std::make_shared<Numbers>(*this);
 }

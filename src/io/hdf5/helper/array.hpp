@@ -16,7 +16,9 @@ class Array {
   [[nodiscard]] bool has_numbers() const;
   [[nodiscard]] bool has_text() const;
   /// As a matrix, read by hyperslabs.
-  [[nodiscard]] ReaderPtr numbers() const;
+  [[nodiscard]] ReaderPtr numbers() const { return open(false); }
+  /// The same, or an array of three dimensions.
+  [[nodiscard]] ReaderPtr numbers_or_volume() const { return open(true); }
   /// Strings or numbers of one dimension, as text; "" for NaN.
   [[nodiscard]] NameList text() const;
 
@@ -25,8 +27,12 @@ class Array {
 
  private:
   class Numbers;
+  class Volume;
 
   void inspect_storage();
+  [[nodiscard]] ReaderPtr open(bool grid) const;
+  /// MATLAB stores its axes in reverse.
+  [[nodiscard]] bool is_from_matlab() const;
   [[nodiscard]] Names strings(Range rows) const;
   /// Raises the helper's limits by what reading that block of the dataset may take.
   void allow_reading(Range rows, Range columns) const;
@@ -41,7 +47,7 @@ class Array {
   Index outer_dimensions_ = 0;
   double item_bytes_ = 0;  // Of a whole record.
   bool is_virtual_ = false;
-  std::optional<std::array<Index, 2>> chunk_;  // Its rows and columns.
+  std::optional<std::array<Index, 3>> chunk_;  // Its size along each axis.
 };
 
 }  // namespace sknr::io::hdf5

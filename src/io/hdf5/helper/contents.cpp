@@ -218,7 +218,7 @@ class Container {
     if (part.field.empty() && is_frame(node)) return frame(node);
     if (const std::string layout = sparse_layout(node); !layout.empty())
       return sparse(node, layout);
-    if (is_plain(part)) return part.array().numbers();
+    if (is_plain(part)) return part.array().numbers_or_volume();
     if (node.is_group() && !is_coded(node)) refuse_listing("is a group, not an array");
     const Names labels = text(part).all();
     std::vector<double> values;
