@@ -10,8 +10,10 @@ endif()
 option(SKNR_PARTIAL "Build a wheel even if optional libraries are missing" OFF)
 if(SKBUILD AND NOT SKNR_PARTIAL)
   find_package(ZLIB QUIET)
-  set(results SKNR_HIGHWAY_FOUND SKNR_FAST_FLOAT_DIR ZLIB_FOUND SKNR_LIBZIP_FOUND SKNR_HDF5_FOUND)
-  set(packages libhwy-dev libfast-float-dev zlib1g-dev libzip-dev libhdf5-openmpi-dev)
+  set(results SKNR_HIGHWAY_FOUND SKNR_FAST_FLOAT_DIR ZLIB_FOUND SKNR_LIBZIP_FOUND SKNR_HDF5_FOUND
+    SKNR_LIBPNG_FOUND SKNR_LIBJPEG_FOUND)
+  set(packages libhwy-dev libfast-float-dev zlib1g-dev libzip-dev libhdf5-openmpi-dev
+    libpng-dev libjpeg-dev)
   foreach(library IN ZIP_LISTS results packages)
     if(NOT ${library_0})
       string(APPEND missing " ${library_1}")

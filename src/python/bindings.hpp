@@ -9,5 +9,7 @@ namespace sknr::python {
 void bind_analysis(nb::module_& module, nb::class_<Coupling>& coupling);
 /// Adds time courses, with the rules for columns and times that the command has.
 void bind_course(nb::module_& module);
+/// Adds the points of grids, and the reading of their files.
+void bind_grids(nb::module_& module);
 
 }  // namespace sknr::python

@@ -123,23 +123,23 @@ struct Crossing<store::Axis> {
   static store::Axis read(const Python& axis) { return {axis.first, axis.second}; }
 };
 
-/// For each side, (rows, columns, part, reduced).
+/// For each side, (rows, columns, part, reduced, shape).
 template <>
 struct Crossing<store::Labels> {
   using Axis = Crossing<store::Axis>;
-  using Side = std::tuple<Axis::Python, Axis::Python, std::string, bool>;
+  using Side = std::tuple<Axis::Python, Axis::Python, std::string, bool, std::vector<Index>>;
   using Python = std::pair<Side, Side>;
   static store::Labels read(const Python& sides) {
     const auto side = [](const Side& given) -> store::SideLabels {
-      const auto& [rows, columns, part, reduced] = given;
-      return {Axis::read(rows), Axis::read(columns), part, reduced};
+      const auto& [rows, columns, part, reduced, shape] = given;
+      return {Axis::read(rows), Axis::read(columns), part, reduced, shape};
     };
     return {side(sides.first), side(sides.second)};
   }
   static nb::object write(const store::Labels& labels) {
     const auto side = [](const store::SideLabels& own) {
       return Side({own.rows.names, own.rows.numbered}, {own.columns.names, own.columns.numbered},
-                  own.part, own.reduced);
+                  own.part, own.reduced, own.shape);
     };
     return nb::make_tuple(side(labels.source), side(labels.target));
   }

@@ -149,6 +149,7 @@ void bind_module(nb::module_& module) {
       "available_memory", [] { return available_memory(MPI_COMM_SELF, {}); }, call);
   bind_values(module);
   bind_course(module);
+  bind_grids(module);
   bind_coupling(module);
   bind_task(module);
   bind_results(module);

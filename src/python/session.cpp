@@ -93,7 +93,8 @@ void end_mpi() {
 
 /// The package has no keywords for how a file is read.
 std::string as_keyword(const std::string& name) {
-  const bool is_keyword = find_setting(name) != nullptr || name == "threshold" || name == "resume";
+  const bool is_keyword = find_setting(name) != nullptr || name == "threshold" ||
+                          name == "resume" || name == "grid" || name == "spacing";
   return is_keyword ? Spelling::plain(name) : "the command's --" + name;
 }
 

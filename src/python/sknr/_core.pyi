@@ -4,10 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ._types import Array, AxisTexts, SideTexts, SparseRows, StrPath
+from ._types import Array, AxisTexts, Indices, SideTexts, SparseRows, StrPath
 
 _Range: TypeAlias = tuple[int, int]
 _Gradient: TypeAlias = tuple[Array, Array, Array, Array]
+_Labels: TypeAlias = tuple[*SideTexts, Indices]  # With the shape of any grid.
 _Show: TypeAlias = Callable[[tuple[Any, ...]], None]
 
 version: str
@@ -100,7 +101,7 @@ class Task:
         spectrum: Spectrum | None,
         arrays: dict[str, Array],
         sparse_cost: SparseRows | None,
-        labels: tuple[SideTexts, SideTexts],
+        labels: tuple[_Labels, _Labels],
     ) -> list[str]: ...
 
 class PlanVjp:
@@ -118,8 +119,19 @@ def divergence_gradient(cross: Coupling, source: Coupling, target: Coupling, /) 
 def read_result(comm: int | None, folder: StrPath) -> StoredResult: ...
 def open_result(
     comm: int | None, folder: StrPath
-) -> tuple[Task, Coupling, tuple[SideTexts, SideTexts]]: ...
+) -> tuple[Task, Coupling, tuple[_Labels, _Labels]]: ...
 def read_matrix(comm: int | None, location: StrPath) -> Array | SparseRows: ...
+def grid_points(
+    comm: int | None,
+    source_shape: Indices,
+    source: Array,
+    target_shape: Indices,
+    target: Array,
+    spacing: Array,
+    metric: str,
+) -> tuple[Array, Array]: ...
+def read_grid(comm: int | None, location: StrPath) -> tuple[Indices, Array]: ...
+def is_image(comm: int | None, location: StrPath) -> bool: ...
 def first_misplaced(given: AxisTexts, wanted: AxisTexts, /) -> int | None: ...
 def parse_number(text: str, /) -> float: ...
 def is_number(text: str, /) -> bool: ...

@@ -17,13 +17,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
+from ._grid import as_cell_rows, in_grid_shape
 from ._index import index_columns, without
 from ._inputs import as_columns, frozen, is_anndata
 from ._order import check_order, check_ranks_agree, check_rows, columns_of, rows_of, whole
 from ._origin import Origin, Solved, Unpickled, open_folder
 from ._pattern import to_csr
-from ._problem import Problem, Side, cloud
-from ._ranks import handle, is_split, together
+from ._problem import Problem, Shape, Side, cloud
+from ._ranks import from_each, handle, is_split, together
 from ._sets import as_sets
 from ._summary import ConvergenceWarning, Summary, to_summary
 from ._types import Array, Comm, StrPath, Table
@@ -145,6 +146,16 @@ class Coupling:
         return self.summary.n, self.summary.m
 
     @property
+    def source_shape(self) -> Shape:
+        """That of the source grid, over all ranks; (n,) without a grid."""
+        return self._side(True).shape or (self.summary.n,)
+
+    @property
+    def target_shape(self) -> Shape:
+        """That of the target grid, over all ranks; (m,) without a grid."""
+        return self._side(False).shape or (self.summary.m,)
+
+    @property
     def epsilon(self) -> float:
         """In the cost's own units."""
         return self.summary.epsilon
@@ -244,6 +255,13 @@ class Coupling:
         return product[:, 0] if np.ndim(values) == 1 else product
 
     def _carry(self, carry: Callable[[Array], Array], from_source: bool, masses: Any) -> Array:
+        start, end = self._side(from_source).shape, self._side(not from_source).shape
+        with together(self._comm):
+            cells = as_cell_rows("masses", masses, start, len(self.f if from_source else self.g))
+        if all(from_each(self._comm, cells is not None)) and cells is not None:
+            carried = carry(cells)
+            with together(self._comm):
+                return in_grid_shape(carried, end, np.shape(masses)[len(start) :])
         sets = as_sets("masses", masses, self._comm)
         self._check_rows("masses", masses, sets.columns, from_source)
         return sets.shaped(carry(sets.columns))
@@ -253,6 +271,8 @@ class Coupling:
 
         `masses` is a vector, or a matrix with a distribution in each column. Categories or strings
         give a column for each label, as pandas.get_dummies orders them, with 1 for each member.
+        Between grids, an array in the source's shape arrives in the target's; one more axis holds
+        several distributions.
         """
         return self._carry(self._solved.coupling.push, True, masses)
 

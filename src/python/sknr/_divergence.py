@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._coupling import Coupling, attach
+from ._grid import Spacing, check_grid_arguments, gather_grids, naming_masses
 from ._options import keywords
 from ._problem import gather_problem
 from ._progress import Display
@@ -50,6 +51,8 @@ def divergence(
     a: ArrayLike | None = None,
     b: ArrayLike | None = None,
     *,
+    grid: bool = False,
+    spacing: Spacing | None = None,
     metric: Metric | None = None,
     embedding: str | None = None,
     quiet: bool = False,
@@ -62,9 +65,13 @@ def divergence(
     """
     with together(comm):
         texts = keywords(options)
-    problem = gather_problem(x, y, a, b, None, metric, embedding, texts, comm)
+        check_grid_arguments(grid, spacing, a=a, b=b, embedding=embedding)
+    if grid:
+        problem = gather_grids(x, y, spacing, metric, texts, comm)
+    else:
+        problem = gather_problem(x, y, a, b, None, metric, embedding, texts, comm)
     task = problem.to_task(comm)
-    with Display(quiet, comm) as display:
+    with Display(quiet, comm) as display, naming_masses(problem):
         value, cross, *own_terms = _core.divergence(task, display)
     terms = [attach(problem, task, cross, comm)]
     for given, answer in zip((problem.source, problem.target), own_terms, strict=True):

@@ -56,8 +56,9 @@ def open_folder(folder: Path, comm: Comm | None) -> Solved:
             Axis(*columns),
             part,
             reduced,
+            tuple(shape.tolist()),
         )
-        for points, weights, (rows, columns, part, reduced) in zip(
+        for points, weights, (rows, columns, part, reduced, shape) in zip(
             coupling.points() or (None, None), task.weights(), labels, strict=True
         )
     )

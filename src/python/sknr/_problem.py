@@ -1,7 +1,9 @@
 """A problem as it was given: its arrays, their labels, and its settings."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
+
+import numpy as np
 
 from . import _core
 from ._index import index_columns, without
@@ -9,7 +11,9 @@ from ._inputs import as_columns, as_vector, frozen, is_anndata, part_of
 from ._order import Axis, check_order, check_ranks_agree, check_rows, columns_of, rows_of
 from ._pattern import as_cost
 from ._ranks import even_share, handle, together
-from ._types import Array, Comm, SideTexts, SparseRows
+from ._types import Array, Comm, Indices, SideTexts, SparseRows
+
+Shape: TypeAlias = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,7 @@ class Side:
     Attributes:
         part: Where an AnnData object holds the points, such as "obsm/X_pca"; empty for X.
         reduced: Whether the points are principal components of the cells that were given.
+        shape: Of the whole grid whose cells the points are; empty if there is none.
     """
 
     points: Array | None = None
@@ -27,9 +32,11 @@ class Side:
     columns: Axis = field(default_factory=Axis)
     part: str = ""
     reduced: bool = False
+    shape: Shape = ()
 
-    def texts(self) -> SideTexts:
-        return self.rows.texts(), self.columns.texts(), self.part, self.reduced
+    def texts(self) -> tuple[*SideTexts, Indices]:
+        shape = np.array(self.shape, np.int64)
+        return self.rows.texts(), self.columns.texts(), self.part, self.reduced, shape
 
 
 @dataclass(frozen=True)

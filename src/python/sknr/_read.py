@@ -1,4 +1,4 @@
-"""Tables from files."""
+"""Tables, images and volumes from files."""
 
 from __future__ import annotations
 
@@ -15,16 +15,29 @@ if TYPE_CHECKING:
 
 
 @overload
-def read(file: StrPath, *, sparse: Literal[False] = False, comm: Comm | None = None) -> Array: ...
+def read(
+    file: StrPath, *, sparse: Literal[False] = False, grid: bool = False, comm: Comm | None = None
+) -> Array: ...
 @overload
-def read(file: StrPath, *, sparse: bool, comm: Comm | None = None) -> Array | csr_array: ...
-def read(file: StrPath, *, sparse: bool = False, comm: Comm | None = None) -> Array | csr_array:
+def read(
+    file: StrPath, *, sparse: bool, grid: bool = False, comm: Comm | None = None
+) -> Array | csr_array: ...
+def read(
+    file: StrPath, *, sparse: bool = False, grid: bool = False, comm: Comm | None = None
+) -> Array | csr_array:
     """A table of numbers from any file that the command reads, such as "cells.h5ad:obsm/X_pca".
 
     The array of a sparse file has 0 for an absent entry, and as a cost still forbids that pair.
     With `sparse`, such a file gives a SciPy CSR array instead, which takes far less memory.
+    A PNG or JPEG image gives each pixel's mass, from 0 for black or transparent to 1 for white.
+    With `grid`, an array keeps its one, two or three axes, as the command's --grid reads it.
     With a communicator, each rank gets its even share of the rows.
     """
+    if grid and sparse:
+        raise ValueError("give either grid=True or sparse=True, not both")
+    if grid or _core.is_image(handle(comm), file):
+        shape, masses = _core.read_grid(handle(comm), file)
+        return masses.reshape(-1, *shape[1:].tolist())
     rows = _core.read_matrix(handle(comm), file)
     if not isinstance(rows, tuple):
         return rows

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._coupling import Coupling, Spectrum, attach
+from ._grid import Spacing, check_grid_arguments, gather_grids, naming_masses
 from ._inputs import as_vector, warn_caller
 from ._options import describe_options, keywords
 from ._origin import Solved, Unpickled
@@ -52,6 +53,8 @@ def solve(
     b: ArrayLike | None = None,
     *,
     cost: Table | None = None,
+    grid: bool = False,
+    spacing: Spacing | None = None,
     metric: Metric | None = None,
     embedding: str | None = None,
     warm_start: Coupling | StrPath | ArrayLike | None = None,
@@ -75,6 +78,9 @@ def solve(
         cost: An n × m matrix, instead of points. inf forbids a pair, and so does an entry that a
             sparse matrix lacks. A row-major float64 array is not copied, and must stay unchanged
             while the coupling lives.
+        grid: x and y are masses on regular grids, as arrays of one to three axes. The cell
+            [i, j, k] is the point (i h₀, j h₁, k h₂). Results have a row for each cell, in C order.
+        spacing: h, the width of a grid's cells: one number, or one for each axis. By default 1.
         metric: "sqeuclidean" (the default), "euclidean", "cityblock" or "cosine".
         embedding: The key in obsm of the AnnData objects' points, instead of X.
         warm_start: An earlier coupling, its result folder, or a guess of the potential g.
@@ -90,11 +96,15 @@ def solve(
     with together(comm):
         texts = keywords(options)
         check_checkpoints(out, resume, checkpoint_interval)
-    problem = gather_problem(x, y, a, b, cost, metric, embedding, texts, comm)
+        check_grid_arguments(grid, spacing, a=a, b=b, cost=cost, embedding=embedding)
+    if grid:
+        problem = gather_grids(x, y, spacing, metric, texts, comm)
+    else:
+        problem = gather_problem(x, y, a, b, cost, metric, embedding, texts, comm)
     task = problem.to_task(comm)
     task.gather_targets(bool(gather_targets))
     start = to_start(warm_start, task, comm)
-    with Display(quiet, comm) as display:
+    with Display(quiet, comm) as display, naming_masses(problem):
         answer = task.solve(start, display, out, bool(resume), checkpoint_interval)
     coupling = attach(problem, task, answer, comm)
     if out is not None:
