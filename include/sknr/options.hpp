@@ -15,10 +15,15 @@ enum class Method {
 
 /// How the Gibbs kernel is held. Whatever does not fit in the memory budget is computed online.
 enum class Storage {
-  automatic,  ///< Dense or sparse, whichever is faster at each epsilon.
+  automatic,  ///< Whichever is predicted to be fastest at each epsilon.
   dense,      ///< Every entry. Refused if that does not fit.
   sparse,     ///< A list of the entries that carry mass, however many they are.
   online,     ///< Nothing: each pass computes the entries again.
+  /// No entries, but factors through a lattice of midpoints. It needs the squared distance between
+  /// points in at most three dimensions. A stage that it cannot serve is held as if by default.
+  lattice,
+  /// The same with a factor for each axis, for points that are a grid or a part of one.
+  grid,
 };
 
 /// How to solve. Every rank must give the same options.

@@ -57,6 +57,7 @@ class PointCost : public CostData {
   [[nodiscard]] const Cloud& source() const { return source_; }
   [[nodiscard]] const Cloud& target() const { return target_; }
   [[nodiscard]] Metric metric() const { return metric_; }
+  [[nodiscard]] simd::Distance distance() const;
 
   /// This rank's points as they were given. Empty unless the cost is from make().
   [[nodiscard]] const Rows& source_input() const { return source_input_; }
@@ -83,7 +84,6 @@ class PointCost : public CostData {
   [[nodiscard]] const PointCost* points() const override { return this; }
 
  private:
-  [[nodiscard]] simd::Distance distance() const;
   [[nodiscard]] bool has_few_targets() const { return columns() <= limits_.points; }
   [[nodiscard]] LocalPoints::Cloud fetch_sources(const IndexMap& rows) const;
 

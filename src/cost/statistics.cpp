@@ -6,6 +6,7 @@
 #include <limits>
 #include <utility>
 
+#include "cost/point_moments.hpp"
 #include "cost/scan.hpp"
 #include "parallel/selection.hpp"
 
@@ -14,9 +15,10 @@ namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
-/// Between points, at most 2³⁰ pairs.
+/// That are scanned between points.
+constexpr double most_pairs = 0x1p30;
+
 CostSample sample_of(const CostData& cost) {
-  constexpr double most_pairs = 0x1p30;
   const double pairs = static_cast<double>(cost.rows()) * static_cast<double>(cost.columns());
   return cost.sample(cost.points() == nullptr ? 1
                                               : static_cast<Index>(std::ceil(pairs / most_pairs)));
@@ -178,6 +180,20 @@ Moments cost_moments(const CostData& cost, Meter& meter) {
     if (!costs.empty()) rows.push_back(row_moments(costs));
   });
   return pool(cost.comm(), rows);
+}
+
+Spread cost_spread(const CostData& cost, Meter& meter) {
+  const auto n = static_cast<double>(cost.rows());
+  const auto m = static_cast<double>(cost.columns());
+  const auto sums = static_cast<double>(cost.dimension() * (cost.dimension() + 9));
+  const PointCost* points = cost.points();
+  // A term of a reproducible sum takes about as long as scanning two costs.
+  if (points != nullptr && points->distance() == simd::Distance::squared &&
+      sums * (n + m) < std::min(n * m, most_pairs)) {
+    return squared_distance_spread(*points);
+  }
+  const Moments moments = cost_moments(cost, meter);
+  return {moments.mean, moments.deviation};
 }
 
 double cost_median(const CostData& cost, Meter& meter) {

@@ -19,6 +19,15 @@ struct Moments {
 
 Moments cost_moments(const CostData& cost, Meter& meter);
 
+struct Spread {
+  double mean = 0;
+  double deviation = 0;
+};
+
+/// Those two alone. For the squared distance they have closed forms, which serve where they are
+/// faster, and are exact at any size.
+Spread cost_spread(const CostData& cost, Meter& meter);
+
 /// As NumPy defines it: the mean of the middle two of an even number.
 double cost_median(const CostData& cost, Meter& meter);
 

@@ -33,14 +33,11 @@ Solution against(const Cost& owner, const CostData& cost, const Solution::Local&
 std::vector<double> c_transform(const Solution& known, double rho) {
   const double epsilon = known.epsilon;
   std::vector<double> f = near_product_softmins(known.level, epsilon, known.target_potential);
-  Gibbs gibbs(known.level.gibbs(epsilon, known.target_potential, {.slack = 1e-13}));
-  for_each_panel(gibbs.local(), [&](const Panel& panel) {
-    gibbs.evaluate(panel);
-    for (Index i = 0; i < panel.count; ++i) {
-      double& value = f[panel.rows[i]];
-      value = response(rho, epsilon) * (std::isnan(value) ? gibbs.softmin(i) : value);
-    }
-  });
+  const std::vector<double> softmins =
+      row_softmin(known.level.gibbs(epsilon, known.target_potential, {.slack = 1e-13}),
+                  indices({0, std::ssize(f)}));
+  for (std::size_t i = 0; i < f.size(); ++i)
+    f[i] = response(rho, epsilon) * (std::isnan(f[i]) ? softmins[i] : f[i]);
   return known.level.cost->sources().ordering.sums(f);
 }
 

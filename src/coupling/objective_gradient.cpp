@@ -4,6 +4,7 @@
 
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
+#include "solver/result/plan_factors.hpp"
 
 namespace sknr {
 namespace {
@@ -20,6 +21,13 @@ std::vector<double> weight_gradient(std::span<const double> potential, double ep
 }
 
 void set_point_gradient(const Solution& solution, Gradient& gradient) {
+  const PointCost& cost = *solution.level.cost->points();
+  if (const auto factors = PlanFactors::of(solution, 2 * (cost.dimension() + 1))) {
+    return set_point_gradient(cost,
+                              {std::bind_front(&PlanFactors::times, &*factors),
+                               std::bind_front(&PlanFactors::transposed_times, &*factors)},
+                              gradient);
+  }
   PlanRows plan = PlanRows::spread_out(solution);
   PointGradient points(plan);
   AlignedVector tiles(plan.weights().size() * tile_width);

@@ -15,6 +15,7 @@
 #include <utility>
 
 #include "coupling/cotangent.hpp"
+#include "coupling/factored_cost_gradient.hpp"
 #include "coupling/point_gradient.hpp"
 #include "kernel/tile_panel.hpp"
 #include "sknr/gradient.hpp"
@@ -202,10 +203,41 @@ struct PlanVjp::State {
     return met;
   }
 
-  /// A W that was given in full stays on the ranks that have its rows.
-  Sums sweep(const Solution& of, const Accuracy& accuracy, std::span<const double> alpha = {},
+  /// α is given for a plan that is not the solution's own.
+  Sums sweep(const Solution& of, const Accuracy& accuracy, const std::vector<double>& alpha = {},
              bool with_points = false) {
     ++passes;
+    const Index products =
+        2 * FactoredCostGradient::products(cotangent) * (with_points ? cost.dimension() + 2 : 1);
+    const std::optional<PlanFactors> factors =
+        cotangent.is_product() ? PlanFactors::of(of, products, accuracy) : std::nullopt;
+    return factors ? sweep_factors(*factors, &of == &solution ? nullptr : &alpha, with_points)
+                   : sweep_entries(of, accuracy, alpha, with_points);
+  }
+
+  Sums sweep_factors(const PlanFactors& plan, const std::vector<double>* alpha, bool with_points) {
+    const FactoredCostGradient matrix(plan, cotangent, beta,
+                                      response(solution.level.rho.source, solution.epsilon), alpha);
+    if (with_points) {
+      set_point_gradient(*cost.points(),
+                         {std::bind_front(&FactoredCostGradient::times, &matrix),
+                          std::bind_front(&FactoredCostGradient::transposed_times, &matrix)},
+                         gradient);
+      for (Rows* points : {&gradient.source_points, &gradient.target_points}) {
+        for (double& value : points->values) value /= solution.epsilon;
+      }
+    }
+    std::vector<double> masses = plan.row_sums();
+    const double mass = norm(masses);
+    std::ranges::transform(masses, matrix.row_means(), masses.begin(), std::multiplies());
+    return {matrix.row_means(), matrix.transposed_times(std::vector<double>(masses.size(), 1)),
+            plan.column_sums(), mass,
+            norm(masses),       static_cast<Index>(plan.gibbs.entries)};
+  }
+
+  /// A W that was given in full stays on the ranks that have its rows.
+  Sums sweep_entries(const Solution& of, const Accuracy& accuracy, std::span<const double> alpha,
+                     bool with_points) {
     const CostGradientRows::Inputs inputs(cotangent.is_product()
                                               ? PlanRows::spread_out(of, accuracy)
                                               : PlanRows::by_input(of, accuracy),

@@ -23,7 +23,35 @@ void undo_cosine_scaling(RowsView points, Rows& gradient) {
   }
 }
 
+void undo_cosine_scaling(const PointCost& cost, Gradient& gradient) {
+  if (cost.metric() != Metric::cosine) return;
+  undo_cosine_scaling(cost.source_input(), gradient.source_points);
+  undo_cosine_scaling(cost.target_input(), gradient.target_points);
+}
+
+/// 2 Σ_j G[i, j] (x[i] - y[j]), axis by axis.
+SideVectors pulls(const PointCloud& x, const PointCloud& y,
+                  const std::function<std::vector<double>(std::span<const double>)>& times) {
+  std::vector<double> values(y.size(), 1);
+  const std::vector<double> sums = times(values);
+  SideVectors pulls;
+  for (Index axis = 0; axis < x.dimension(); ++axis) {
+    for (Index j = 0; j < y.size(); ++j) values[j] = y.coordinate(j, axis);
+    std::vector<double>& pull = pulls.emplace_back(times(values));
+    for (Index i = 0; i < x.size(); ++i) pull[i] = 2 * (x.coordinate(i, axis) * sums[i] - pull[i]);
+  }
+  return pulls;
+}
+
 }  // namespace
+
+void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient) {
+  const PointCloud& x = *cost.source()->own;
+  const PointCloud& y = *cost.target()->own;
+  gradient.source_points = to_input(cost.sources(), pulls(x, y, matrix.times));
+  gradient.target_points = to_input(cost.targets(), pulls(y, x, matrix.transposed_times));
+  undo_cosine_scaling(cost, gradient);
+}
 
 PointGradient::PointGradient(const PlanRows& plan)
     : plan_(plan),
@@ -121,10 +149,7 @@ void PointGradient::finish(Gradient& gradient) {
   target_sums_.pop_back();
   gradient.source_points = rows_to_input(plan_, source_sums_);
   gradient.target_points = columns_to_input(plan_, target_sums_);
-  if (metric_ != Metric::cosine) return;
-  const PointCost& given = *plan_.gibbs().cost().points();
-  undo_cosine_scaling(given.source_input(), gradient.source_points);
-  undo_cosine_scaling(given.target_input(), gradient.target_points);
+  undo_cosine_scaling(*plan_.gibbs().cost().points(), gradient);
 }
 
 }  // namespace sknr

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <span>
 
 #include "cost/point_cost.hpp"
@@ -7,6 +8,15 @@
 #include "sknr/gradient.hpp"
 
 namespace sknr {
+
+/// A matrix G over the sources and the targets, by its products. Both are collective.
+struct Products {
+  std::function<std::vector<double>(std::span<const double>)> times;
+  std::function<std::vector<double>(std::span<const double>)> transposed_times;
+};
+
+/// As PointGradient, for the squared distance, in 2 × (dimension + 1) products. Collective.
+void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient);
 
 /// The chain rule from the cost to the points: sums G[i, j] × the gradient of C[i, j], for a matrix
 /// G that comes a panel at a time.

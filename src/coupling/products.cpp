@@ -1,10 +1,12 @@
 // Products with the plan. Each computes the plan once, for any number of vectors.
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 #include "coupling/points.hpp"
 #include "coupling/vectors.hpp"
 #include "sknr/coupling.hpp"
+#include "solver/result/plan_factors.hpp"
 
 namespace sknr {
 namespace {
@@ -23,7 +25,17 @@ void scale_each(Vectors& vectors, std::span<const double> factors) {
   for (AlignedVector& x : vectors) std::ranges::transform(x, factors, x.begin(), std::multiplies());
 }
 
-Rows multiply(const Solution& solution, const SideVectors& vectors, RowSums row_sums) {
+std::optional<PlanFactors> factors_of(const Solution& solution, Index products, RowSums row_sums) {
+  std::optional<PlanFactors> plan = PlanFactors::of(solution, products);
+  if (plan && row_sums == RowSums::one) plan->normalise_rows();
+  return plan;
+}
+
+Rows multiply(const Solution& solution, SideVectors vectors, RowSums row_sums) {
+  if (const auto factors = factors_of(solution, std::ssize(vectors), row_sums)) {
+    for (std::vector<double>& y : vectors) y = factors->times(y);
+    return to_input(solution.level.cost->sources(), vectors);
+  }
   PlanRows plan = PlanRows::spread_out(solution);
   Vectors inputs = on_columns(plan, vectors);
   scale_each(inputs, plan.weights());
@@ -40,6 +52,10 @@ Rows multiply(const Solution& solution, const SideVectors& vectors, RowSums row_
 }
 
 Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums row_sums) {
+  if (const auto factors = factors_of(solution, std::ssize(vectors), row_sums)) {
+    for (std::vector<double>& x : vectors) x = factors->transposed_times(x);
+    return to_input(solution.level.cost->targets(), vectors);
+  }
   PlanRows plan = PlanRows::spread_out(solution);
   const SideVectors inputs = on_rows(plan, std::move(vectors));
   Vectors outputs = zero_vectors(std::ssize(inputs), plan);
@@ -81,9 +97,9 @@ Rows Coupling::push(RowsView masses) const {
 }
 
 Rows Coupling::pull(RowsView masses) const {
-  const SideVectors inputs = on_targets(cost(), masses);
+  SideVectors inputs = on_targets(cost(), masses);
   Meter meter;
-  return multiply(with_unit_columns(*solution_, meter), inputs, RowSums::as_they_are);
+  return multiply(with_unit_columns(*solution_, meter), std::move(inputs), RowSums::as_they_are);
 }
 
 std::vector<double> Coupling::source_marginal() const {

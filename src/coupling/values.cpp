@@ -9,7 +9,7 @@
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/dual/semi_dual.hpp"
-#include "solver/result/plan_rows.hpp"
+#include "solver/result/plan_factors.hpp"
 
 namespace sknr {
 namespace {
@@ -54,6 +54,11 @@ struct Marginals {
 };
 
 Marginals find_marginals(const Solution& solution) {
+  if (const auto plan = PlanFactors::of(solution, 1 + solution.level.cost->dimension())) {
+    std::vector<double> columns = plan->column_sums();
+    if (const std::optional<double> cost = plan->gibbs.transport_cost(plan->row_factors, columns))
+      return {plan->row_sums(), std::move(columns), *cost};
+  }
   PlanRows plan = PlanRows::spread_out(solution);
   std::vector<double> rows;
   AlignedVector columns(plan.weights().size());

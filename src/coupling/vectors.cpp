@@ -94,6 +94,10 @@ Rows columns_to_input(const PlanRows& plan, const Vectors& vectors) {
                   [&](Index k) { return gibbs.columns().collect(vectors[k]); });
 }
 
+Rows to_input(const Side& side, const SideVectors& vectors) {
+  return to_input(side, std::ssize(vectors), [&](Index k) { return std::span(vectors[k]); });
+}
+
 void check_own(const Side& sources, Range rows) {
   const Range own = sources.input.own();
   if (rows.size() < 0 || (rows.size() > 0 && (rows.begin < own.begin || rows.end > own.end))) {

@@ -31,6 +31,8 @@ Vectors on_columns(const PlanRows& plan, const SideVectors& vectors);
 /// From those to this rank's rows of the input. The ranks' vectors over columns are summed.
 Rows rows_to_input(const PlanRows& plan, const SideVectors& vectors);
 Rows columns_to_input(const PlanRows& plan, const Vectors& vectors);
+/// The same from a side.
+Rows to_input(const Side& side, const SideVectors& vectors);
 
 // These are not.
 

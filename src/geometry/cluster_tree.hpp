@@ -10,9 +10,20 @@
 
 namespace sknr {
 
-/// Where a node of two or more points divides.
+/// Where a node of two or more points divides, or a rank's part of one.
 inline Index split_of(Range node) {
-  return node.begin + static_cast<Index>(std::bit_floor<std::uint64_t>(node.size() - 1));
+  const Index last = node.end - 1;
+  return last & -static_cast<Index>(std::bit_floor<std::uint64_t>(node.begin ^ last));
+}
+
+/// Works up the tree over a range that is not empty: leaf(node) on nodes of at most `leaf_size`
+/// points, from the first to the last, and join(node, left's result, right's result) above them.
+template <class Leaf, class Join>
+auto fold_tree(Range node, Index leaf_size, const Leaf& leaf, const Join& join) {
+  if (node.size() <= leaf_size) return leaf(node);
+  const Index middle = split_of(node);
+  const auto left = fold_tree({node.begin, middle}, leaf_size, leaf, join);
+  return join(node, left, fold_tree({middle, node.end}, leaf_size, leaf, join));
 }
 
 struct SortedPoints {

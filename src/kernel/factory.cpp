@@ -9,8 +9,8 @@
 namespace sknr {
 
 // Each is a file in forms/. The first that suits builds the kernel, and the last suits every cost.
-KernelForm dense_form, truncated_form;
-constexpr std::array forms{dense_form, truncated_form};
+KernelForm factored_form, dense_form, truncated_form;
+constexpr std::array forms{factored_form, dense_form, truncated_form};
 
 Index bytes_per_local_column(const CostData& cost) { return 8 * 20 + 12 * (cost.dimension() + 1); }
 
@@ -30,10 +30,18 @@ void KernelWorkspace::make_room(const CostData& cost, const LocalCost& local) {
   });
 }
 
-Kernel& KernelFactory::build(const GibbsSpec& spec) {
+Kernel& KernelFactory::build(const GibbsSpec& spec) { return build(spec, true); }
+
+EntryKernel& KernelFactory::build_entries(const GibbsSpec& spec) {
+  return *build(spec, false).entries();
+}
+
+Kernel& KernelFactory::build(const GibbsSpec& spec, bool may_factor) {
   const auto timer = workspace_.meter.pass(Phase::build);
   current_.reset();
   workspace_.arena.clear();
+  workspace_.may_factor = may_factor;
+  workspace_.factor_bytes = 0;
   for (KernelForm* form : forms) {
     if (!current_) current_ = form(spec, workspace_);
   }

@@ -3,6 +3,7 @@
 #include <memory>
 #include <vector>
 
+#include "kernel/factors/factors.hpp"
 #include "kernel/kernel.hpp"
 #include "kernel/row_split.hpp"
 #include "support/memory.hpp"
@@ -17,6 +18,8 @@ struct KernelWorkspace {
   Meter& meter;
   Arena arena;              ///< The memory for entries, which is empty when a build starts.
   PanelWorks panel_work{};  ///< In the last kernel, for the next one's split of the rows.
+  bool may_factor = true;   ///< Whether the kernel that is being built may do without entries.
+  Index factor_bytes = 0;   ///< What the current one holds outside the arena.
 
   /// Takes from the arena what the local columns need beyond the usual border. Throws InputError if
   /// the budget cannot hold them. Collective.
@@ -40,12 +43,22 @@ class KernelFactory {
 
   /// Replaces the current kernel. The cost must outlive its use. One pass. Collective.
   Kernel& build(const GibbsSpec& spec);
+  /// The same among the forms that have entries.
+  EntryKernel& build_entries(const GibbsSpec& spec);
+
+  /// The work that is predicted for a kernel of factors and its passes, in entries of a tile; ∞ if
+  /// build() would not make one. Collective.
+  [[nodiscard]] double factored_work(const CostData& cost, double epsilon,
+                                     const Accuracy& accuracy) const;
 
   [[nodiscard]] Kernel& current() const { return *current_; }
-  [[nodiscard]] Index bytes() const { return workspace_.arena.used(); }
+  [[nodiscard]] Index bytes() const { return workspace_.arena.used() + workspace_.factor_bytes; }
+  [[nodiscard]] KernelKind kind() const { return {current_->stats().storage, bytes()}; }
   [[nodiscard]] const Thresholds& thresholds() const { return workspace_.thresholds; }
 
  private:
+  Kernel& build(const GibbsSpec& spec, bool may_factor);
+
   KernelWorkspace workspace_;
   std::unique_ptr<Kernel> current_;
 };

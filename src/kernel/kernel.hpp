@@ -1,5 +1,5 @@
-// All that the solver knows of the matrix K[i, j] = e[i, j] of a Gibbs. Each way to hold it is a
-// form: a subclass in forms/, which a KernelFactory chooses.
+// All that the solver knows of the matrix K[i, j] = e[i, j] of an Absorbed potential. Each way to
+// hold it is a form: a subclass in forms/, which a KernelFactory chooses.
 #pragma once
 
 #include <functional>
@@ -25,22 +25,22 @@ struct KernelStats {
 
 /// What a form finds out while it builds.
 struct KernelData {
-  std::unique_ptr<Gibbs> gibbs;
-  /// The Gibbs kernel's, of which only those with entries are exchanged.
-  std::shared_ptr<const ColumnExchange> columns;
-  std::vector<Index> rows;       ///< This rank's, rising. Vectors over rows cover them.
-  std::vector<double> row_sums;  ///< K gibbs.weights()
-  std::vector<double> softmins;  ///< Gibbs::softmin of each row.
+  std::shared_ptr<const Absorbed> absorbed;
+  Accuracy accuracy;
+  IndexMap row_map;              ///< From this rank's rows onto the sources.
+  std::vector<Index> rows;       ///< Their indices, rising. Vectors over rows cover them.
+  std::vector<double> row_sums;  ///< K weights
+  std::vector<double> softmins;  ///< Absorbed::softmin of each row.
   KernelStats stats;
 };
+
+class EntryKernel;
 
 /// Vectors over columns are over the cost's targets.
 class Kernel {
  public:
   /// Turns the sums K x of a few rows, from local row `first` on, into their weights.
   using RowRule = std::function<void(Index first, std::span<double> sums)>;
-  /// Appends the entries of one row that a Selection picks. Both have local columns.
-  using RowSelector = std::function<void(const simd::Selection&, std::vector<Entry>&)>;
 
   Kernel(KernelData data, Meter& meter) : data_(std::move(data)), meter_(meter) {}
   Kernel(const Kernel&) = delete;
@@ -54,15 +54,16 @@ class Kernel {
   /// K x for each of several x, in the columns of the result. One pass. Collective.
   [[nodiscard]] virtual Rows multiply(std::span<const std::vector<double>> vectors) = 0;
 
-  /// Visits this rank's rows in order. One pass.
-  virtual void for_each_row(const std::function<void(const RowSelector&)>& visit) = 0;
+  /// Null if the form never computes single entries.
+  [[nodiscard]] virtual EntryKernel* entries() { return nullptr; }
+  /// The local cost, if a pass has made it fail.
+  [[nodiscard]] virtual const LocalCost* failed_cost() const { return nullptr; }
 
-  [[nodiscard]] Gibbs& gibbs() const { return *data_.gibbs; }
-  [[nodiscard]] const ColumnExchange& columns() const { return *data_.columns; }
-  [[nodiscard]] std::shared_ptr<const ColumnExchange> shared_columns() const {
-    return data_.columns;
-  }
-  [[nodiscard]] const Communicator& comm() const { return columns().layout().comm(); }
+  [[nodiscard]] const Absorbed& absorbed() const { return *data_.absorbed; }
+  [[nodiscard]] const Accuracy& accuracy() const { return data_.accuracy; }
+  [[nodiscard]] const CostData& cost() const { return absorbed().cost; }
+  [[nodiscard]] const Communicator& comm() const { return cost().comm(); }
+  [[nodiscard]] const IndexMap& row_map() const { return data_.row_map; }
   [[nodiscard]] const std::vector<Index>& rows() const { return data_.rows; }
   [[nodiscard]] std::span<const double> row_sums() const { return data_.row_sums; }
   [[nodiscard]] std::span<const double> softmins() const { return data_.softmins; }
@@ -72,6 +73,21 @@ class Kernel {
  private:
   KernelData data_;
   Meter& meter_;
+};
+
+/// A form that has the entries themselves, scaled as a Gibbs does.
+class EntryKernel : public Kernel {
+ public:
+  /// Appends the entries of one row that a Selection picks. Both have local columns.
+  using RowSelector = std::function<void(const simd::Selection&, std::vector<Entry>&)>;
+
+  using Kernel::Kernel;
+
+  [[nodiscard]] EntryKernel* entries() override { return this; }
+  /// The local columns. Only those with entries are exchanged.
+  [[nodiscard]] virtual const std::shared_ptr<const ColumnExchange>& columns() const = 0;
+  /// Visits this rank's rows in order. One pass.
+  virtual void for_each_row(const std::function<void(const RowSelector&)>& visit) = 0;
 };
 
 }  // namespace sknr

@@ -31,7 +31,7 @@ std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of)
     for (const Index row : Panel::of({own.begin + (first + offset) * tile_width, own.end}).rows)
       rows.push_back(row);
   }
-  Gibbs gibbs(spec, IndexMap(spec.cost.sources().layout, rows));
+  Gibbs gibbs = gibbs_on(spec, rows);
   std::vector<double> work;
   for_each_panel(gibbs.local(), [&](const Panel& panel) {
     work.resize(std::min(std::ssize(work) + run, panels),

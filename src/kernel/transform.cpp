@@ -4,25 +4,13 @@
 #include <cmath>
 #include <limits>
 
+#include "kernel/factors/factored_gibbs.hpp"
+#include "kernel/row_split.hpp"
+
 namespace sknr {
 namespace {
 
 constexpr double infinity = std::numeric_limits<double>::infinity();
-
-/// The columns are rows of `cost`, the transpose, so they can be screened and vectorised.
-std::vector<double> by_transpose(const CostData& cost, double epsilon, std::span<const double> f,
-                                 const Weights& a, std::span<const Index> columns,
-                                 const Accuracy& accuracy) {
-  std::vector<Index> rows(columns.begin(), columns.end());
-  for (Index& row : rows) row += cost.own_rows().begin;
-  Gibbs gibbs({cost, epsilon, f, a, accuracy}, IndexMap(cost.sources().layout, rows));
-  std::vector<double> softmins;
-  for_each_panel(gibbs.local(), [&](const Panel& panel) {
-    gibbs.evaluate(panel);
-    for (Index i = 0; i < panel.count; ++i) softmins.push_back(gibbs.softmin(i));
-  });
-  return softmins;
-}
 
 /// Σ exp(term / ε) as sum × exp(peak / ε).
 struct RunningSum {
@@ -84,15 +72,40 @@ std::vector<double> by_rows(const CostData& whole, double epsilon, std::span<con
 
 }  // namespace
 
+std::vector<double> row_softmin(const GibbsSpec& spec, std::span<const Index> rows,
+                                const KernelKind& like) {
+  const CostData& cost = spec.cost;
+  const double part =
+      static_cast<double>(cost.comm().sum(std::ssize(rows))) / static_cast<double>(cost.rows());
+  std::vector<double> softmins;
+  if (const auto gibbs =
+          FactoredGibbs::make(spec, {.passes = 0, .part_of_rows = part, .like = like})) {
+    for (const Index i : rows)
+      softmins.push_back(gibbs->absorbed->softmin(gibbs->factors->rows[i]));
+    return softmins;
+  }
+  std::vector<Index> listed(rows.begin(), rows.end());
+  for (Index& row : listed) row += cost.own_rows().begin;
+  Gibbs gibbs = gibbs_on(spec, listed);
+  for_each_panel(gibbs.local(), [&](const Panel& which) {
+    const GibbsPanel& panel = gibbs.evaluate(which);
+    for (Index i = 0; i < which.count; ++i)
+      softmins.push_back(gibbs.absorbed().softmin(panel.scale(i)));
+  });
+  return softmins;
+}
+
 std::vector<double> column_softmin(const CostData& cost, double epsilon,
                                    std::span<const double> source_potential,
                                    const Weights& source_weights, std::span<const Index> columns,
-                                   Meter& meter, const Accuracy& accuracy) {
+                                   Meter& meter, const Accuracy& accuracy, const KernelKind& like) {
   const auto timer = meter.pass(Phase::build);
+  // As rows of the transpose, the columns can be screened and vectorised.
   const std::shared_ptr<const CostData> transposed = cost.transposed();
-  return transposed ? by_transpose(*transposed, epsilon, source_potential, source_weights, columns,
-                                   accuracy)
-                    : by_rows(cost, epsilon, source_potential, source_weights, columns);
+  return transposed
+             ? row_softmin({*transposed, epsilon, source_potential, source_weights, accuracy},
+                           columns, like)
+             : by_rows(cost, epsilon, source_potential, source_weights, columns);
 }
 
 }  // namespace sknr

@@ -33,8 +33,8 @@ class SymmetricSolve {
     double before = std::numeric_limits<double>::infinity();
     while (true) {
       if (!iterate_on_new_kernel()) continue;
-      Certificate checked = certify(level(), job_.setup.epsilon, g_, kernel().gibbs().rows(),
-                                    job_.options.tolerance, job_.meter);
+      Certificate checked = certify(level(), job_.setup.epsilon, g_, kernel().row_map(),
+                                    job_.options.tolerance, job_.meter, job_.kernels.kind());
       if (checked.error <= job_.options.tolerance)
         return finish(std::move(checked), Reason::converged);
       if (stopped_) return finish(std::move(checked), Reason::interrupted);
@@ -99,7 +99,7 @@ class SymmetricSolve {
     std::vector<std::vector<double>> scaling(1);
     for (std::size_t j = 0; j < g_.size(); ++j) {
       const double drift = std::min((g_[j] - absorbed[j]) / job_.setup.epsilon, largest_drift);
-      scaling[0].push_back(kernel().gibbs().weights()[j] * std::exp(drift));
+      scaling[0].push_back(kernel().absorbed().weights[j] * std::exp(drift));
     }
     std::vector<double> image = kernel().multiply(scaling).values;
     const double tau = response(level().rho.source, job_.setup.epsilon);
@@ -107,7 +107,7 @@ class SymmetricSolve {
       image[i] = tau * (kernel().softmins()[i] -
                         job_.setup.epsilon * std::log(image[i] / kernel().row_sums()[i]));
     }
-    return kernel().gibbs().rows().sums(image);
+    return kernel().row_map().sums(image);
   }
 
   /// Of one marginal, over the mass.

@@ -11,76 +11,19 @@ const sknr::simd::Routines& sknr::simd::tuned() { return plain(); }
 #include <limits>
 #include <numbers>
 
-// Vectors whose size is unknown at compile time cannot be kept in arrays.
-#define HWY_DISABLED_TARGETS \
-  (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV | HWY_SSSE3 | HWY_SSE4)
+#include "simd/targets.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/tuned.cpp"
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
-// Unrolled, so that a value for each row stays in a register.
-#define SKNR_EACH_ROW(row) _Pragma("GCC unroll 8") for (Index row = 0; (row) < tile_width; ++(row))
+#include "simd/vectors-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace sknr::simd {
 namespace HWY_NAMESPACE {
 namespace {
-
-namespace hn = hwy::HWY_NAMESPACE;
-constexpr hn::CappedTag<double, tile_width> tag;
-constexpr hn::Rebind<float, decltype(tag)> float_tag;
-constexpr auto lanes = static_cast<Index>(hn::MaxLanes(tag));
-using Vector = hn::Vec<decltype(tag)>;
-
-/// A vector for each row of a panel.
-struct Stack {
-  explicit Stack(double value) { SKNR_EACH_ROW(i) rows[i] = hn::Set(tag, value); }
-  explicit Stack(const PerRow& values) { SKNR_EACH_ROW(i) rows[i] = hn::Set(tag, values[i]); }
-  Vector& operator[](Index row) { return rows[row]; }
-
-  PerRow sums() {
-    PerRow result;
-    SKNR_EACH_ROW(i) result[i] = hn::GetLane(hn::SumOfLanes(tag, rows[i]));
-    return result;
-  }
-
-  Vector rows[tile_width];  // NOLINT(*-avoid-c-arrays): std::array drops the target's attributes.
-};
-
-HWY_INLINE Vector widen(Vector values) { return values; }
-HWY_INLINE Vector widen(hn::Vec<decltype(float_tag)> values) { return hn::PromoteTo(tag, values); }
-HWY_INLINE Vector load(const double* from) { return hn::LoadU(tag, from); }
-HWY_INLINE Vector load(const float* from) { return widen(hn::LoadU(float_tag, from)); }
-HWY_INLINE void save(Vector values, double* to) { hn::StoreU(values, tag, to); }
-HWY_INLINE void save(Vector values, float* to) {
-  hn::StoreU(hn::DemoteTo(float_tag, values), float_tag, to);
-}
-
-HWY_INLINE std::uint64_t bits(hn::Mask<decltype(tag)> mask) {
-  std::array<std::uint8_t, 8> bytes{};
-  hn::StoreMaskBits(tag, mask, bytes.data());
-  return bytes[0];
-}
-
-/// 2^x for |x| < 1022: 2^round(x) from the exponent bits, and the rest by its Taylor series.
-template <int degree>
-HWY_INLINE Vector exp2(Vector x) {
-  static constexpr auto taylor = [] {
-    std::array<double, degree + 1> terms{1};
-    for (int k = 1; k <= degree; ++k) terms[k] = terms[k - 1] * std::numbers::ln2 / k;
-    return terms;
-  }();
-  const Vector shifter = hn::Set(tag, 0x1.8p52);  // Adding it leaves round(x) in the low bits.
-  const Vector shifted = hn::Add(x, shifter);
-  const Vector rest = hn::Sub(x, hn::Sub(shifted, shifter));
-  Vector series = hn::Set(tag, taylor[degree]);
-#pragma GCC unroll 12
-  for (int k = degree - 1; k >= 0; --k) series = hn::MulAdd(series, rest, hn::Set(tag, taylor[k]));
-  const hn::RebindToUnsigned<decltype(tag)> integers;
-  const auto power = hn::ShiftLeft<52>(hn::BitCast(integers, shifted));
-  return hn::BitCast(tag, hn::Add(hn::BitCast(integers, series), power));
-}
 
 template <Distance kind>
 HWY_INLINE Vector add_coordinate(Vector sum, Vector x, Vector y) {

@@ -78,8 +78,9 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   if (comm.any(count < 0)) throw InputError("the number of modes must not be negative");
   count = std::min({comm.max(count), cost.rows() - 1, cost.columns() - 1});
   // A solve's storage suits its own kernel, which may have been in floats.
+  const Storage asked = options().storage;
   const Storage storage =
-      options().storage == Storage::online ? Storage::online : Storage::automatic;
+      asked == Storage::online || is_factored(asked) ? asked : Storage::automatic;
   Linearisation at(coupling.solution(), {.storage = storage, .memory = options().memory}, count);
   constexpr double residual = 1e-10;
   const Modes modes = state_->eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
@@ -108,8 +109,7 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
     }
     const double rho = std::sqrt(comm.sum(squares));
     spectrum.rho.push_back(std::min(rho, k == 0 ? 1 : spectrum.rho.back()));
-    const std::vector<double> own =
-        sources.ordering.sums(at.dual.kernel().gibbs().rows().sums(mode));
+    const std::vector<double> own = sources.ordering.sums(at.dual.kernel().row_map().sums(mode));
     for (Index i = 0; i < std::ssize(own) && rho > 0; ++i)
       spectrum.source_modes.row(i)[k] = own[i] / rho;
   }

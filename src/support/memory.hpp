@@ -65,6 +65,8 @@ class Arena {
   [[nodiscard]] bool set_aside(Index bytes);
 
   [[nodiscard]] Index used() const { return used_; }
+  /// The most that set_aside() can give.
+  [[nodiscard]] Index budget() const { return budget_.bytes; }
 
  private:
   struct Unmap {

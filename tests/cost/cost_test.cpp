@@ -82,6 +82,28 @@ TEST_P(EveryMetric, StatisticsMatchThoseOfTheWholeMatrix) {
   EXPECT_EQ(cost_moments(alone.data(), meter).deviation, moments.deviation);
 }
 
+TEST_P(EveryMetric, TheMeanAndTheDeviationNeedAPassOnlyWithoutAClosedForm) {
+  for (const double unit : {1.0, 1e-70, 1e70}) {
+    Rows x = normal_points(300, 3, 1);
+    Rows y = normal_points(411, 3, 2, 5);
+    for (Index i = 0; i < x.rows; ++i) x.row(i)[0] = x.row(i)[1] * x.row(i)[1] + x.row(i)[2];
+    for (Index j = 0; j < y.rows; ++j) y.row(j)[0] += 3 * y.row(j)[2];
+    for (Rows* points : {&x, &y}) {
+      for (double& value : points->values) value *= unit;
+    }
+    Meter meter;
+    const Cost cost = point_cost(x, y, GetParam());
+    const Spread found = cost_spread(cost.data(), meter);
+    const bool closed = GetParam() == Metric::squared_euclidean || GetParam() == Metric::cosine;
+    EXPECT_EQ(meter.passes(), closed ? 0 : 1);
+    const Moments scanned = cost_moments(cost.data(), meter);
+    EXPECT_NEAR(found.mean / scanned.mean, 1, 1e-13);
+    EXPECT_NEAR(found.deviation / scanned.deviation, 1, 1e-13);
+    const Cost alone = point_cost(x, y, GetParam(), Communicator(MPI_COMM_SELF));
+    EXPECT_EQ(cost_spread(alone.data(), meter).deviation, found.deviation);
+  }
+}
+
 TEST_P(EveryMetric, AScreenSkipsMuchButNothingWithinReach) {
   const Rows x = normal_points(1000, 2, 1);
   const Rows y = normal_points(2000, 2, 2);

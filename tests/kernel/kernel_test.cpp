@@ -87,7 +87,8 @@ TEST_F(KernelTest, WhatDoesNotFitIsComputedOnline) {
 TEST_F(KernelTest, SparseStorageListsEntriesEvenWhenAllAreKept) {
   KernelFactory kernels(plenty, meter_, Storage::sparse);
   EXPECT_EQ(expect_sweep(kernels, 100, {}, 1e-13).storage, Storage::sparse);
-  EXPECT_GE(world().sum(kernels.bytes()), n * m * Index{sizeof(double) + sizeof(std::int32_t)});
+  EXPECT_GE(world().sum(kernels.bytes()),
+            n * m * Index{sizeof(double) + sizeof(std::int32_t)});
 }
 
 TEST_F(KernelTest, DenseStorageHoldsEveryEntryEvenWhenFewCount) {
@@ -96,14 +97,14 @@ TEST_F(KernelTest, DenseStorageHoldsEveryEntryEvenWhenFewCount) {
   EXPECT_GE(world().sum(kernels.bytes()), n * m * Index{sizeof(double)});
 }
 
-/// A new form belongs in this list.
+/// A new form with entries belongs in this list.
 TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
   for (const Storage storage : {Storage::automatic, Storage::dense, Storage::sparse}) {
     for (const Index budget : {plenty, Index{0}}) {
       KernelFactory kernels(budget, meter_, storage);
-      Kernel& kernel = kernels.build({cost_.data(), 0.05, own_g_, b_});
-      const std::span<const double> weights = kernel.gibbs().local_weights();
-      const std::span<const double> own = kernel.gibbs().weights();
+      EntryKernel& kernel = kernels.build_entries({cost_.data(), 0.05, own_g_, b_});
+      const std::span<const double> own = kernel.absorbed().weights;
+      const AlignedVector weights = kernel.columns()->spread(own);
       const Rows products = kernel.multiply(std::array{Vector(own.begin(), own.end())});
       EXPECT_LT(l1_distance(products.values, kernel.row_sums()), 1e-10);
 
@@ -111,7 +112,7 @@ TEST_F(KernelTest, EveryFormsRowsAndProductsAgreeWithItsRowSums) {
       const std::vector<std::int32_t> places(weights.size());
       const simd::Selection all{ones.data(), 1e100, 0, ones.data(), 0, ones.data(), places.data()};
       Vector sums;
-      kernel.for_each_row([&](const Kernel::RowSelector& select) {
+      kernel.for_each_row([&](const EntryKernel::RowSelector& select) {
         std::vector<Entry> entries;
         select(all, entries);
         double& sum = sums.emplace_back(0);

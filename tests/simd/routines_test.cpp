@@ -9,12 +9,9 @@
 #include <random>
 #include <vector>
 
-#ifdef SKNR_HAVE_HIGHWAY
-#include <hwy/targets.h>
-#endif
-
 #include "cost/point_cloud.hpp"
 #include "harness/dense.hpp"
+#include "simd/twins.hpp"
 
 namespace sknr::simd {
 namespace {
@@ -22,40 +19,6 @@ namespace {
 constexpr Index columns = 21 * tile_width;
 const std::vector<Block> some_blocks{0, 1, 2, 4, 7, 8, 9, 12, 13, 17, 20};
 const Index entries = std::ssize(some_blocks) * tile_entries;
-
-std::vector<const Routines*> every_target() {
-#ifdef SKNR_HAVE_HIGHWAY
-  std::vector<const Routines*> all;
-  for (auto left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
-    hwy::SetSupportedTargetsForTest((left & -left) | HWY_STATIC_TARGET);
-    all.push_back(&tuned());
-  }
-  hwy::SetSupportedTargetsForTest(0);
-  return all;
-#else
-  return {&tuned()};
-#endif
-}
-
-template <class Real = double>
-std::vector<Real> uniform(Index count, double low, double high, unsigned seed) {
-  std::mt19937_64 engine(seed);
-  std::vector<Real> values(count);
-  for (Real& value : values) value = std::uniform_real_distribution<Real>(low, high)(engine);
-  return values;
-}
-
-/// The largest difference, relative to the expected value or to `floor`.
-double gap(std::span<const double> actual, std::span<const double> expected, double floor = 1) {
-  EXPECT_EQ(actual.size(), expected.size());
-  double largest = 0;
-  for (std::size_t k = 0; k < std::min(actual.size(), expected.size()); ++k) {
-    const double relative =
-        std::abs(actual[k] - expected[k]) / std::max(std::abs(expected[k]), floor);
-    if (!(relative <= largest)) largest = std::isnan(relative) ? dense::infinity : relative;
-  }
-  return largest;
-}
 
 class Twins : public testing::TestWithParam<const Routines*> {
  protected:
@@ -231,7 +194,7 @@ TEST_P(Twins, SelectTheSameEntries) {
   compare_selections<double>();
 }
 
-INSTANTIATE_TEST_SUITE_P(EveryTarget, Twins, testing::ValuesIn(every_target()));
+INSTANTIATE_TEST_SUITE_P(EveryTarget, Twins, testing::ValuesIn(every_target(tuned)));
 
 }  // namespace
 }  // namespace sknr::simd

@@ -66,7 +66,7 @@ void judge(const RandomProblem& of, const Options& options, const Coupling& coup
   const auto [dual, rounding] = dual_of(of, coupling, mass);
   EXPECT_NEAR(summary.objective, dual, rounding);
   EXPECT_NEAR(coupling.values().mass, mass, 1e-9 * mass);
-  if (options.storage != Storage::automatic) {
+  if (options.storage != Storage::automatic && !is_factored(options.storage)) {
     EXPECT_EQ(summary.storage, options.storage);
   }
 }
@@ -117,6 +117,8 @@ class Combinations : public testing::Test {
     const bool coarse = summary.stages.front().targets < of.y.rows;
     reached_["a coarse level"] += coarse ? 1 : 0;
     reached_["starting modes on a coarse level"] += coarse && part.target_modes.columns > 0 ? 1 : 0;
+    reached_["the lattice"] += summary.storage == Storage::lattice ? 1 : 0;
+    reached_["a grid"] += summary.storage == Storage::grid ? 1 : 0;
     reached_["a stop"] += summary.reason == Reason::interrupted ? 1 : 0;
     return coupling;
   }
@@ -125,7 +127,7 @@ class Combinations : public testing::Test {
   std::optional<Start> earlier_state(Dice& dice, RandomProblem of, std::optional<Index> modes) {
     const bool resumes = dice.one_in(2);
     if (!resumes) of.epsilon *= dice.spread(0.5, 300);
-    SolverSettings settings = random_settings(dice, of.epsilon);
+    SolverSettings settings = random_settings(dice, of);
     if (settings.options.method != Method::sk && !dice.one_in(4)) settings.options.modes = modes;
     Index left = dice.between(0, 12);
     Start state;
@@ -158,7 +160,7 @@ TEST_F(Combinations, OfOptionsGiveWhatDenseCodeConfirms) {
     SCOPED_TRACE(message("SKNR_SEED=", seed, " SKNR_DRAWS=1"));
     Dice dice(seed);
     const RandomProblem problem(dice);
-    SolverSettings settings = random_settings(dice, problem.epsilon);
+    SolverSettings settings = random_settings(dice, problem);
     RandomProblem earlier = problem;
     if (dice.one_in(8)) {  // Modes meet coarse levels too seldom by chance.
       earlier.epsilon *= 30;

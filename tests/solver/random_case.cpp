@@ -1,6 +1,7 @@
 #include "solver/random_case.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 #include <utility>
@@ -127,7 +128,8 @@ std::string RandomProblem::describe() const {
                  " forbidden, epsilon ", epsilon, ", rho ", rho.source, ',', rho.target);
 }
 
-SolverSettings random_settings(Dice& dice, double epsilon) {
+SolverSettings random_settings(Dice& dice, const RandomProblem& of) {
+  double epsilon = of.epsilon;
   SolverSettings settings;
   Options& options = settings.options;
   options.tolerance = dice.pick({1e-3, 1e-6, 1e-9});
@@ -137,6 +139,11 @@ SolverSettings random_settings(Dice& dice, double epsilon) {
   options.keep_modes = dice.one_in(3);
   options.storage =
       dice.pick({Storage::automatic, Storage::dense, Storage::sparse, Storage::online});
+  const bool squared = of.metric == Metric::squared_euclidean || of.metric == Metric::cosine;
+  if (of.kind == RandomProblem::Kind::points && squared && of.x.columns <= 3) {
+    if (options.storage == Storage::automatic || options.storage == Storage::online)
+      options.storage = std::array{options.storage, Storage::lattice, Storage::grid}[of.y.rows % 3];
+  }
   if (dice.one_in(3)) {
     Vector& schedule = options.schedule.emplace(dice.between(0, 3));
     for (double& stage : schedule) stage = epsilon *= dice.spread(1.1, 30);

@@ -58,7 +58,7 @@ struct RandomProblem {
 };
 
 /// With size thresholds that small problems cross.
-SolverSettings random_settings(Dice& dice, double epsilon);
+SolverSettings random_settings(Dice& dice, const RandomProblem& of);
 std::string describe(const SolverSettings& settings);
 
 }  // namespace sknr::dense

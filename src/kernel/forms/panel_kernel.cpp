@@ -6,18 +6,30 @@
 namespace sknr {
 namespace {
 
-class PanelKernel : public Kernel {
+class PanelKernel : public EntryKernel {
  public:
-  PanelKernel(KernelData data, std::vector<StoredPanel> panels, Meter& meter)
-      : Kernel(std::move(data), meter),
+  /// `online` computes the panels that are not stored; null if all are.
+  PanelKernel(KernelData data, std::shared_ptr<const ColumnExchange> columns,
+              std::vector<StoredPanel> panels, std::unique_ptr<Gibbs> online, Meter& meter)
+      : EntryKernel(std::move(data), meter),
+        columns_(std::move(columns)),
         panels_(std::move(panels)),
-        input_(simd::padded(columns().size())),
+        online_(std::move(online)),
+        input_(simd::padded(columns_->size())),
         output_(input_.size()) {}
+
+  [[nodiscard]] const std::shared_ptr<const ColumnExchange>& columns() const override {
+    return columns_;
+  }
+
+  [[nodiscard]] const LocalCost* failed_cost() const override {
+    return online_ && online_->local().failed() ? &online_->local() : nullptr;
+  }
 
   /// Both products are fused: a panel is still in cache when its rows' sums are known.
   std::vector<double> sweep(std::span<const double> x, const RowRule& rule) override {
     const auto timer = meter().time(Phase::exchange);
-    columns().spread(x, input_);
+    columns_->spread(x, input_);
     std::ranges::fill(output_, 0);
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       PerRow sums = panel.multiply(input_.data());
@@ -25,12 +37,12 @@ class PanelKernel : public Kernel {
       std::fill(sums.begin() + count, sums.end(), 0);
       panel.add_transposed(sums, output_.data());
     });
-    return columns().collect(output_);
+    return columns_->collect(output_);
   }
 
   Rows multiply(std::span<const std::vector<double>> vectors) override {
     std::vector<AlignedVector> inputs(vectors.size(), AlignedVector(input_.size()));
-    for (std::size_t k = 0; k < vectors.size(); ++k) columns().spread(vectors[k], inputs[k]);
+    for (std::size_t k = 0; k < vectors.size(); ++k) columns_->spread(vectors[k], inputs[k]);
     Rows products = Rows::zeros(std::ssize(rows()), std::ssize(vectors));
     pass(Phase::pass, [&](Index first, Index count, const auto& panel) {
       for (std::size_t k = 0; k < vectors.size(); ++k) {
@@ -61,7 +73,7 @@ class PanelKernel : public Kernel {
       const Panel panel = Panel::of({first, std::ssize(rows())});
       const auto visit_values = [&]<class Values>(const Values& values) {
         if constexpr (std::is_same_v<Values, OnlinePanel>) {
-          const GibbsPanel& computed = gibbs().evaluate(panel);
+          const GibbsPanel& computed = online_->evaluate(panel);
           visit(first, panel.count, TilePanel<double>{computed.tiles, computed.blocks});
         } else {
           visit(first, panel.count, values);
@@ -71,7 +83,9 @@ class PanelKernel : public Kernel {
     }
   }
 
+  std::shared_ptr<const ColumnExchange> columns_;
   std::vector<StoredPanel> panels_;
+  std::unique_ptr<Gibbs> online_;
   AlignedVector input_;
   AlignedVector output_;
 };
@@ -127,7 +141,7 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
     const GibbsPanel& panel = gibbs->evaluate(which);
     for (Index i = 0; i < which.count; ++i) {
       row_sums.push_back(panel.totals.sum[i]);
-      softmins.push_back(gibbs->softmin(i));
+      softmins.push_back(gibbs->absorbed().softmin(panel.scale(i)));
     }
     for (const Block block : panel.blocks) touched[block] = true;
     const StoredPanel& stored = panels.emplace_back(store(panel, which.count));
@@ -140,16 +154,21 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
         {rows[which.rows.front()] / tile_width, total_work(panel, stored)});
   };
   for_each_panel(gibbs->local(), add_panel);
-  if (own.storage != Storage::online) gibbs->release_cost();
 
   auto columns =
       std::make_shared<ColumnExchange>(cost.targets().layout, gibbs->columns().blocks(), touched);
-  KernelData data{std::move(gibbs),    std::move(columns),
-                  std::move(rows),     std::move(row_sums),
-                  std::move(softmins), sum_stats(cost, own, workspace.storage)};
+  KernelData data{gibbs->shared_absorbed(),
+                  gibbs->accuracy(),
+                  gibbs->rows(),
+                  std::move(rows),
+                  std::move(row_sums),
+                  std::move(softmins),
+                  sum_stats(cost, own, workspace.storage)};
+  if (own.storage != Storage::online) gibbs.reset();
   std::unique_ptr<Kernel> kernel;
   cost.comm().together([&] {
-    kernel = std::make_unique<PanelKernel>(std::move(data), std::move(panels), workspace.meter);
+    kernel = std::make_unique<PanelKernel>(std::move(data), std::move(columns), std::move(panels),
+                                           std::move(gibbs), workspace.meter);
   });
   return kernel;
 }

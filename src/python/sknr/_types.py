@@ -48,5 +48,5 @@ class Options(TypedDict, total=False):
     modes: int | None
     keep_modes: bool | None
     schedule: Sequence[float] | Array | Literal["auto", "none"] | None
-    storage: Literal["auto", "dense", "sparse", "online"] | None
+    storage: Literal["auto", "dense", "sparse", "online", "lattice", "grid"] | None
     memory: int | str | None

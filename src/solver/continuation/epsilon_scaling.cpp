@@ -40,7 +40,7 @@ EpsilonScaling::EpsilonScaling(Job& job, const Position* warm)
       final_tolerance_(job.options.tolerance),
       schedule_(job.options.schedule),
       adaptive_(is_adaptive(job.options.method)),
-      levels_(job.level, job.kernels.thresholds()),
+      levels_(job.level, job.kernels),
       inexact_tolerance_(loosest) {
   if (schedule_) {
     for (double& epsilon : *schedule_) epsilon *= job.setup.unit;

@@ -46,8 +46,8 @@ Levels::UsedPartition::UsedPartition(Partition clusters)
   saving = std::sqrt(saving * (partition.targets ? saving_of(*partition.targets) : 1));
 }
 
-Levels::Levels(const Level& full, const Thresholds& thresholds)
-    : thresholds_(thresholds), full_(std::make_shared<Level>(full)), current_(full_) {}
+Levels::Levels(const Level& full, const KernelFactory& kernels)
+    : kernels_(kernels), full_(std::make_shared<Level>(full)), current_(full_) {}
 
 double Levels::saving() const { return is_full() ? 1 : partitions_.back().saving; }
 
@@ -66,8 +66,8 @@ void Levels::start_warm(double epsilon, std::span<const double> g) {
 void Levels::start(double rows_each, double columns_each) {
   const auto clusters = [&](Index points, double each) {
     // A power of two lets an even cloud end on one depth of its tree.
-    const auto most =
-        static_cast<double>(std::bit_floor<std::uint64_t>(points / thresholds_.coarsest_points));
+    const auto most = static_cast<double>(
+        std::bit_floor<std::uint64_t>(points / kernels_.thresholds().coarsest_points));
     return points / static_cast<Index>(std::max(1.0, std::min(each, most)));
   };
   const CostData& cost = *full_->cost;
@@ -75,14 +75,14 @@ void Levels::start(double rows_each, double columns_each) {
   const Index columns = clusters(cost.columns(), columns_each);
   if (full_->forbids_pairs || (rows == cost.rows() && columns == cost.columns())) return;
   coarsening_ = cost.coarsening(full_->source_weights.values(), full_->target_weights.values(),
-                                thresholds_.points_per_rank);
+                                kernels_.thresholds().points_per_rank);
   partitions_.emplace_back(coarsening_->coarsest(rows, columns));
   enter_last_partition();
 }
 
 void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
   if (is_full()) return;
-  const Resolution now = measure_resolution(dual.kernel(), x.plan);
+  const Resolution now = measure_resolution(*dual.kernel().entries(), x.plan);
   const double power =
       last_ ? (last_->log_mass - now.log_mass) / std::log(last_->epsilon / dual.epsilon())
             : first_power;
@@ -101,7 +101,20 @@ void Levels::refine(const SemiDual& dual, const Iterate& x, double epsilon) {
       coarsening_->refined(partitions_.back().partition, shares(now.sources), shares(now.targets));
   if (points_of(finer) < least_growth * points_of(partitions_.back().partition)) return;
   partitions_.emplace_back(std::move(finer));
-  enter_last_partition();
+  full_is_faster(partitions_.back().partition, epsilon) ? move_to_full() : enter_last_partition();
+}
+
+/// Through factors, a point of the full level may take far less than a cluster.
+bool Levels::full_is_faster(const Partition& partition, double epsilon) const {
+  // In entries of a tile. A cluster's row grows with the dimension, and so does leaving the level.
+  constexpr double per_cluster_on_a_line = 3500;
+  constexpr double least_per_point = 1000;
+  constexpr Accuracy inexact{.cutoff = 5, .slack = 1e-2, .precise = false};
+  const CostData& cost = *full_->cost;
+  const auto dimension = static_cast<double>(cost.dimension());
+  const double work = per_cluster_on_a_line * dimension * dimension * points_of(partition);
+  return work > least_per_point * static_cast<double>(cost.rows() + cost.columns()) &&
+         work > kernels_.factored_work(cost, epsilon, inexact);
 }
 
 void Levels::backtrack(double epsilon) {
@@ -122,7 +135,8 @@ void Levels::enter_last_partition() {
             .source_weights = Weights(comm, std::move(coarse.source_weights)),
             .target_weights = Weights(comm, coarse.targets.sums(full_->target_weights.values())),
             .rho = full_->rho,
-            .merged_targets = std::move(coarse.targets)});
+            .merged_targets = std::move(coarse.targets),
+            .coarse = true});
 }
 
 std::vector<double> transfer_potential(const SemiDual& dual, const Iterate& x, const Level& to) {

@@ -18,8 +18,8 @@ namespace sknr {
 /// surroundings are single points. Everything but the accessors is collective.
 class Levels {
  public:
-  /// Starts on the full level.
-  Levels(const Level& full, const Thresholds& thresholds);
+  /// Starts on the full level. It borrows the factory.
+  Levels(const Level& full, const KernelFactory& kernels);
 
   [[nodiscard]] const std::shared_ptr<const Level>& current() const { return current_; }
   [[nodiscard]] bool is_full() const { return current_ == full_; }
@@ -39,6 +39,7 @@ class Levels {
  private:
   void start(double rows_each, double columns_each);
   void enter_last_partition();
+  [[nodiscard]] bool full_is_faster(const Partition& partition, double epsilon) const;
 
   struct UsedPartition {
     explicit UsedPartition(Partition clusters);
@@ -52,7 +53,7 @@ class Levels {
     double log_mass = 0;  ///< See Resolution.
   };
 
-  Thresholds thresholds_;
+  const KernelFactory& kernels_;
   std::shared_ptr<const Level> full_;
   std::shared_ptr<const Level> current_;
   std::unique_ptr<Coarsening> coarsening_;

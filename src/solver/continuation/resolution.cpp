@@ -8,7 +8,7 @@
 
 namespace sknr {
 
-Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
+Resolution measure_resolution(EntryKernel& kernel, const Plan& plan) {
   constexpr double infinity = std::numeric_limits<double>::infinity();
   constexpr double least_beyond = 0.01;  // Of m - r over m, so that its log is finite.
   std::vector<double> sources(plan.row_sums.size(), infinity);
@@ -18,7 +18,7 @@ Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
     for (double& value : values) {
       const double r = plan.row_marginal[i];
       const double mean_c = std::exchange(value, 0) / plan.row_sums[i];
-      if (mean_c > 0 && r > Gibbs::lightest) {
+      if (mean_c > 0 && r > Absorbed::lightest) {
         const double n = kernel.row_sums()[i];  // Since its largest term was scaled to 1.
         const double m = std::max(n * mean_c, r);
         const double beyond = std::max(m - r, least_beyond * m);
@@ -36,9 +36,9 @@ Resolution measure_resolution(Kernel& kernel, const Plan& plan) {
   std::vector<double> targets(sums.size(), infinity);
   for (std::size_t j = 0; j < sums.size(); ++j) {
     const double c = plan.column_marginal[j];
-    if (c > Gibbs::lightest) targets[j] = std::exp(sums[j] * plan.scaling[j] / c) / c;
+    if (c > Absorbed::lightest) targets[j] = std::exp(sums[j] * plan.scaling[j] / c) / c;
   }
-  return {kernel.gibbs().rows().sums(sources), std::move(targets), totals[0] / totals[1]};
+  return {kernel.row_map().sums(sources), std::move(targets), totals[0] / totals[1]};
 }
 
 double estimate_support(const Level& level, double epsilon, std::span<const double> g) {

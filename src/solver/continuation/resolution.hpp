@@ -23,7 +23,7 @@ struct Resolution {
 };
 
 /// One pass. Collective.
-Resolution measure_resolution(Kernel& kernel, const Plan& plan);
+Resolution measure_resolution(EntryKernel& kernel, const Plan& plan);
 
 /// The geometric mean of the support of a few rows, without building a kernel. Collective.
 double estimate_support(const Level& level, double epsilon, std::span<const double> g);

@@ -72,7 +72,7 @@ class StageRun : StageParts {
   }
 
  private:
-  [[nodiscard]] const Accuracy& accuracy() const { return dual.kernel().gibbs().accuracy(); }
+  [[nodiscard]] const Accuracy& accuracy() const { return dual.kernel().accuracy(); }
 
   /// The kernel's error at which to stop, or to check.
   [[nodiscard]] double goal() const {
@@ -155,8 +155,8 @@ class StageRun : StageParts {
   }
 
   [[nodiscard]] Certificate check(std::vector<double> g) const {
-    return certify(dual.level(), spec_.epsilon, std::move(g), dual.kernel().gibbs().rows(),
-                   spec_.tolerance, dual.kernel().meter());
+    return certify(dual.level(), spec_.epsilon, std::move(g), dual.kernel().row_map(),
+                   spec_.tolerance, dual.kernel().meter(), dual.kernel_kind());
   }
 
   void keep_if_best() {

@@ -55,11 +55,11 @@ Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexa
 
 void Truncation::update_cutoff(const Kernel& kernel) {
   const KernelStats& stats = kernel.stats();
-  const CostData& cost = kernel.gibbs().cost();
+  const CostData& cost = kernel.cost();
   const Index cheap = cheap_in_any_case +
                       std::max(stats.computed / computed_per_cheap, cheap_per_row * cost.rows());
   room_ = static_cast<double>(cheap) / static_cast<double>(std::max<Index>(stats.entries, 1));
-  last_cutoff_ = kernel.gibbs().accuracy().cutoff;
+  last_cutoff_ = kernel.accuracy().cutoff;
   last_pairs_ = pairs(cost);
 }
 

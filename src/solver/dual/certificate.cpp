@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
 #include <utility>
 
+#include "kernel/factors/factored_gibbs.hpp"
 #include "kernel/tile_panel.hpp"
 #include "solver/dual/semi_dual.hpp"
 
@@ -16,6 +18,8 @@ constexpr double part_skipped = 1e-3;
 /// Values such as the transport cost deserve more digits than a loose tolerance asks for.
 constexpr double most_skipped = 1e-9;
 constexpr double least_skipped = 1e-18;
+/// Factors serve unless their own error is over this part of the tolerance.
+constexpr double most_factor_error = 0.25;
 /// Keeps the masses of wild potentials finite.
 constexpr double largest_log_mass = 100;
 /// A column with less of the mass than this is lost in the rounding of the error.
@@ -41,58 +45,106 @@ double fix_gauge(const Level& level, double epsilon, std::span<double> f, std::s
                   4.0);
 }
 
+/// What a pass finds. Masses are over the total that the columns want.
+struct Tally {
+  /// Gives a row its best potential, and returns the factor that gives it its mass.
+  double add_row(RowScale row, double log_weight, double rho) {
+    const double potential =
+        f.emplace_back(response(rho, absorbed->epsilon) * absorbed->softmin(row));
+    const double log_a = log_weight - absorbed->wanted.log_total;
+    const double wanted = std::exp(std::min(log_a - potential / rho, largest_log_mass));
+    const double mass =
+        std::exp(std::min(log_a + absorbed->log_row_factor(row, potential), largest_log_mass));
+    row_error += std::abs(mass - wanted);
+    row_mass += wanted;
+    return mass > 0 ? mass / row.sum : 0;
+  }
+
+  std::shared_ptr<const Absorbed> absorbed;
+  std::vector<double> f{};  ///< Over the sides, as is the next.
+  std::vector<double> column_marginal{};
+  double row_error = 0;  ///< Of this rank's rows, as is the next.
+  double row_mass = 0;
+  double transport_cost = 0;
+  double unseen = 0;  ///< A bound on what the pass's own error hides of the marginals'.
+};
+
+Tally by_entries(const Level& level, const GibbsSpec& spec, const IndexMap& rows) {
+  Gibbs gibbs(spec, rows);
+  const std::vector<double> log_weights = rows.fetch(level.source_weights.logs());
+  Tally tally{gibbs.shared_absorbed()};
+  AlignedVector sums(gibbs.local_weights().size());
+  for_each_panel(gibbs.local(), [&](const Panel& which) {
+    const GibbsPanel& panel = gibbs.evaluate(which);
+    PerRow factors{};
+    for (Index i = 0; i < which.count; ++i) {
+      factors[i] = tally.add_row(panel.scale(i), log_weights[which.rows[i]], level.rho.source);
+      tally.transport_cost += factors[i] * panel.totals.cost[i];
+    }
+    TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(factors, sums.data());
+  });
+  tally.f = rows.sums(tally.f);
+  tally.column_marginal = gibbs.columns().collect(sums);
+  std::ranges::transform(tally.column_marginal, tally.absorbed->weights,
+                         tally.column_marginal.begin(), std::multiplies());
+  tally.transport_cost = spec.cost.comm().sum(tally.transport_cost);
+  // Dropped entries, and rounding in costs and exponents, each move both marginals by the slack.
+  tally.unseen = 4 * spec.accuracy.slack;
+  return tally;
+}
+
+std::optional<Tally> by_factors(const Level& level, const GibbsSpec& spec, double tolerance,
+                                const KernelKind& like) {
+  const double passes = static_cast<double>(1 + spec.cost.dimension()) / 2;
+  const std::optional<FactoredGibbs> gibbs =
+      FactoredGibbs::make(spec, {.passes = passes, .like = like});
+  if (!gibbs) return std::nullopt;
+  Tally tally{gibbs->absorbed};
+  std::vector<double> factors;
+  for (const RowScale row : gibbs->factors->rows) {
+    factors.push_back(
+        tally.add_row(row, level.source_weights.logs()[factors.size()], level.rho.source));
+  }
+  tally.column_marginal = gibbs->weighted_transposed_times(factors);
+  const std::optional<double> cost = gibbs->transport_cost(factors, tally.column_marginal);
+  if (!cost) return std::nullopt;
+  const Communicator& comm = spec.cost.comm();
+  const double mass = comm.sum(accurate_sum(tally.column_marginal));
+  const double error = 2 * gibbs->marginal_error(*cost / mass);
+  if (!(error <= most_factor_error * tolerance)) return std::nullopt;
+  tally.transport_cost = *cost;
+  tally.unseen = error * mass;
+  return tally;
+}
+
 }  // namespace
 
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
-                    const IndexMap& rows, double tolerance, Meter& meter) {
+                    const IndexMap& rows, double tolerance, Meter& meter, const KernelKind& like) {
   const auto timer = meter.pass(Phase::build);
   const double skipped = std::clamp(part_skipped * tolerance, least_skipped, most_skipped);
-  Gibbs gibbs(
-      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped}),
-      rows);
-  const std::vector<double> log_weights = rows.fetch(level.source_weights.logs());
+  const GibbsSpec spec =
+      level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped});
+  std::optional<Tally> factored = by_factors(level, spec, tolerance, like);
+  Tally tally = factored ? std::move(*factored) : by_entries(level, spec, rows);
 
-  // Masses are over the total that the columns want.
-  enum Scalar { error, row_mass, transport_cost, scalar_count };
-  std::array<double, scalar_count> scalars{};
-  AlignedVector sums(gibbs.local_weights().size());
-  std::vector<double> f;
-  const auto add_panel = [&](const Panel& rows_here) {
-    const GibbsPanel& panel = gibbs.evaluate(rows_here);
-    PerRow row_weights{};
-    for (Index i = 0; i < rows_here.count; ++i) {
-      const double potential =
-          f.emplace_back(response(level.rho.source, epsilon) * gibbs.softmin(i));
-      const double log_a = log_weights[rows_here.rows[i]] - gibbs.log_total();
-      const double wanted =
-          std::exp(std::min(log_a - potential / level.rho.source, largest_log_mass));
-      const double mass =
-          std::exp(std::min(log_a + gibbs.log_row_factor(i, potential), largest_log_mass));
-      if (mass > 0) row_weights[i] = mass / panel.totals.sum[i];
-      scalars[error] += std::abs(mass - wanted);
-      scalars[row_mass] += wanted;
-      scalars[transport_cost] += row_weights[i] * panel.totals.cost[i];
-    }
-    TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(row_weights, sums.data());
-  };
-  for_each_panel(gibbs.local(), add_panel);
-
-  Certificate result{rows.sums(f), std::move(target_potential), gibbs.columns().collect(sums)};
+  const Shares& wanted = tally.absorbed->wanted;
+  Certificate result{std::move(tally.f), std::move(target_potential), wanted.values};
+  std::array sums{tally.row_error, tally.row_mass};
+  auto& [error, row_mass] = sums;
   for (Index j = 0; j < std::ssize(result.gradient); ++j) {
-    const double marginal = gibbs.weights()[j] * result.gradient[j];
-    result.gradient[j] = gibbs.wanted()[j] - marginal;
-    scalars[error] += std::abs(result.gradient[j]);
-    if (std::max(gibbs.wanted()[j], marginal) < weightless_mass) result.weightless.push_back(j);
+    const double marginal = tally.column_marginal[j];
+    error += std::abs(result.gradient[j] -= marginal);
+    if (std::max(wanted.values[j], marginal) < weightless_mass) result.weightless.push_back(j);
   }
   const Communicator& comm = level.cost->comm();
-  comm.sum_each(scalars);
-  const double total = comm.agreed(std::exp(gibbs.log_total()));
-  // Dropped entries, and rounding in costs and exponents, each move both marginals by `skipped`.
-  result.error = comm.agreed((scalars[error] + 4 * skipped) /
-                             std::max(scalars[row_mass], std::exp(-largest_log_mass)));
-  result.transport_cost = total * scalars[transport_cost];
+  comm.sum_each(sums);
+  const double total = comm.agreed(std::exp(wanted.log_total));
+  result.error =
+      comm.agreed((error + tally.unseen) / std::max(row_mass, std::exp(-largest_log_mass)));
+  result.transport_cost = total * tally.transport_cost;
   result.objective = dual_value(level, epsilon, result.source_potential, result.target_potential,
-                                total * scalars[row_mass]);
+                                total * row_mass);
   if (level.rho.balanced()) {
     result.error += fix_gauge(level, epsilon, result.source_potential, result.target_potential);
   }

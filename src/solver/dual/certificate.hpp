@@ -3,6 +3,7 @@
 #include <span>
 #include <vector>
 
+#include "kernel/factors/factors.hpp"
 #include "solver/dual/level.hpp"
 
 namespace sknr {
@@ -19,9 +20,11 @@ struct Certificate {
 };
 
 /// Completes g with its best f, in the gauge of results, and measures them. What it skips or rounds
-/// is far below `tolerance`, and a bound on that is part of the error. This rank computes
-/// the rows that `rows` maps to. Collective.
+/// is far below `tolerance`, and a bound on that is part of the error. It goes by the kernel's
+/// factors if `like` has them, or if they are faster. Otherwise this rank computes the rows that
+/// `rows` maps to. Collective.
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
-                    const IndexMap& rows, double tolerance, Meter& meter);
+                    const IndexMap& rows, double tolerance, Meter& meter,
+                    const KernelKind& like = {});
 
 }  // namespace sknr

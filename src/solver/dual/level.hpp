@@ -25,6 +25,8 @@ struct Level {
   Isolated isolated{};
   /// From the full level's targets onto this one's; none if they are the same.
   IndexMap merged_targets{};
+  /// Such a level has short rows, and their largest entries tell how to refine it.
+  bool coarse = false;
 
   /// The same problem with each point's copies merged, and no mass on the isolated points. The
   /// others' potentials are exactly as they are here.

@@ -58,12 +58,13 @@ SemiDual::SemiDual(const Level& level, double epsilon, KernelFactory& kernels,
 
 Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   g_ = std::move(g);
-  kernels_.build(level_.gibbs(epsilon_, g_, accuracy));
+  const GibbsSpec spec = level_.gibbs(epsilon_, g_, accuracy);
+  level_.coarse ? kernels_.build_entries(spec) : kernels_.build(spec);
   f_.assign(kernel().softmins().begin(), kernel().softmins().end());
   for (double& value : f_) value *= tau();
   defect_.assign(g_.size(), 0);
   total_defect_ = 0;
-  const IndexMap& rows = kernel().gibbs().rows();
+  const IndexMap& rows = kernel().row_map();
   std::vector<double> f = rows.sums(f_);
   const Shares wanted_rows = level_.source_weights.wanted(f, level_.rho.source);
   row_marginal_ = rows.fetch(wanted_rows.values);
@@ -71,7 +72,7 @@ Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
   // A constant moved between the potentials leaves the kernel as it is. Balanced, it fixes the
   // gauge; otherwise it makes both sides want the same mass, which is the slowest mode solved.
   const double log_row_mass = comm().agreed(wanted_rows.log_total);
-  const double log_wanted = comm().agreed(kernel().gibbs().log_total());
+  const double log_wanted = comm().agreed(kernel().absorbed().wanted.log_total);
   const bool balanced = level_.rho.balanced();
   const double mismatch =
       std::abs(log_wanted - log_row_mass) > mass_rounding ? log_wanted - log_row_mass : 0;
@@ -84,16 +85,17 @@ Iterate SemiDual::absorb(std::vector<double> g, const Accuracy& accuracy) {
                    : comm().agreed(std::exp(log_wanted - shift / level_.rho.target));
   objective_ = dual_value(level_, epsilon_, f, g_, mass_);
 
-  const double size = mean_size(row_marginal_, f_) + mean_size(kernel().gibbs().wanted(), g_);
+  const double size =
+      mean_size(row_marginal_, f_) + mean_size(kernel().absorbed().wanted.values, g_);
   rounding_error_ = 0x1p-53 * (16 + comm().sum(size) / std::min(epsilon_, epsilon_ / sigma_));
   return evaluate(std::vector<double>(g_.size()));
 }
 
 Underflow SemiDual::underflow(const Iterate& x) const {
-  const double visible = std::max(least_visible, std::exp(-kernel().gibbs().accuracy().cutoff));
+  const double visible = std::max(least_visible, std::exp(-kernel().accuracy().cutoff));
   Underflow own;
   for (Index j = 0; j < std::ssize(x.u); ++j) {
-    if (x.wanted[j] > Gibbs::lightest && x.plan.column_marginal[j] < visible * x.wanted[j]) {
+    if (x.wanted[j] > Absorbed::lightest && x.plan.column_marginal[j] < visible * x.wanted[j]) {
       own.columns.push_back(j);
       own.error += 2 * x.wanted[j] / x.mass;
     }
@@ -119,10 +121,10 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
   std::array<double, scalar_count> sums{};
   sums[checkpoints] = requests_.own == Request::checkpoint ? 1 : 0;
   sums[stops] = requests_.own == Request::stop ? 1 : 0;
-  sums[failures] = kernel().gibbs().failed() ? 1 : 0;
+  sums[failures] = kernel().failed_cost() != nullptr ? 1 : 0;
 
-  const std::span<const double> weights = kernel().gibbs().weights();
-  const std::span<const double> at_start = kernel().gibbs().wanted();
+  const std::span<const double> weights = kernel().absorbed().weights;
+  const std::span<const double> at_start = kernel().absorbed().wanted.values;
   Iterate x{std::move(u),
             {{weights.begin(), weights.end()}, {}, row_marginal_, {}},
             {at_start.begin(), at_start.end()}};
@@ -159,7 +161,7 @@ Iterate SemiDual::evaluate(std::vector<double> u) {
 
   if (sums[failures] > 0) {
     comm().together([&] {
-      if (kernel().gibbs().failed()) kernel().gibbs().local().rethrow();
+      if (const LocalCost* failed = kernel().failed_cost()) failed->rethrow();
     });
   }
   if (sums[checkpoints] > 0) requests_.agreed = std::max(requests_.agreed, Request::checkpoint);
@@ -218,9 +220,9 @@ std::vector<double> SemiDual::sinkhorn_direction(const Iterate& x) const {
     const double has = x.plan.column_marginal[j];
     const double wants = x.wanted[j] > 2 * defect_[j] ? x.wanted[j] - defect_[j] : x.wanted[j] / 2;
     if (has > 0)
-      direction[j] = std::log(std::max(wants, 1e-10 * Gibbs::lightest) / has) / (1 + sigma_);
+      direction[j] = std::log(std::max(wants, 1e-10 * Absorbed::lightest) / has) / (1 + sigma_);
     // A column too light to count must not set off rebuilds.
-    if (std::max(has, wants) < Gibbs::lightest) direction[j] = 0;
+    if (std::max(has, wants) < Absorbed::lightest) direction[j] = 0;
   }
   return direction;
 }
@@ -268,7 +270,7 @@ std::vector<double> SemiDual::source_potential(const Iterate& x) const {
     const double sum = x.plan.row_sums[i];
     if (sum > 0) f[i] -= tau() * epsilon_ * std::log(sum / kernel().row_sums()[i]);
   }
-  return kernel().gibbs().rows().sums(f);
+  return kernel().row_map().sums(f);
 }
 
 double SemiDual::objective(const Iterate& x) const {

@@ -89,6 +89,7 @@ class SemiDual {
 
   [[nodiscard]] const Level& level() const { return level_; }
   [[nodiscard]] Kernel& kernel() const { return kernels_.current(); }
+  [[nodiscard]] KernelKind kernel_kind() const { return kernels_.kind(); }
   [[nodiscard]] const Thresholds& thresholds() const { return kernels_.thresholds(); }
   [[nodiscard]] const Communicator& comm() const { return level_.cost->comm(); }
   [[nodiscard]] double dot(std::span<const double> x, std::span<const double> y) const {

@@ -7,6 +7,7 @@
 
 #include "cost/feasibility.hpp"
 #include "cost/statistics.hpp"
+#include "kernel/factors/factored_gibbs.hpp"
 #include "solver/input/agreement.hpp"
 #include "support/message.hpp"
 #include "support/naming.hpp"
@@ -87,10 +88,15 @@ void check_parameters(const Problem& problem) {
 /// Sets the unit and epsilon, from as few passes as they need.
 void set_scale(const Problem& problem, Setup& setup, Meter& meter) {
   const CostData& cost = *setup.level.cost;
-  const bool from_moments = problem.scale == Scale::mean || problem.scale == Scale::max;
-  const Moments moments = from_moments || !problem.epsilon ? cost_moments(cost, meter) : Moments{};
+  Spread moments;
+  if (problem.scale == Scale::max) {
+    const Moments all = cost_moments(cost, meter);
+    moments = {all.mean, all.deviation};
+    setup.unit = all.highest;
+  } else if (problem.scale == Scale::mean || !problem.epsilon) {
+    moments = cost_spread(cost, meter);
+  }
   if (problem.scale == Scale::mean) setup.unit = moments.mean;
-  if (problem.scale == Scale::max) setup.unit = moments.highest;
   if (problem.scale == Scale::median) setup.unit = cost_median(cost, meter);
   if (!(setup.unit > 0)) {
     throw InputError(message("the statistic that scales the cost is ", setup.unit,
@@ -158,6 +164,11 @@ void check_options(const Options& options, const Setup& setup) {
     if (options.modes.value_or(0) < 0) throw InputError("the number of modes must not be negative");
     if (options.method == Method::sk && options.modes.value_or(0) > 0) {
       throw InputError("the method sk uses no modes; choose sknr or auto");
+    }
+    if (is_factored(options.storage) && !has_factors(*setup.level.cost)) {
+      throw InputError(
+          "lattice and grid storage need the squared distance between points in at most three "
+          "dimensions");
     }
     double above = std::numeric_limits<double>::infinity();
     for (const double epsilon : options.schedule.value_or(std::vector<double>())) {

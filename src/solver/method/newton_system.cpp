@@ -17,7 +17,7 @@ NewtonSystem::Result NewtonSystem::solve(const Hessian& hessian, std::span<const
   const std::span<const double> masses = hessian.iterate().plan.column_marginal;
   const auto without_empty_columns = [&](std::span<const double> x) {
     std::vector<double> kept(x.size());
-    for (std::size_t j = 0; j < x.size(); ++j) kept[j] = masses[j] > Gibbs::lightest ? x[j] : 0;
+    for (std::size_t j = 0; j < x.size(); ++j) kept[j] = masses[j] > Absorbed::lightest ? x[j] : 0;
     return kept;
   };
   // Balanced, H 1 = 0. So the right side must sum to 0, and the solution gets the mean 0.

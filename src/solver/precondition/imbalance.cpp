@@ -70,7 +70,6 @@ Imbalance measure_imbalance(const Communicator& comm, const std::optional<Coarse
   const Sums sums{{gradient.begin(), gradient.end()}, {masses.begin(), masses.end()}, zeros};
   Imbalance imbalance{0, zeros};
   add_aggregates(groups, sums, negligible, imbalance);
-  std::ranges::transform(imbalance.damping, masses, imbalance.damping.begin(), std::multiplies());
   imbalance.largest = comm.max(imbalance.largest);
   return imbalance;
 }

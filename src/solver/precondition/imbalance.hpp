@@ -27,8 +27,9 @@ struct Imbalance {
   std::vector<double> damping{};
 };
 
-/// Both vectors, and the damping, cover the first nodes of the level that `groups` is of. A δ below
-/// the mass `negligible` cannot keep the solve from its tolerance. Collective.
+/// The damping comes back over the mass. It and both vectors cover the first nodes of the level
+/// that `groups` is of. A δ below the mass `negligible` cannot keep the solve from its tolerance.
+/// Collective.
 Imbalance measure_imbalance(const Communicator& comm, const std::optional<CoarseSpace>& groups,
                             std::span<const double> gradient, std::span<const double> masses,
                             double negligible);

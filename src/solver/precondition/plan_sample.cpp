@@ -67,26 +67,26 @@ double calibration(double missing, double drawn) {
 
 class Sampler {
  public:
-  Sampler(const Kernel& kernel, const Plan& plan)
+  Sampler(const EntryKernel& kernel, const Plan& plan)
       : kernel_(kernel),
         plan_(plan),
-        scaling_(simd::padded(kernel.columns().size())),
+        scaling_(simd::padded(kernel.columns()->size())),
         per_mass_(scaling_.size()) {
-    for (const Block block : kernel.columns().blocks())
+    for (const Block block : kernel.columns()->blocks())
       places_.push_back(static_cast<std::int32_t>(block * tile_width % period));
     std::vector<double> scaling(plan.scaling.size());
     std::vector<double> per_mass(scaling.size());
     for (std::size_t j = 0; j < scaling.size(); ++j) {
-      if (!(plan.column_marginal[j] > Gibbs::lightest)) continue;
+      if (!(plan.column_marginal[j] > Absorbed::lightest)) continue;
       scaling[j] = plan.scaling[j];
       per_mass[j] = scaling[j] / plan.column_marginal[j];
     }
-    kernel.columns().spread(scaling, scaling_);
-    kernel.columns().spread(per_mass, per_mass_);
+    kernel.columns()->spread(scaling, scaling_);
+    kernel.columns()->spread(per_mass, per_mass_);
   }
 
   /// Samples this rank's next row.
-  void add_row(const Kernel::RowSelector& select) {
+  void add_row(const EntryKernel::RowSelector& select) {
     static const std::vector<double> noise = stratified_noise();
     const Index i = sample_.size();
     const double sum = plan_.row_sums[i];
@@ -108,7 +108,7 @@ class Sampler {
 
   /// Scales the entries that were left to chance, so that each column has its mass. Collective.
   Lists<Edge> finish() && {
-    const ColumnExchange& exchange = kernel_.columns();
+    const ColumnExchange& exchange = *kernel_.columns();
     AlignedVector all(scaling_.size());
     AlignedVector drawn(scaling_.size());
     for (std::size_t k = 0; k < by_chance_.size(); ++k) {
@@ -132,7 +132,7 @@ class Sampler {
 
  private:
   /// Sets the rule's x_factor from θ. What it then selects is among `found_`.
-  void find_threshold(const Kernel::RowSelector& select, double sum, simd::Selection& rule) {
+  void find_threshold(const EntryKernel::RowSelector& select, double sum, simd::Selection& rule) {
     // Neighbouring rows are alike, so a little below the last θ is a good first guess. One that
     // passes too few entries is about squared, which reaches any θ in a few tries.
     constexpr double below_last = 3;
@@ -182,7 +182,7 @@ class Sampler {
     }
   }
 
-  const Kernel& kernel_;
+  const EntryKernel& kernel_;
   const Plan& plan_;
   AlignedVector scaling_;
   AlignedVector per_mass_;  ///< scaling / c
@@ -197,9 +197,9 @@ class Sampler {
 
 }  // namespace
 
-Lists<Edge> sample_plan(Kernel& kernel, const Plan& plan) {
+Lists<Edge> sample_plan(EntryKernel& kernel, const Plan& plan) {
   Sampler sampler(kernel, plan);
-  kernel.for_each_row([&](const Kernel::RowSelector& select) { sampler.add_row(select); });
+  kernel.for_each_row([&](const EntryKernel::RowSelector& select) { sampler.add_row(select); });
   return std::move(sampler).finish();
 }
 

@@ -7,6 +7,6 @@ namespace sknr {
 
 /// A few entries of each of this rank's rows of P, reweighted so that their sums are about P's. An
 /// edge's node is its local column. One pass. Collective.
-Lists<Edge> sample_plan(Kernel& kernel, const Plan& plan);
+Lists<Edge> sample_plan(EntryKernel& kernel, const Plan& plan);
 
 }  // namespace sknr

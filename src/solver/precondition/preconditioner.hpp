@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "solver/dual/hessian.hpp"
+#include "solver/precondition/cluster_plan.hpp"
 #include "solver/precondition/imbalance.hpp"
 #include "solver/precondition/schur_solver.hpp"
 
@@ -25,8 +26,13 @@ class Preconditioner {
   [[nodiscard]] Imbalance imbalance(const Iterate& x, double negligible) const;
 
  private:
+  Preconditioner(const SemiDual& dual, const Iterate& x, PlanSample sample);
+
   const SemiDual& dual_;
+  IndexMap clusters_;  ///< From the targets onto the multigrid's columns.
   SchurSolver multigrid_;
+  std::vector<double> diagonal_;  ///< D, if there are clusters; and its sum over each.
+  std::vector<double> cluster_diagonal_;
 };
 
 }  // namespace sknr

@@ -68,7 +68,8 @@ PlanRows::Rows PlanRows::evaluate(const Panel& panel) {
   for (Index i = 0; i < panel.count; ++i) {
     const Index row = panel.rows[i];
     const double mass =
-        std::exp(sources_->log_weights[row] + gibbs_.log_row_factor(i, sources_->potential[row]));
+        std::exp(sources_->log_weights[row] +
+                 gibbs_.absorbed().log_row_factor(rows.kernel.scale(i), sources_->potential[row]));
     if (mass > 0) rows.factors[i] = mass / rows.kernel.totals.sum[i];
   }
   return rows;
@@ -77,12 +78,15 @@ PlanRows::Rows PlanRows::evaluate(const Panel& panel) {
 Solution with_unit_columns(const Solution& solution, Meter& meter) {
   Level level = solution.level;
   const std::vector<Index> columns = indices({0, level.cost->own_columns().size()});
-  std::vector<double> g = column_softmin(*level.cost, solution.epsilon, solution.source_potential,
-                                         level.source_weights, columns, meter);
+  std::vector<double> g =
+      column_softmin(*level.cost, solution.epsilon, solution.source_potential, level.source_weights,
+                     columns, meter, exact_transform, solution.kernel());
   level.target_weights = Weights(level.cost->comm(), std::vector<double>(columns.size(), 1));
   level.rho = {};
-  return {solution.cost, std::move(level), solution.epsilon, solution.source_potential,
-          std::move(g)};
+  Solution scaled(solution.cost, std::move(level), solution.epsilon, solution.source_potential,
+                  std::move(g));
+  scaled.summary = solution.summary;
+  return scaled;
 }
 
 void gather_targets(Solution& solution) {

@@ -5,6 +5,7 @@
 #include <utility>
 #include <vector>
 
+#include "kernel/factors/factors.hpp"
 #include "sknr/summary.hpp"
 #include "solver/dual/level.hpp"
 
@@ -44,6 +45,10 @@ struct Solution {
   /// What lets a rank compute the rows that it was given without the others; see gather_targets().
   std::shared_ptr<const PlanRows> input_rows;
 
+  [[nodiscard]] KernelKind kernel() const {
+    const Index bytes = summary.profile.kernel_bytes;
+    return {summary.storage, bytes > 0 ? std::optional(bytes) : std::nullopt};
+  }
   [[nodiscard]] bool has_rows_at_hand() const {
     return input_rows || level.cost->comm().size() == 1;
   }

@@ -65,7 +65,7 @@ class DeflatedOperator {
   /// A random function times √c, so that dividing by √c again magnifies no error.
   [[nodiscard]] std::vector<double> start(Index seed) const {
     std::vector<double> x = roots_;
-    Index column = kernel_.columns().layout().own().begin;
+    Index column = kernel_.cost().own_columns().begin;
     for (double& value : x) value *= pseudorandom(column++, seed);
     project(x);
     return x;
@@ -209,7 +209,7 @@ void Eigensolver::set_options_prefix(const std::string& prefix) {
 Modes Eigensolver::find(Kernel& kernel, const Plan& plan, Index count, double tolerance) {
   const auto timer = kernel.meter().time(Phase::eigensolve);
   DeflatedOperator deflated(kernel, plan);
-  count = std::min({count, deflated.unexplored(), kernel.gibbs().cost().rows() - 1});
+  count = std::min({count, deflated.unexplored(), kernel.cost().rows() - 1});
   if (count <= 0) return {};
 
   const EigenSearch search(eps(), tolerance);

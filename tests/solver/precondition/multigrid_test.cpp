@@ -70,6 +70,8 @@ TEST(Multigrid, IsTheSameOperatorOnAnyRanks) {
   }
 }
 
+constexpr double column_mass = 2;
+
 /// Of the two halves of a chain, which lack opposite masses across one edge.
 Imbalance imbalance_across(double weight, double lack, double negligible) {
   Vector weights(nodes, 1);
@@ -77,7 +79,7 @@ Imbalance imbalance_across(double weight, double lack, double negligible) {
   Vector gradient(columns, lack / (columns / 2.0));
   for (Index j = 0; j < columns / 2; ++j) gradient[j] = -gradient[j];
   return measure_imbalance(world(), chain(world(), weights).coarse(), own(gradient),
-                           own(Vector(columns, 2)), negligible);
+                           own(Vector(columns, column_mass)), negligible);
 }
 
 TEST(Imbalance, HoldsAWeaklyLinkedGroupToTheMoveThatItNeeds) {
@@ -86,8 +88,8 @@ TEST(Imbalance, HoldsAWeaklyLinkedGroupToTheMoveThatItNeeds) {
   // At least one half is an aggregate on some level.
   const Vector damping = world().concatenate(imbalance.damping);
   const auto middle = damping.begin() + columns / 2;
-  const double half =
-      std::max(std::reduce(damping.begin(), middle), std::reduce(middle, damping.end()));
+  const double half = column_mass * std::max(std::reduce(damping.begin(), middle),
+                                             std::reduce(middle, damping.end()));
   EXPECT_NEAR(1e-3 / (1e-6 + half), 1 + std::log(1000), 0.1);
 }
 

@@ -35,7 +35,7 @@ Sampled sampled(const Communicator& comm) {
   MonitorRequests requests;
   SemiDual dual(setup.level, 1, kernels, requests);
   const Iterate x = dual.absorb(Vector(setup.level.cost->own_columns().size()), {});
-  const Lists<Edge> edges = sample_plan(dual.kernel(), x.plan);
+  const Lists<Edge> edges = sample_plan(*dual.kernel().entries(), x.plan);
   Rows own = Rows::zeros(edges.size(), size);
   for (Index i = 0; i < edges.size(); ++i) {
     for (const Edge edge : edges[i]) own.row(i)[edge.node] = edge.weight;
