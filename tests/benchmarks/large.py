@@ -5,6 +5,7 @@
   million  the same at a million, within 16 GiB in all
   cases    those in the cases.json of --data: passes on 1 to 16 ranks, and the time on two
   shapes   the same for generated points on a line, and for heavy tails
+  warm     a large epsilon: the annuli of --data to 1e-9, and its images, also enlarged fourfold
 
 Each rank's peak memory is the kernel's figure for its process. The error is worked out again from
 the written potentials, by NumPy, and for large problems from a sample of the rows and columns.
@@ -13,6 +14,7 @@ Under penalties it is the solver's own. strong_scaling.py has the speed-ups.
 
 import argparse
 import json
+import math
 import os
 import subprocess
 import sys
@@ -20,9 +22,11 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import zoom
 
 from race.cases import Case, read_case
 from race.judge import marginal_error
@@ -62,13 +66,14 @@ class Runner:
     only: list[str] | None
     shrink: int
     repeats: int
+    tolerance: float = 1e-6
 
     def run(self, ranks: int, arguments: list[str], case: Case | None = None) -> Run:
         """`case` is what the arguments give to sknr solve. Without it the command is sknr bench."""
         with tempfile.TemporaryDirectory() as name:
             out = Path(name)
             words = ["solve" if case else "bench"]
-            words += [*arguments, "--tol", "1e-6", "--quiet", "--out", name]
+            words += [*arguments, "--tol", str(self.tolerance), "--quiet", "--out", name]
             wall_seconds = self.launch(ranks, words, out / "peaks")
 
             summary = json.loads((out / "summary.json").read_text())
@@ -106,9 +111,16 @@ class Runner:
     def generated(self, problem: str, size: int, *options: str) -> list[str]:
         return ["--problem", problem, "--size", str(size // self.shrink), *options]
 
-    def fastest(self, *jobs: tuple[int, list[str]]) -> list[Run]:
+    def solve(self, folder: Path, entry: Entry, ranks: int = 2) -> Run:
+        arguments = []
+        for key, value in entry.items():
+            text = str(folder / str(value)) if str(value).endswith(".npy") else str(value)
+            arguments += ["--" + key.replace("_", "-"), text]
+        return self.run(ranks, arguments, read_case(folder, entry))
+
+    def fastest(self, *jobs: Callable[[], Run]) -> list[Run]:
         """The jobs take turns, so that a slow spell of the machine favours none of them."""
-        rounds = [[self.run(*job) for job in jobs] for _ in range(self.repeats)]
+        rounds = [[job() for job in jobs] for _ in range(self.repeats)]
         return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
 
 
@@ -139,7 +151,8 @@ def memory(runner: Runner) -> str:
 
 
 def growth(runner: Runner) -> str:
-    small, large = runner.fastest(*((2, runner.generated("annulus", n)) for n in (10**4, 10**5)))
+    jobs = (partial(runner.run, 2, runner.generated("annulus", n)) for n in (10**4, 10**5))
+    small, large = runner.fastest(*jobs)
     ratio = large.seconds / small.seconds
     return f"{table([small, large])}\n\nTen times the points take {ratio:.1f} times as long."
 
@@ -154,18 +167,13 @@ def across_ranks(runner: Runner, folder: Path, entries: dict[str, Entry]) -> str
     for name, entry in entries.items():
         if runner.only and name not in runner.only:
             continue
-        arguments = []
-        for key, value in entry.items():
-            text = str(folder / str(value)) if str(value).endswith(".npy") else str(value)
-            arguments += ["--" + key.replace("_", "-"), text]
-        case = read_case(folder, entry)
-        runs = {count: runner.run(count, arguments, case) for count in RANK_COUNTS}
+        runs = {count: runner.solve(folder, entry, count) for count in RANK_COUNTS}
         passes = [run.passes for run in runs.values()]
         line = [name, runs[2].size, ", ".join(map(str, passes)), f"{max(passes) / min(passes):.2f}"]
         line += [f"{number(runs[2].seconds)} s", mebibytes(max(runs[2].peaks))]
         line.append(f"{runs[RANK_COUNTS[-1]].error():.1e}")
         if runner.baseline:
-            other = replace(runner, command=runner.baseline).run(2, arguments, case)
+            other = replace(runner, command=runner.baseline).solve(folder, entry)
             line.append(f"{other.passes} passes, {other.seconds / runs[2].seconds:.1f} × the time")
         lines.append(line)
     text = markdown([*header, "baseline"] if runner.baseline else header, lines)
@@ -198,8 +206,39 @@ def shapes(runner: Runner) -> str:
         return across_ranks(runner, Path(folder), entries)
 
 
+def enlarged(folder: Path, entry: Entry, factor: int, out: Path) -> Entry:
+    """A case between square images, interpolated linearly to `factor` times the pixels a side."""
+    case = read_case(folder, entry)
+    side = math.isqrt(len(case.a))
+    np.save(out / "grid.npy", np.indices((factor * side,) * 2).reshape(2, -1).T.astype(float))
+    for name, masses in (("a", case.a), ("b", case.b)):
+        image = zoom(masses.reshape(side, side), factor, order=1)
+        np.save(out / f"{name}.npy", image.ravel() / image.sum())
+    files = {"source": "grid", "target": "grid", "source_weights": "a", "target_weights": "b"}
+    return entry | {key: str(out / f"{name}.npy") for key, name in files.items()}
+
+
+def warm(runner: Runner) -> str:
+    if (data := runner.data) is None:
+        return "Left out: it needs --data."
+    entries = json.loads((data / "cases.json").read_text())
+    tight = replace(runner, tolerance=1e-9)
+    with tempfile.TemporaryDirectory() as folder:
+        entries["image-2048"] = enlarged(data, entries["image-512"], 4, Path(folder))
+        by_name = dict.fromkeys(("annulus-warm-100k", "annulus-warm-1m"), tight)
+        by_name |= dict.fromkeys(("image-512-warm", "image-512", "image-2048"), runner)
+        names = [name for name in by_name if not runner.only or name in runner.only]
+        runs = runner.fastest(*(partial(by_name[n].solve, data, entries[n]) for n in names))
+    lines = [f"The rows are {', '.join(names)}."]
+    for name, run in zip(names, runs, strict=True):
+        if runner.baseline and name not in ("annulus-warm-1m", "image-2048"):
+            other = replace(by_name[name], command=runner.baseline).solve(data, entries[name])
+            lines.append(f"On {name} the baseline takes {other.seconds / run.seconds:.1f} times.")
+    return f"{table(runs)}\n\n{' '.join(lines)}"
+
+
 def main() -> int:
-    parts = (memory, growth, million, cases, shapes)
+    parts = (memory, growth, million, cases, shapes, warm)
     known = {part.__name__: part for part in parts}
     built = Path(__file__).resolve().parents[2] / "build/bin/sknr"
     parser = argparse.ArgumentParser(
@@ -207,9 +246,9 @@ def main() -> int:
     )
     parser.add_argument("parts", nargs="+", choices=[*known, "all"])
     parser.add_argument("--command", type=Path, default=built, help="the sknr to measure")
-    parser.add_argument("--baseline", type=Path, help="another sknr, for cases and shapes")
+    parser.add_argument("--baseline", type=Path, help="another sknr, for the last three")
     parser.add_argument("--data", type=Path, help="a folder with a cases.json")
-    parser.add_argument("--only", nargs="+", metavar="NAME", help="of the cases and shapes")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="of the cases in the last three")
     parser.add_argument("--shrink", type=int, default=1, help="divides generated sizes")
     parser.add_argument("--repeats", type=int, default=3, help="of each time that enters a ratio")
     options = parser.parse_args()
