@@ -98,7 +98,7 @@ class CostData {
 
   /// The coordinates that it holds for each row and column.
   [[nodiscard]] virtual Index dimension() const { return 0; }
-  /// For the results that are about points, such as maps and gradients. The solver never asks.
+  /// For factors, and for the results that are about points, such as maps and gradients.
   [[nodiscard]] virtual const PointCost* points() const { return nullptr; }
 
  private:

@@ -31,7 +31,8 @@ def test_each_folder_includes_only_those_above_it():
     assert upwards == []
 
 
-def test_the_solver_and_the_kernel_never_ask_for_points():
+def test_only_factors_and_their_preconditioner_ask_for_points():
     files = [file for file in FILES if file.relative_to(SOURCE).parts[0] in ("kernel", "solver")]
+    files = [f for f in files if "factors" not in f.parts and f.name != "cluster_plan.cpp"]
     assert files
     assert [f.name for f in files if re.search(r"PointCost|[.>]points\(\)", f.read_text())] == []

@@ -146,7 +146,8 @@ Merged merge_sides(const SemiDual& dual, const Plan& plan, const PointCost& cost
     std::vector<Index> columns = find_clusters(*cost.target(), plan.column_marginal, of_columns,
                                                covariance, thresholds.coarsest_points);
     const Index count = cost.comm().sum(std::ssize(rows) + std::ssize(columns));
-    if (variance<most_variance&& static_cast<double>(count)> affordable) continue;
+    const bool too_many = static_cast<double>(count) > affordable;
+    if (too_many && variance < most_variance) continue;
     return {variance,
             merge(*cost.source(), plan.row_marginal, std::move(rows), thresholds.points_per_rank),
             merge(*cost.target(), plan.column_marginal, std::move(columns),
