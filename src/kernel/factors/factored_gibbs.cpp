@@ -26,11 +26,19 @@ double close_pairs(const SpreadCloud& cloud, double radius) {
     double pairs;
   };
   const OwnPoints points(cloud, radius);
-  const auto all = static_cast<double>(cloud.layout.size());
+  const Layout& layout = cloud.layout;
+  const auto all = static_cast<double>(layout.size());
   const double ball_over_node = std::pow(1.6, cloud.own->dimension());
+  // A node may go on beyond a rank's range.
+  const Extent own = points.extent(points.own());
+  double nearby = 0;
+  for (int rank = 0; const Extent& other : layout.comm().gather(own)) {
+    const auto size = static_cast<double>(layout.range(rank++).size());
+    if (squared(own.with(other).sides()) <= 4) nearby += size;
+  }
   const auto measure = [&](Range node, const Extent& extent, double of_parts) {
     const auto size = static_cast<double>(node.size());
-    const double neighbours = node.size() == points.own().size() ? all : size * ball_over_node;
+    const double neighbours = ball_over_node * std::max(size, nearby);
     return Part{extent, squared(extent.sides()) <= 4 ? size * std::min(neighbours, all) : of_parts};
   };
   const auto leaf = [&](Range node) {
