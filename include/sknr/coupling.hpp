@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -35,6 +36,10 @@ class SKNR_EXPORT Coupling {
   /// Collective.
   static Coupling from_potentials(const Problem& problem, std::span<const double> source_potential,
                                   std::span<const double> target_potential, Summary summary = {});
+
+  /// The same, with Options::threads for its products, values and objective_gradient(). A solve's
+  /// answer has the solve's, and any other has 1.
+  [[nodiscard]] Coupling with_threads(std::optional<Index> threads) const;
 
   [[nodiscard]] const Summary& summary() const;
   [[nodiscard]] const Cost& cost() const;

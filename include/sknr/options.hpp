@@ -24,6 +24,9 @@ enum class Storage {
   lattice,
   /// The same with a factor for each axis, for points that are a grid or a part of one.
   grid,
+  /// The heavy entries of long rows, and a sample of their others, which checks on the cost
+  /// correct. Only Method::automatic has it. A stage that it cannot serve keeps its entries.
+  sampled,
 };
 
 /// How to solve. Every rank must give the same options.
@@ -51,6 +54,10 @@ struct Options {
 
   /// The most bytes that a rank's process may hold. By default its share of the free memory.
   std::optional<Index> memory{};
+
+  /// The threads of each rank. None means one for each core that the process has to itself, as far
+  /// as the problem is large enough. A cost from a callback always has one.
+  std::optional<Index> threads = 1;
 };
 
 }  // namespace sknr

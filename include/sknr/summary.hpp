@@ -80,6 +80,7 @@ struct Summary {
   std::vector<Stage> stages{};
   std::vector<Progress> history{};
   Profile profile{};
+  int threads = 1;  ///< Of each rank.
 
   [[nodiscard]] bool converged() const { return reason == Reason::converged; }
 };

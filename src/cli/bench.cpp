@@ -57,7 +57,8 @@ void note_use(std::span<Flag> flags, std::string& given) {
 
 class Bench : public Command {
  public:
-  Bench() { settings_.options.tolerance = 1e-6; }
+  /// A rank that took every idle core would spoil a measurement of scaling.
+  Bench() { settings_.options = {.tolerance = 1e-6, .threads = 1}; }
 
   Usage usage() override {
     FlagGroup solver = settings_.flags({"epsilon"});
@@ -170,8 +171,10 @@ class Bench : public Command {
       io::refuse("--metric is for points, and --cost gives the costs themselves");
     }
     if (!estimates_ && !network_flag_.empty()) io::refuse(network_flag_, " needs --critical-path");
+    const bool threaded = settings_.options.threads != 1;
+    if (estimates_ && threaded) io::refuse("--critical-path needs --threads 1");
     outputs_.check_paths(comm, files_);
-    if (!csv_.empty()) store::on_root(comm, [&] { check_bench_table(csv_, estimates_); });
+    if (!csv_.empty()) store::on_root(comm, [&] { check_bench_table(csv_, estimates_ || threaded); });
   }
 
   [[nodiscard]] Index count_sources(const Communicator& comm) const {

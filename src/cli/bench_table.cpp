@@ -59,6 +59,7 @@ CsvRow as_row(const BenchRun& run, int version) {
   row.add("peak_memory_bytes", summary.peak_memory_bytes);
   if (version == 1) return row;
 
+  row.add("threads", summary.threads);
   row.add("total_seconds", run.total_seconds);
   const CriticalPath path = run.path.value_or(CriticalPath{});
   const auto add_if_estimated = [&](std::string_view name, auto value) {
@@ -88,11 +89,11 @@ std::optional<int> version_of(const fs::path& file) {
 
 }  // namespace
 
-void check_bench_table(const fs::path& file, bool with_estimate) {
+void check_bench_table(const fs::path& file, bool needs_version_2) {
   io::check_writable(file);
-  if (version_of(file) == 1 && with_estimate) {
+  if (version_of(file) == 1 && needs_version_2) {
     io::refuse(file.string(),
-               " is of version 1, which has no columns for --critical-path; name a new file");
+               " is of version 1, which has no columns for --critical-path or --threads; name a new file");
   }
 }
 

@@ -23,7 +23,7 @@ struct BenchRun {
 };
 
 /// Throws InputError if the table could not take a row, or one with an estimate.
-void check_bench_table(const std::filesystem::path& file, bool with_estimate);
+void check_bench_table(const std::filesystem::path& file, bool needs_version_2);
 
 /// A new table has the latest version, and an older one keeps its own.
 void append_to_bench_table(const std::filesystem::path& file, const BenchRun& run);

@@ -22,7 +22,7 @@ Spelling::Rule as_flags(const char* threshold = "--plan-threshold");
 class SolveSettings {
  public:
   Problem problem{.gather_targets = false};
-  Options options{};
+  Options options{.threads = std::nullopt};
 
   /// Every setting but those named in `without`, such as "rho".
   FlagGroup flags(const std::vector<std::string_view>& without = {});

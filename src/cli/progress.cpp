@@ -42,7 +42,8 @@ void print_summary(Console& console, const Summary& summary) {
               summary.converged() ? "yes" : message("no (", name_of(summary.reason), ')'));
   print_field(
       console, "size",
-      message(summary.sources, " x ", summary.targets, " on ", io::counted(summary.ranks, "rank")));
+      message(summary.sources, " x ", summary.targets, " on ", io::counted(summary.ranks, "rank"),
+              summary.threads > 1 ? message(" of ", summary.threads, " threads") : ""));
   print_field(console, "epsilon", rounded(summary.epsilon, 12));
   print_field(console, "transport cost", rounded(summary.transport_cost, 12));
   print_field(console, "objective", rounded(summary.objective, 12));

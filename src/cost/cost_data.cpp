@@ -14,6 +14,18 @@ Layout input_layout(const Communicator& comm, Index count) {
   return Layout::of(comm, count);
 }
 
+std::pair<Side, IndexMap> side_on_threads(const Side& side, Layout to) {
+  const Communicator comm = to.comm();
+  const bool first = comm.is_first_thread();
+  Side shared(Layout::of(comm, first ? side.input.own().size() : 0));
+  shared.layout = std::move(to);
+  const IndexMap moved(Layout::of(comm, first ? side.layout.own().size() : 0),
+                       indices(shared.layout.own()));
+  const std::vector<double> names = first ? side.input_indices() : std::vector<double>();
+  shared.ordering = IndexMap(shared.input, converted<Index>(moved.fetch(names)));
+  return {std::move(shared), moved};
+}
+
 void check_shape(Index rows, Index columns) {
   if (rows == 0 || columns == 0) {
     throw InputError(message("the cost is empty: it has ", rows, " rows and ", columns, " columns"),

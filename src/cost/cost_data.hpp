@@ -2,6 +2,7 @@
 
 #include <memory>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "cost/local_cost.hpp"
@@ -25,6 +26,10 @@ struct Side {
     return ordering.fetch(converted<double>(indices(input.own())));
   }
 };
+
+/// A side on the threads of its ranks, with the layout `to`, and the map from there onto the layout
+/// that the first threads have it in. Its duplicates are left out. Collective.
+std::pair<Side, IndexMap> side_on_threads(const Side& side, Layout to);
 
 /// The layout of an input of which this rank has `count` items. Collective.
 Layout input_layout(const Communicator& comm, Index count);
@@ -95,6 +100,16 @@ class CostData {
       const CostData& /*level*/) const {
     return nullptr;
   }
+
+  /// Whether several threads may compute it at once.
+  [[nodiscard]] virtual bool suits_threads() const = 0;
+  /// The same cost, spread over the threads of its ranks. Each first thread has its process's
+  /// input.
+  [[nodiscard]] virtual std::shared_ptr<const CostData> on_threads(
+      const Communicator& threads) const = 0;
+
+  /// The most that a rank's SiftMemory has a use for.
+  [[nodiscard]] virtual Index sift_bytes() const { return 0; }
 
   /// The coordinates that it holds for each row and column.
   [[nodiscard]] virtual Index dimension() const { return 0; }

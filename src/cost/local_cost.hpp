@@ -28,12 +28,24 @@ struct Panel {
   static Panel of(std::span<const Index> list);
 };
 
+class TileDepths;
+
+/// What a search of one cost in high dimension leaves for the next.
+struct SiftMemory {
+  static constexpr Index bytes_per_row = 256;  ///< That it may take in any case.
+
+  Index spare_bytes = 0;  ///< That it may take beyond those.
+  std::shared_ptr<const TileDepths> depths{};
+  std::vector<double> rows{};  ///< The indices of those that the depths are for.
+};
+
 /// What a Screen looks for: the entries with
 /// potential[j] - C[i, j] > max_k (scores[k] - C[i, k]) - window.
 struct Reach {
   std::span<const double> potential;
   std::span<const double> scores;
   double window = 0;
+  SiftMemory* memory = nullptr;
 };
 
 /// Lists the blocks of columns that a panel may need.
@@ -76,6 +88,9 @@ class LocalCost {
   [[nodiscard]] virtual std::unique_ptr<Screen> screen(const Reach& /*reach*/) const {
     return pattern();
   }
+
+  /// Whether several threads may call it at once.
+  [[nodiscard]] virtual bool suits_threads() const { return true; }
 
   /// How many costs of each row it took to find the columns.
   [[nodiscard]] virtual Index sifted_columns() const { return 0; }

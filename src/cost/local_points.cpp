@@ -15,14 +15,16 @@ void LocalPoints::fill(const Panel& panel, Blocks blocks, Slack slack, double* t
     const double largest = *std::max_element(norms, norms + tile_width);
     if (0x1p-48 * largest < slack.size) {
       kind = simd::Distance::squared_by_product;
-      // Coordinates that are floats already can always be read as such.
-      y = target_->packed_within(slack.certain ? 0 : slack.size / (4 * std::sqrt(largest)));
-      // Rounding errors in a sum of products add up like a random walk.
-      const double error =
-          0x1p-24 * std::sqrt(largest * static_cast<double>(x.dimension)) * target_->largest_norm();
-      if (!slack.certain && x.rounded != nullptr && y.rounded != nullptr && error < slack.size) {
-        kind = simd::Distance::squared_in_floats;
-      }
+      // Rounding errors in a sum of products add up like a random walk. Only the given blocks
+      // count, so an outlier keeps floats from few panels.
+      const simd::PackedPoints with_floats = target_->packed_with_floats();
+      const bool in_floats = !slack.certain && x.rounded != nullptr &&
+                             with_floats.rounded != nullptr &&
+                             0x1p-24 * std::sqrt(largest * static_cast<double>(x.dimension)) *
+                                     target_->largest_norm(blocks) <
+                                 slack.size;
+      if (in_floats) kind = simd::Distance::squared_in_floats;
+      if (in_floats || target_->has_exact_floats()) y = with_floats;
     }
   }
   simd::tuned().distances(kind, x, y, blocks, tiles);

@@ -185,6 +185,8 @@ class CallbackCost : public LocalCost {
     if (failure_) std::fill_n(tiles, std::ssize(blocks) * tile_entries, 0);
   }
 
+  /// The user's function was promised no other thread.
+  [[nodiscard]] bool suits_threads() const override { return false; }
   [[nodiscard]] bool failed() const override { return failure_ != nullptr; }
   void rethrow() const override {
     if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
@@ -217,6 +219,40 @@ class CallbackCost : public LocalCost {
   mutable std::exception_ptr failure_;
 };
 
+/// A thread's part of its process's rows.
+class SomeRows : public LocalCost {
+ public:
+  SomeRows(std::shared_ptr<const LocalCost> all, Range rows, Columns columns)
+      : LocalCost(rows.size(), std::move(columns)), all_(std::move(all)), first_(rows.begin) {}
+
+  void fill(const Panel& panel, Blocks blocks, Slack slack, double* tiles) const override {
+    all_->fill(moved(panel), blocks, slack, tiles);
+  }
+  [[nodiscard]] std::unique_ptr<Screen> pattern() const override {
+    return std::make_unique<Pattern>(*this);
+  }
+
+ private:
+  struct Pattern : Screen {
+    explicit Pattern(const SomeRows& of) : rows(of), whole(of.all_->pattern()) {}
+
+    void select(const Panel& panel, std::vector<Block>& blocks) override {
+      whole->select(rows.moved(panel), blocks);
+    }
+
+    const SomeRows& rows;
+    std::unique_ptr<Screen> whole;
+  };
+
+  [[nodiscard]] Panel moved(Panel panel) const {
+    for (Index& row : panel.rows) row += first_;
+    return panel;
+  }
+
+  std::shared_ptr<const LocalCost> all_;
+  Index first_;
+};
+
 /// The targets keep their order, and are split evenly. make(their layout) gives the rank's rows.
 template <class Make>
 std::shared_ptr<const CostData> make_cost(const Layout& sources, const Layout& input, Make make) {
@@ -229,6 +265,16 @@ std::shared_ptr<const CostData> make_cost(const Layout& sources, const Layout& i
 }
 
 }  // namespace
+
+std::shared_ptr<const CostData> MatrixCost::on_threads(const Communicator& threads) const {
+  const auto begin = [&](Index thread) { return own_rows().size() * thread / threads.threads(); };
+  const Range part{begin(threads.thread().index()), begin(threads.thread().index() + 1)};
+  Side from = side_on_threads(sources(), Layout::of(threads, part.size())).first;
+  Side to = side_on_threads(targets(), Layout::even(threads, columns())).first;
+  auto rows = std::make_shared<SomeRows>(
+      rows_, part, std::make_shared<ColumnExchange>(to.layout, rows_->exchange()->blocks()));
+  return std::make_shared<MatrixCost>(std::move(from), std::move(to), std::move(rows));
+}
 
 std::shared_ptr<const CostData> make_dense_cost(const Layout& sources, const Layout& targets,
                                                 StridedRows rows) {

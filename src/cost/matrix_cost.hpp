@@ -26,6 +26,9 @@ class MatrixCost : public CostData {
                                                        const Reach* /*reach*/) const override {
     return rows_;
   }
+  [[nodiscard]] bool suits_threads() const override { return rows_->suits_threads(); }
+  [[nodiscard]] std::shared_ptr<const CostData> on_threads(
+      const Communicator& threads) const override;
 
  private:
   std::shared_ptr<const LocalCost> rows_;

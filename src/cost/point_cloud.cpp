@@ -30,9 +30,9 @@ PointCloud::PointCloud(const ColumnExchange& columns, const PointCloud& own)
   measure();
 }
 
-PointCloud::PointCloud(Index size, Index dimension, AlignedVector blocks, bool with_floats)
+PointCloud::PointCloud(Index size, Index dimension, AlignedVector blocks)
     : size_(size), dimension_(dimension), values_(std::move(blocks)) {
-  measure(with_floats);
+  measure();
 }
 
 Rows PointCloud::unpacked(std::span<const Index> points) const {
@@ -43,27 +43,27 @@ Rows PointCloud::unpacked(std::span<const Index> points) const {
   return rows;
 }
 
-void PointCloud::measure(bool with_floats) {
-  for (Index p = 0; p < size_; ++p)
-    largest_norm_ = std::max(largest_norm_, coordinate(p, dimension_));
-  largest_norm_ = std::sqrt(largest_norm_);
-  // Products of floats must neither overflow nor vanish.
-  if (!with_floats || dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
-  rounded_.resize(values_.size());
-  rounding_ = 0;
-  for (std::size_t block = 0; block < values_.size(); block += (dimension_ + 1) * tile_width) {
-    PerRow squares{};
-    for (Index axis = 0; axis < dimension_; ++axis) {
-      const double* exact = &values_[block + axis * tile_width];
-      float* rounded = &rounded_[block + axis * tile_width];
-      for (Index i = 0; i < tile_width; ++i) {
-        rounded[i] = static_cast<float>(exact[i]);
-        squares[i] += (rounded[i] - exact[i]) * (rounded[i] - exact[i]);
-      }
-    }
-    rounding_ = std::max(rounding_, std::ranges::max(squares));
+void PointCloud::measure() {
+  for (Index block = 0; block < simd::block_count(size_); ++block) {
+    const double* squares = packed().block(block) + dimension_ * tile_width;
+    block_norms_.push_back(std::sqrt(*std::max_element(squares, squares + tile_width)));
+    largest_norm_ = std::max(largest_norm_, block_norms_.back());
   }
-  rounding_ = std::sqrt(rounding_);
+  // Products of floats must neither overflow nor vanish.
+  if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
+  rounded_.assign(values_.begin(), values_.end());
+  exact_floats_ = true;
+  for (Index block = 0; block < std::ssize(block_norms_) && exact_floats_; ++block) {
+    const double* exact = packed().block(block);
+    exact_floats_ =
+        std::equal(exact, exact + dimension_ * tile_width, &rounded_[exact - values_.data()]);
+  }
+}
+
+double PointCloud::largest_norm(Blocks blocks) const {
+  double largest = 0;
+  for (const Block block : blocks) largest = std::max(largest, block_norms_[block]);
+  return largest;
 }
 
 simd::PackedPoints PointCloud::pack(const Panel& panel, AlignedVector& scratch) const {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <limits>
 #include <span>
 
 #include "cost/local_cost.hpp"
@@ -14,8 +13,8 @@ class PointCloud {
   explicit PointCloud(RowsView points);
   /// The points of the local columns, from each rank's own. Collective.
   PointCloud(const ColumnExchange& columns, const PointCloud& own);
-  /// From blocks that are packed already. Floats speed up whole rows, and take half as much again.
-  PointCloud(Index size, Index dimension, AlignedVector blocks, bool with_floats);
+  /// From blocks that are packed already.
+  PointCloud(Index size, Index dimension, AlignedVector blocks);
 
   /// The listed points, one a row.
   [[nodiscard]] Rows unpacked(std::span<const Index> points) const;
@@ -25,11 +24,15 @@ class PointCloud {
   [[nodiscard]] Index dimension() const { return dimension_; }
   [[nodiscard]] simd::PackedPoints packed() const { return {values_.data(), dimension_}; }
 
-  /// With floats beside the doubles, if rounding moves no point by more than `allowed`.
-  [[nodiscard]] simd::PackedPoints packed_within(double allowed) const {
-    return {values_.data(), dimension_, rounding_ <= allowed ? rounded_.data() : nullptr};
+  /// With floats beside the doubles, in high dimension.
+  [[nodiscard]] simd::PackedPoints packed_with_floats() const {
+    return {values_.data(), dimension_, rounded_.empty() ? nullptr : rounded_.data()};
   }
+  /// Whether those are the coordinates exactly.
+  [[nodiscard]] bool has_exact_floats() const { return exact_floats_; }
 
+  /// Of the points in the given blocks.
+  [[nodiscard]] double largest_norm(Blocks blocks) const;
   [[nodiscard]] double largest_norm() const { return largest_norm_; }
 
   /// Coordinate `dimension()` is the squared norm.
@@ -42,14 +45,15 @@ class PointCloud {
   [[nodiscard]] simd::PackedPoints pack(const Panel& panel, AlignedVector& scratch) const;
 
  private:
-  void measure(bool with_floats = true);
+  void measure();
 
   Index size_;
   Index dimension_;
   AlignedVector values_;
-  std::vector<float> rounded_;  ///< Only in high dimension.
+  std::vector<float, LineAllocator<float>> rounded_;  ///< Only in high dimension.
+  std::vector<double> block_norms_;                   ///< The largest of each block.
   double largest_norm_ = 0;
-  double rounding_ = std::numeric_limits<double>::infinity();
+  bool exact_floats_ = false;
 };
 
 }  // namespace sknr

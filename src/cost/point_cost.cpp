@@ -7,6 +7,38 @@
 #include "cost/reachable.hpp"
 
 namespace sknr {
+namespace {
+
+struct SharedSide {
+  Side side;
+  PointCost::Cloud all;
+  PointCost::Cloud distinct;
+};
+
+PointCost::Cloud cloud_on_threads(const SpreadCloud& cloud, const Layout& to,
+                                  const IndexMap& moved) {
+  const Rows points =
+      to.comm().is_first_thread() ? cloud.own->unpacked() : Rows::zeros(0, cloud.own->dimension());
+  return std::make_shared<const SpreadCloud>(to, moved.fetch(points));
+}
+
+SharedSide share_side(const Communicator& threads, const Side& side, const PointCost::Cloud& all,
+                      const PointCost::Cloud& distinct) {
+  auto [shared, moved] = side_on_threads(side, Layout::even(threads, side.size()));
+  const PointCost::Cloud cloud = cloud_on_threads(*all, shared.layout, moved);
+  if (distinct == all) return {std::move(shared), cloud, cloud};
+
+  const Layout& layout = distinct->layout;
+  const auto [merged, also_moved] =
+      side_on_threads(Side(layout), Layout::even(threads, layout.size()));
+  std::vector<double> originals;
+  if (threads.is_first_thread())
+    originals = side.duplicates.fetch(converted<double>(indices(layout.own())));
+  shared.duplicates = IndexMap(merged.layout, converted<Index>(moved.fetch(originals)));
+  return {std::move(shared), cloud, cloud_on_threads(*distinct, merged.layout, also_moved)};
+}
+
+}  // namespace
 
 PointCost::PointCost(Side sources, Side targets, Cloud source, Cloud target, Metric metric,
                      const FetchLimits& limits)
@@ -31,17 +63,28 @@ std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Re
   const LocalPoints::Cloud x = fetch_sources(rows);
   const Layout& layout = target_->layout;
   const bool few = has_few_targets();
-  if (reach != nullptr && !few) {
+  if (reach != nullptr) {
     const ReachSearch search{x, layout, target_->own, distance(), *reach};
-    if (!BoxScreen::pays(columns(), dimension()))
-      return fetch_by_slices(search, limits_.slice_bytes);
-    if (comm().size() > 1) return fetch_by_boxes(search);
+    // With all the targets at hand, a sift pays only by what later searches save.
+    const bool for_later = reach->memory != nullptr && dimension() > BoxScreen::max_dimension &&
+                           columns() > limits_.points / 8;
+    if (few ? for_later : !BoxScreen::pays(columns(), dimension())) {
+      return fetch_by_slices(search, limits_.slice_bytes,
+                             rows.fetch(converted<double>(indices(own_rows()))),
+                             few || comm().size() == 1 ? all_targets() : nullptr);
+    }
+    if (!few && comm().size() > 1) return fetch_by_boxes(search);
   }
-  auto all = std::make_shared<ColumnExchange>(layout);
-  LocalPoints::Cloud y = comm().size() == 1 ? target_->own : target_->whole;
-  if (!y) y = std::make_shared<PointCloud>(*all, *target_->own);
-  if (few && comm().size() > 1) target_->whole = y;
-  return std::make_shared<LocalPoints>(x, std::move(y), std::move(all), distance());
+  return std::make_shared<LocalPoints>(x, all_targets(), std::make_shared<ColumnExchange>(layout),
+                                       distance());
+}
+
+LocalPoints::Cloud PointCost::all_targets() const {
+  if (comm().size() == 1) return target_->own;
+  if (target_->whole) return target_->whole;
+  auto all = std::make_shared<const PointCloud>(ColumnExchange(target_->layout), *target_->own);
+  if (has_few_targets()) target_->whole = all;
+  return all;
 }
 
 std::shared_ptr<const LocalCost> PointCost::at_hand(const IndexMap& rows) const {
@@ -68,6 +111,17 @@ CostSample PointCost::sample(Index stride) const {
 std::unique_ptr<Coarsening> PointCost::coarsening(std::span<const double> a,
                                                   std::span<const double> b, Index per_rank) const {
   return coarsen_by_centroids(*this, a, b, per_rank);
+}
+
+std::shared_ptr<const CostData> PointCost::on_threads(const Communicator& threads) const {
+  const PointCost& merged = distinct_ ? *distinct_ : *this;
+  const SharedSide from = share_side(threads, sources(), source_, merged.source_);
+  const SharedSide to = share_side(threads, targets(), target_, merged.target_);
+  auto cost = std::make_shared<PointCost>(*this, from.side, to.side, from.all, to.all);
+  if (distinct_) cost->distinct_ = cost->between(from.distinct, to.distinct);
+  cost->source_input_ = threads.is_first_thread() ? source_input_ : Rows::zeros(0, dimension());
+  cost->target_input_ = threads.is_first_thread() ? target_input_ : Rows::zeros(0, dimension());
+  return cost;
 }
 
 simd::Distance PointCost::distance() const {

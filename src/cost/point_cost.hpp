@@ -80,12 +80,20 @@ class PointCost : public CostData {
       const CostData& level) const override {
     return between(source_, level.points()->target_);
   }
+  [[nodiscard]] bool suits_threads() const override { return true; }
+  [[nodiscard]] std::shared_ptr<const CostData> on_threads(
+      const Communicator& threads) const override;
+  [[nodiscard]] Index sift_bytes() const override {
+    if (dimension() <= BoxScreen::max_dimension) return 0;
+    return simd::block_count(sources().layout.range(0).size()) * simd::block_count(columns());
+  }
   [[nodiscard]] Index dimension() const override { return source_->own->dimension(); }
   [[nodiscard]] const PointCost* points() const override { return this; }
 
  private:
   [[nodiscard]] bool has_few_targets() const { return columns() <= limits_.points; }
   [[nodiscard]] LocalPoints::Cloud fetch_sources(const IndexMap& rows) const;
+  [[nodiscard]] LocalPoints::Cloud all_targets() const;
 
   Cloud source_;
   Cloud target_;

@@ -5,8 +5,8 @@
 
 namespace sknr {
 
-/// Of the squared distances between all pairs, from the two clouds' own moments. It takes about
-/// dimension² / 2 sums over each, and has the same bits on any number of ranks. Collective.
+/// Of the squared distances between all pairs, from the two clouds' own moments. It has the same
+/// bits on any number of ranks. Collective.
 Spread squared_distance_spread(const PointCost& cost);
 
 }  // namespace sknr

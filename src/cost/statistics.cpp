@@ -185,11 +185,13 @@ Moments cost_moments(const CostData& cost, Meter& meter) {
 Spread cost_spread(const CostData& cost, Meter& meter) {
   const auto n = static_cast<double>(cost.rows());
   const auto m = static_cast<double>(cost.columns());
-  const auto sums = static_cast<double>(cost.dimension() * (cost.dimension() + 9));
+  const auto dimension = static_cast<double>(cost.dimension());
   const PointCost* points = cost.points();
-  // A term of a reproducible sum takes about as long as scanning two costs.
+  // The moments of a point take about as long as scanning 2 × dimension costs. Beyond this
+  // dimension, their matrix would take more memory than a solve.
+  constexpr double most_dimensions = 1024;
   if (points != nullptr && points->distance() == simd::Distance::squared &&
-      sums * (n + m) < std::min(n * m, most_pairs)) {
+      dimension <= most_dimensions && 2 * dimension * (n + m) < n * m) {
     return squared_distance_spread(*points);
   }
   const Moments moments = cost_moments(cost, meter);

@@ -23,6 +23,12 @@ Coupling Coupling::from_potentials(const Problem& problem, std::span<const doubl
   return Coupling(std::move(solution));
 }
 
+Coupling Coupling::with_threads(std::optional<Index> threads) const {
+  auto solution = std::make_shared<Solution>(*solution_);
+  solution->threads = threads;
+  return Coupling(std::move(solution));
+}
+
 const Summary& Coupling::summary() const { return solution_->summary; }
 const Cost& Coupling::cost() const { return solution_->cost; }
 double Coupling::epsilon() const { return solution_->epsilon; }

@@ -51,7 +51,9 @@ Solution with_sources(const Solution& solution, RowsView points) {
 }  // namespace
 
 Rows Coupling::barycentric_map_at(RowsView points) const {
-  return Coupling(std::make_shared<Solution>(with_sources(*solution_, points))).barycentric_map();
+  return Coupling(std::make_shared<Solution>(with_sources(*solution_, points)))
+      .with_threads(solution_->threads)
+      .barycentric_map();
 }
 
 std::vector<double> Coupling::source_potential_at(RowsView points) const {

@@ -5,6 +5,7 @@
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/result/plan_factors.hpp"
+#include "solver/result/threads.hpp"
 
 namespace sknr {
 namespace {
@@ -43,17 +44,20 @@ void set_point_gradient(const Solution& solution, Gradient& gradient) {
   points.finish(gradient);
 }
 
+Gradient gradient_of(const Solution& solution) {
+  const Level& level = solution.level;
+  Gradient gradient{.source_weights = weight_gradient(solution.source.potential, solution.epsilon,
+                                                      level.rho.source, level.target_weights),
+                    .target_weights = weight_gradient(solution.target.potential, solution.epsilon,
+                                                      level.rho.target, level.source_weights)};
+  if (level.cost->points() != nullptr) set_point_gradient(solution, gradient);
+  return gradient;
+}
+
 }  // namespace
 
 Gradient objective_gradient(const Coupling& coupling) {
-  const Level& level = coupling.solution().level;
-  Gradient gradient{
-      .source_weights = weight_gradient(coupling.source_potential(), coupling.epsilon(),
-                                        level.rho.source, level.target_weights),
-      .target_weights = weight_gradient(coupling.target_potential(), coupling.epsilon(),
-                                        level.rho.target, level.source_weights)};
-  if (level.cost->points() != nullptr) set_point_gradient(coupling.solution(), gradient);
-  return gradient;
+  return on_threads(coupling.solution(), gradient_of);
 }
 
 }  // namespace sknr

@@ -7,6 +7,7 @@
 #include "coupling/vectors.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/result/plan_factors.hpp"
+#include "solver/result/threads.hpp"
 
 namespace sknr {
 namespace {
@@ -72,48 +73,63 @@ Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums 
   return columns_to_input(plan, outputs);
 }
 
-SideVectors on_sources(const Cost& cost, RowsView x) {
-  return read_vectors(cost.data().sources(), x, "vectors over the sources");
+/// The first thread has all of its process's rows.
+RowsView part_of(const Solution& part, RowsView rows) {
+  return part.level.cost->comm().is_first_thread() ? rows : RowsView();
 }
 
-SideVectors on_targets(const Cost& cost, RowsView y) {
-  return read_vectors(cost.data().targets(), y, "vectors over the targets");
+SideVectors on_sources(const Solution& part, RowsView x) {
+  return read_vectors(part.level.cost->sources(), part_of(part, x), "vectors over the sources");
 }
 
-SideVectors ones(Range own) { return {std::vector<double>(own.size(), 1)}; }
+SideVectors on_targets(const Solution& part, RowsView y) {
+  return read_vectors(part.level.cost->targets(), part_of(part, y), "vectors over the targets");
+}
+
+Rows times(const Solution& solution, RowsView y, RowSums sums) {
+  return on_threads(
+      solution, [&](const Solution& part) { return multiply(part, on_targets(part, y), sums); });
+}
+
+Rows transposed_times(const Solution& solution, RowsView x, RowSums sums) {
+  return on_threads(solution, [&](const Solution& part) {
+    return multiply_transposed(part, on_sources(part, x), sums);
+  });
+}
+
+Rows ones(Range own) { return {own.size(), 1, std::vector<double>(own.size(), 1)}; }
 
 }  // namespace
 
-Rows Coupling::apply(RowsView y) const {
-  return multiply(*solution_, on_targets(cost(), y), RowSums::as_they_are);
-}
+Rows Coupling::apply(RowsView y) const { return times(*solution_, y, RowSums::as_they_are); }
 
 Rows Coupling::apply_transpose(RowsView x) const {
-  return multiply_transposed(*solution_, on_sources(cost(), x), RowSums::as_they_are);
+  return transposed_times(*solution_, x, RowSums::as_they_are);
 }
 
 Rows Coupling::push(RowsView masses) const {
-  return multiply_transposed(*solution_, on_sources(cost(), masses), RowSums::one);
+  return transposed_times(*solution_, masses, RowSums::one);
 }
 
 Rows Coupling::pull(RowsView masses) const {
-  SideVectors inputs = on_targets(cost(), masses);
-  Meter meter;
-  return multiply(with_unit_columns(*solution_, meter), std::move(inputs), RowSums::as_they_are);
+  return on_threads(*solution_, [&](const Solution& part) {
+    SideVectors inputs = on_targets(part, masses);
+    Meter meter;
+    return multiply(with_unit_columns(part, meter), std::move(inputs), RowSums::as_they_are);
+  });
 }
 
 std::vector<double> Coupling::source_marginal() const {
-  return multiply(*solution_, ones(cost().data().own_columns()), RowSums::as_they_are).values;
+  return apply(ones(cost().local_targets())).values;
 }
 
 std::vector<double> Coupling::target_marginal() const {
-  return multiply_transposed(*solution_, ones(cost().data().own_rows()), RowSums::as_they_are)
-      .values;
+  return apply_transpose(ones(cost().local_sources())).values;
 }
 
 Rows Coupling::barycentric_map() const {
   const PointCost& points = require_points(cost(), "a barycentric map");
-  return multiply(*solution_, on_targets(cost(), points.target_input()), RowSums::one);
+  return times(*solution_, points.target_input(), RowSums::one);
 }
 
 }  // namespace sknr

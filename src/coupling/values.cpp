@@ -10,6 +10,7 @@
 #include "solver/dual/near_product.hpp"
 #include "solver/dual/semi_dual.hpp"
 #include "solver/result/plan_factors.hpp"
+#include "solver/result/threads.hpp"
 
 namespace sknr {
 namespace {
@@ -77,20 +78,19 @@ Marginals find_marginals(const Solution& solution) {
           gibbs.cost().comm().sum(transport_cost)};
 }
 
-}  // namespace
-
-PlanValues Coupling::values() const {
-  const Level& level = solution_->level;
-  const std::vector<double>& f = solution_->source_potential;
-  const std::vector<double>& g = solution_->target_potential;
-  const Marginals plan = find_marginals(*solution_);
+PlanValues values_of(const Solution& solution) {
+  const double epsilon = solution.epsilon;
+  const Level& level = solution.level;
+  const std::vector<double>& f = solution.source_potential;
+  const std::vector<double>& g = solution.target_potential;
+  const Marginals plan = find_marginals(solution);
   const SideSums rows =
       sum_side(level.cost->comm(), plan.rows, level.source_weights, f, level.rho.source);
   const SideSums columns =
       sum_side(level.cost->comm(), plan.columns, level.target_weights, g, level.rho.target);
 
   // Σ P log(P / a⊗b)
-  const double log_density = (rows.potential + columns.potential - plan.transport_cost) / epsilon();
+  const double log_density = (rows.potential + columns.potential - plan.transport_cost) / epsilon;
   const double relative_entropy =
       log_density - rows.mass + level.source_weights.total() * level.target_weights.total();
   PlanValues values{
@@ -98,21 +98,25 @@ PlanValues Coupling::values() const {
       .transport_cost = plan.transport_cost,
       .entropy = -(log_density + rows.log_weight + columns.log_weight),
       .relative_entropy = relative_entropy,
-      .primal = plan.transport_cost + epsilon() * relative_entropy + rows.penalty + columns.penalty,
-      .dual = dual_value(level, epsilon(), f, g, rows.mass)};
+      .primal = plan.transport_cost + epsilon * relative_entropy + rows.penalty + columns.penalty,
+      .dual = dual_value(level, epsilon, f, g, rows.mass)};
 
   // Near the product plan, ε times the rounding of those sums would swamp the cost. The optimum's
   // values serve if that rounding is all that they differ by.
   Meter meter;
-  const std::optional<NearProduct> exact = solve_near_product(level, epsilon(), meter);
-  const double rounding = 1e-13 * epsilon() * rows.mass;
+  const std::optional<NearProduct> exact = solve_near_product(level, epsilon, meter);
+  const double rounding = 1e-13 * epsilon * rows.mass;
   if (exact && std::abs(values.dual - exact->objective) <= rounding &&
       std::abs(values.primal - exact->objective) <= rounding) {
     values.primal = values.dual = exact->objective;
     const double rest = plan.transport_cost + rows.penalty + columns.penalty;
-    values.relative_entropy = std::max((exact->objective - rest) / epsilon(), 0.0);
+    values.relative_entropy = std::max((exact->objective - rest) / epsilon, 0.0);
   }
   return values;
 }
+
+}  // namespace
+
+PlanValues Coupling::values() const { return on_threads(*solution_, values_of); }
 
 }  // namespace sknr

@@ -18,6 +18,8 @@ struct Accuracy {
   double slack = 0;
   /// Doubles, and not floats.
   bool precise = true;
+  /// Whether a sample may stand for long rows. Its user must then correct it by checks.
+  bool may_sample = false;
 
   static constexpr double widest_cutoff = 60;  ///< That floats can hold; they end at exp(-87).
 };
@@ -30,6 +32,7 @@ struct GibbsSpec {
   const Weights& target_weights;             ///< b
   Accuracy accuracy{};
   double rho = std::numeric_limits<double>::infinity();  ///< The penalty on the target marginal.
+  SiftMemory* memory = nullptr;
 };
 
 /// A row of the kernel, e[j] = exp((potential[j] - C[i, j] - peak) / ε), by its scale and its sum.

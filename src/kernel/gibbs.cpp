@@ -15,7 +15,7 @@ constexpr double infinity = std::numeric_limits<double>::infinity();
 Gibbs::Gibbs(const GibbsSpec& spec, IndexMap rows, bool everything) : accuracy_(spec.accuracy) {
   Data data{std::make_shared<const Absorbed>(spec), std::move(rows)};
   const Absorbed& own = *data.absorbed;
-  const Reach reach{own.potential, own.scores, accuracy_.cutoff * spec.epsilon};
+  const Reach reach{own.potential, own.scores, accuracy_.cutoff * spec.epsilon, spec.memory};
   data.local = spec.cost.local(data.rows, everything ? nullptr : &reach);
   const ColumnExchange& exchange = *data.local->exchange();
   data.local_weights = exchange.spread(own.weights, Absorbed::lightest);

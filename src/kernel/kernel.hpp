@@ -21,6 +21,7 @@ struct KernelStats {
   Index work = 0;                    ///< Of a pass, in entries of a tile.
   double imbalance = 1;              ///< The largest rank's work, over the mean.
   Storage storage = Storage::dense;  ///< What the summary calls it.
+  bool sampled = false;              ///< Whether any entry was left to chance.
 };
 
 /// What a form finds out while it builds.

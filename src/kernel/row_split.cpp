@@ -34,8 +34,7 @@ std::vector<double> sample_work(const GibbsSpec& spec, const PanelWork& work_of)
   Gibbs gibbs = gibbs_on(spec, rows);
   std::vector<double> work;
   for_each_panel(gibbs.local(), [&](const Panel& panel) {
-    work.resize(std::min(std::ssize(work) + run, panels),
-                work_of(gibbs.evaluate(panel), panel.count));
+    work.resize(std::min(std::ssize(work) + run, panels), work_of(gibbs.evaluate(panel), panel));
   });
   return work;
 }

@@ -9,8 +9,8 @@
 
 namespace sknr {
 
-/// What it takes to handle the first so many rows of a panel, in any unit.
-using PanelWork = std::function<double(const GibbsPanel& panel, Index rows)>;
+/// What it takes to handle a panel, in any unit.
+using PanelWork = std::function<double(const GibbsPanel& panel, const Panel& which)>;
 
 /// What some panels took, out of those of a cost with so many rows.
 struct PanelWorks {

@@ -8,34 +8,40 @@
 #include <span>
 #include <string>
 #include <type_traits>
+#include <utility>
 #include <vector>
 
+#include "parallel/transport.hpp"
 #include "support/spans.hpp"
 
 namespace sknr {
 
-/// What this rank has sent through a Communicator. A collective counts as one message.
-struct Traffic {
-  Index messages = 0;
-  Index bytes = 0;
-
-  void operator+=(const Traffic& more) {
-    messages += more.messages;
-    bytes += more.bytes;
-  }
-};
-
-/// PETSc's private duplicate of a communicator, and the collectives that the project needs.
-/// Everything but the accessors is collective. Copies share the duplicate.
+/// Some ranks, and the collectives that the project needs. A rank is a process of an MPI
+/// communicator, or within on_threads() a thread of one. Everything but the accessors is
+/// collective. Copies share their transport.
 class Communicator {
  public:
-  explicit Communicator(MPI_Comm comm);
+  /// On PETSc's private duplicate of it.
+  explicit Communicator(MPI_Comm comm) : transport_(mpi_transport(comm)) {}
 
-  [[nodiscard]] MPI_Comm get() const { return shared_->comm; }
-  [[nodiscard]] int rank() const { return shared_->rank; }
-  [[nodiscard]] int size() const { return shared_->size; }
+  /// Runs `work` on `count` threads of each process, with a communicator of all those threads.
+  void on_threads(int count, const std::function<void(const Communicator&)>& work) const;
+
+  /// That of the processes. Only a process's first thread may use it.
+  [[nodiscard]] MPI_Comm get() const { return transport_->comm; }
+  [[nodiscard]] int rank() const { return transport_->rank; }
+  [[nodiscard]] int size() const { return transport_->size; }
   [[nodiscard]] bool is_root() const { return rank() == 0; }
-  [[nodiscard]] Traffic& traffic() const { return shared_->traffic; }
+  /// The first thread has its process's.
+  [[nodiscard]] Traffic& traffic() const {
+    return (threads_ && is_first_thread() ? threads_->processes : transport_)->traffic;
+  }
+
+  [[nodiscard]] int threads() const { return threads_ ? thread().count() : 1; }
+  [[nodiscard]] bool is_first_thread() const { return !threads_ || thread().is_first(); }
+  /// These two need threads.
+  [[nodiscard]] const Thread& thread() const { return threads_->thread; }
+  [[nodiscard]] Communicator processes() const { return {threads_->processes, nullptr}; }
 
   /// This rank's part of `count` items split evenly. Not collective.
   [[nodiscard]] Range share(Index count) const { return share(count, rank()); }
@@ -46,15 +52,17 @@ class Communicator {
   /// Whether the other has the same ranks in the same order. Not collective.
   [[nodiscard]] bool matches(const Communicator& other) const;
   [[nodiscard]] int ranks_on_this_node() const;
+  /// Those ranks, which must be processes.
+  [[nodiscard]] Communicator on_this_node() const;
 
-  void barrier() const;
+  void barrier() const { transport_->barrier(); }
   /// Ends every rank with `status`, after a failure that the others cannot be told of.
   [[noreturn]] void abort(int status) const;
 
-  [[nodiscard]] double sum(double value) const { return reduced(value, MPI_DOUBLE, MPI_SUM); }
-  [[nodiscard]] Index sum(Index value) const { return reduced(value, MPI_INT64_T, MPI_SUM); }
-  [[nodiscard]] double max(double value) const { return reduced(value, MPI_DOUBLE, MPI_MAX); }
-  [[nodiscard]] Index max(Index value) const { return reduced(value, MPI_INT64_T, MPI_MAX); }
+  [[nodiscard]] double sum(double value) const { return reduced(value, MPI_SUM); }
+  [[nodiscard]] Index sum(Index value) const { return reduced(value, MPI_SUM); }
+  [[nodiscard]] double max(double value) const { return reduced(value, MPI_MAX); }
+  [[nodiscard]] Index max(Index value) const { return reduced(value, MPI_MAX); }
   [[nodiscard]] double min(double value) const { return -max(-value); }
   [[nodiscard]] Index min(Index value) const { return -max(-value); }
   [[nodiscard]] bool any(bool value) const { return max(Index{value ? 1 : 0}) != 0; }
@@ -69,10 +77,10 @@ class Communicator {
   [[nodiscard]] double reproducible_sum(std::span<const double> terms) const;
 
   /// In place, entry by entry.
-  void sum_each(std::span<double> values) const;
-  void max_each(std::span<double> values) const;
+  void sum_each(std::span<double> values) const { transport_->reduce(values, MPI_SUM); }
+  void max_each(std::span<double> values) const { transport_->reduce(values, MPI_MAX); }
   /// The same, with the result on rank 0 alone.
-  void sum_to_root(std::span<double> values) const;
+  void sum_to_root(std::span<double> values) const { transport_->sum_to_root(values); }
 
   /// An allreduce in its two halves, for a vector of which rank r owns sizes[r] entries. The first
   /// copies each rank's `own` into `all`, and the second combines the ranks' `all` into `own`.
@@ -85,18 +93,18 @@ class Communicator {
   template <class Container>
   void broadcast(Container& items, int root = 0) const {
     auto count = static_cast<Index>(items.size());
-    broadcast_bytes(std::as_writable_bytes(std::span(&count, 1)), root);
+    transport_->broadcast(std::as_writable_bytes(std::span(&count, 1)), root);
     items.resize(count);
-    broadcast_bytes(std::as_writable_bytes(std::span(items)), root);
+    transport_->broadcast(std::as_writable_bytes(std::span(items)), root);
   }
 
   /// Every rank's items, in rank order, on every rank.
   template <class Container, class Item = typename Container::value_type>
   [[nodiscard]] std::vector<Item> concatenate(const Container& items) const {
     static_assert(std::is_trivially_copyable_v<Item>);
-    const Counts counts = gather_counts(static_cast<Index>(items.size()));
+    const Counts counts(gather(static_cast<Index>(items.size())));
     std::vector<Item> all(counts.total);
-    gather_items(items.data(), all.data(), sizeof(Item), counts);
+    transport_->gather(items.data(), all.data(), sizeof(Item), counts);
     return all;
   }
 
@@ -105,7 +113,7 @@ class Communicator {
   [[nodiscard]] std::vector<Item> gather(const Item& item) const {
     static_assert(std::is_trivially_copyable_v<Item>);
     std::vector<Item> all(size());
-    gather_items(&item, all.data(), sizeof(Item), Counts(std::vector<Index>(size(), 1)));
+    transport_->gather(&item, all.data(), sizeof(Item), Counts(size()));
     return all;
   }
 
@@ -129,9 +137,9 @@ class Communicator {
     static_assert(std::is_trivially_copyable_v<Item>);
     std::vector<Index> sizes(size());
     for (int rank = 0; rank < size(); ++rank) sizes[rank] = starts[rank + 1] - starts[rank];
-    const Counts incoming = swap_counts(sizes);
+    const Counts incoming(transport_->swap_counts(sizes));
     std::vector<Item> received(incoming.total);
-    swap_items(items.data(), received.data(), sizeof(Item), Counts(sizes), incoming);
+    transport_->swap(items.data(), received.data(), sizeof(Item), Counts(sizes), incoming);
     return received;
   }
 
@@ -152,39 +160,22 @@ class Communicator {
   void agree(const std::exception_ptr& failure) const;
 
  private:
-  struct Shared {
-    MPI_Comm comm = MPI_COMM_NULL;
-    int rank = 0;
-    int size = 1;
-    Traffic traffic;
+  struct Threads {
+    Thread thread;
+    std::shared_ptr<Transport> processes;
   };
 
-  struct Counts {
-    explicit Counts(std::span<const Index> by_rank);
-    std::vector<int> sizes;
-    std::vector<int> offsets;
-    Index total = 0;
-  };
+  Communicator(std::shared_ptr<Transport> transport, std::shared_ptr<const Threads> threads)
+      : transport_(std::move(transport)), threads_(std::move(threads)) {}
 
   template <class Number>
-  Number reduced(Number value, MPI_Datatype type, MPI_Op op) const {
-    reduce(&value, 1, type, op);
+  [[nodiscard]] Number reduced(Number value, MPI_Op op) const {
+    transport_->reduce(std::span(&value, 1), op);
     return value;
   }
-  void reduce(void* values, std::size_t count, MPI_Datatype type, MPI_Op op) const;
-  void broadcast_bytes(std::span<std::byte> bytes, int root) const;
-  [[nodiscard]] Counts gather_counts(Index count) const;
-  [[nodiscard]] Counts swap_counts(std::span<const Index> outgoing) const;
-  void gather_items(const void* own, void* all, int item_bytes, const Counts& counts) const;
-  void swap_items(const void* out, void* in, int item_bytes, const Counts& outgoing,
-                  const Counts& incoming) const;
-  void record(std::size_t bytes) const;
 
-  std::shared_ptr<Shared> shared_;
+  std::shared_ptr<Transport> transport_;
+  std::shared_ptr<const Threads> threads_;  ///< Null if the ranks are processes.
 };
-
-/// Calls `send` with an MPI type of `count` items, and frees the type.
-void with_contiguous_type(Index count, MPI_Datatype item,
-                          const std::function<void(MPI_Datatype)>& send);
 
 }  // namespace sknr

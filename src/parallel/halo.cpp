@@ -8,6 +8,7 @@
 #include <numeric>
 #include <utility>
 
+#include "parallel/thread_halo.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr {
@@ -32,7 +33,8 @@ void for_each_word(std::span<const PetscInt> items, std::span<const PetscInt> pl
 Halo::Halo(Communicator comm, Index owned, std::span<const Address> ghosts,
            std::span<const PetscInt> places)
     : comm_(std::move(comm)), owned_(owned), size_(owned + std::ssize(ghosts)) {
-  if (comm_.size() == 1) return;
+  if (comm_.threads() > 1) on_threads_ = std::make_shared<ThreadHalo>(comm_, owned, ghosts, places);
+  if (on_threads_ || comm_.size() == 1) return;
   std::vector<bool> neighbours(comm_.size());
   for (const Address ghost : ghosts) {
     if (ghost.rank == comm_.rank()) continue;
@@ -90,6 +92,7 @@ std::vector<Index> Halo::prepare(Index width) const {
 }
 
 void Halo::broadcast(const void* own, void* ghosts, Index width) const {
+  if (on_threads_) return on_threads_->broadcast(own, ghosts, width);
   if (const std::vector<Index> words = prepare(width); !words.empty()) {
     const auto count = static_cast<std::size_t>(firsts_.back() * width);
     const auto all = std::make_unique_for_overwrite<double[]>(count);  // NOLINT(*-c-arrays)
@@ -110,6 +113,7 @@ void Halo::broadcast(const void* own, void* ghosts, Index width) const {
 }
 
 void Halo::reduce(const double* ghosts, double* own, Index width, MPI_Op op) const {
+  if (on_threads_) return on_threads_->reduce(ghosts, own, width, op);
   if (const std::vector<Index> words = prepare(width); !words.empty()) {
     const auto combine = [sum = op == MPI_SUM](double x, double y) {
       return sum ? x + y : std::max(x, y);

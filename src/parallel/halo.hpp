@@ -3,6 +3,7 @@
 #include <petscsf.h>
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -10,6 +11,8 @@
 #include "sknr/handle.hpp"
 
 namespace sknr {
+
+class ThreadHalo;
 
 /// Joins the items that ranks own to their ghosts, the copies that other ranks hold. A PetscSF does
 /// that with a message for each neighbour. If the neighbours are many and the items few, it is
@@ -50,6 +53,7 @@ class Halo {
   Communicator comm_;
   Index owned_;
   Index size_;
+  std::shared_ptr<const ThreadHalo> on_threads_;  ///< If there is one, it does everything.
   Traffic per_exchange_;
   mutable Handle<PetscSF> forest_;  ///< Made when it is first needed, and never on one rank.
 

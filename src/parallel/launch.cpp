@@ -3,6 +3,7 @@
 #include <mpi.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <charconv>
 #include <cstdlib>
 #include <string_view>
@@ -20,14 +21,6 @@ constexpr bool is_open_mpi = false;
 
 bool is_set(const char* name) { return std::getenv(name) != nullptr; }
 
-std::optional<int> number_in(const char* name) {
-  const char* const value = std::getenv(name);
-  const std::string_view text = value != nullptr ? value : "";
-  int number = 0;
-  const bool read = std::from_chars(text.begin(), text.end(), number).ec == std::errc();
-  return read ? std::optional(number) : std::nullopt;
-}
-
 std::map<std::string, std::string> variables() {
   std::map<std::string, std::string> all;
   for (char** entry = environ; *entry != nullptr; ++entry) {
@@ -40,19 +33,32 @@ std::map<std::string, std::string> variables() {
 
 }  // namespace
 
+std::optional<int> number_in_environment(const char* name) {
+  const char* const value = std::getenv(name);
+  const std::string_view text = value != nullptr ? value : "";
+  int number = 0;
+  const bool read = std::from_chars(text.begin(), text.end(), number).ec == std::errc();
+  return read ? std::optional(number) : std::nullopt;
+}
+
 // Open MPI speaks PMI only if it was built with Slurm's library for it, which few are.
 Launch::Launch()
     : joinable(is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") ||
                (!is_open_mpi && is_set("PMI_RANK"))) {
   // An mpirun inside a Slurm job starts its daemons as a step, so its own count comes first.
-  const std::optional<int> by_mpirun = number_in("OMPI_COMM_WORLD_SIZE");
-  if (const std::optional<int> count = by_mpirun ? by_mpirun : number_in("PMI_SIZE")) {
+  const std::optional<int> by_mpirun = number_in_environment("OMPI_COMM_WORLD_SIZE");
+  if (const std::optional<int> count = by_mpirun ? by_mpirun : number_in_environment("PMI_SIZE")) {
     copies = *count;
   } else if (is_set("SLURM_STEP_ID") && !is_set("SLURM_PTY_PORT")) {
     // Of an interactive step's tasks, only the first has the shell.
-    copies = number_in("SLURM_STEP_NUM_TASKS").value_or(number_in("SLURM_NTASKS").value_or(1));
+    copies = number_in_environment("SLURM_STEP_NUM_TASKS")
+                 .value_or(number_in_environment("SLURM_NTASKS").value_or(1));
   }
-  indirect = !by_mpirun && number_in("SLURM_TASK_PID").value_or(getpid()) != getpid();
+  // Slurm's is a list, such as 4(x2),3, which begins with the most.
+  for (const char* name :
+       {"SLURM_STEP_TASKS_PER_NODE", "MPI_LOCALNRANKS", "OMPI_COMM_WORLD_LOCAL_SIZE"})
+    copies_on_node = std::min(copies, number_in_environment(name).value_or(copies_on_node));
+  indirect = !by_mpirun && number_in_environment("SLURM_TASK_PID").value_or(getpid()) != getpid();
 }
 
 std::optional<std::string> Launch::complaint(int world_size) const {

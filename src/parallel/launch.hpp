@@ -8,6 +8,9 @@
 
 namespace sknr {
 
+/// The whole number that a variable begins with, if it is set.
+std::optional<int> number_in_environment(const char* name);
+
 struct Launch {
   /// As the environment is now.
   Launch();
@@ -16,6 +19,7 @@ struct Launch {
   bool joinable = false;
   /// How many copies of the process the launcher says that it has started.
   int copies = 1;
+  int copies_on_node = 1;
   /// Whether the launcher started a script, whose copies may well each run a job of their own.
   bool indirect = false;
 

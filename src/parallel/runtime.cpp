@@ -5,8 +5,7 @@
 
 #include <cstdlib>
 
-#include "parallel/communicator.hpp"
-#include "support/memory.hpp"
+#include "parallel/resources.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr {
@@ -42,9 +41,7 @@ Runtime::~Runtime() {
 }
 
 Index available_memory(MPI_Comm comm, std::optional<Index> memory) {
-  const Communicator ranks(comm);
-  if (memory) return ranks.min(*memory - resident_bytes());
-  return ranks.min(free_on_node() / 10 * 9 / ranks.ranks_on_this_node());
+  return available_memory(Communicator(comm), memory);
 }
 
 }  // namespace sknr

@@ -58,7 +58,8 @@ Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points
                         .max_iterations = stopped ? 0 : all.max_iterations,
                         .method = all.method,
                         .storage = all.storage,
-                        .memory = all.memory};
+                        .memory = all.memory,
+                        .threads = all.threads};
   const auto monitor = [&](Progress progress) {
     progress.stage = stage;
     return solver.monitor() ? solver.monitor()(progress) : Request::proceed;

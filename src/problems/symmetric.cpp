@@ -13,6 +13,7 @@
 
 #include "solver/result/job.hpp"
 #include "solver/result/plan_rows.hpp"
+#include "solver/result/threads.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -156,7 +157,11 @@ class SymmetricSolve {
 }  // namespace
 
 Coupling solve_symmetric(const Problem& problem, const Options& options, const Monitor& monitor) {
-  const std::shared_ptr<Solution> solution = SymmetricSolve(problem, options, monitor).run();
+  const std::shared_ptr<Solution> solution =
+      solve_on_threads(problem, options, [&](const Problem& part) {
+        const bool first = part.cost.data().comm().is_first_thread();
+        return SymmetricSolve(part, options, first ? monitor : Monitor()).run();
+      });
   if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
   return Coupling(solution);
 }

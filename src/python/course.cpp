@@ -18,7 +18,7 @@ auto couple_course(const Task& task, RowsView points, std::span<const double> ti
   timecourse::Settings settings{.metric = task.loaded.provenance.files.metric,
                                 .components = components,
                                 .growth_iterations = growth_iterations};
-  Solver solver(task.comm.get());
+  Solver solver(task.comm.get(), {.threads = task.options.threads});
   apply_keywords(keywords, settings.problem, solver.options());
   Watcher watcher(solver, show);
   timecourse::Course course =

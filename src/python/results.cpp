@@ -38,7 +38,7 @@ void assign(Value& value, nb::handle given) {
 
 Summary from_dict(const nb::dict& fields) {
   Summary summary;
-  visit_fields(summary, [&](const char* key, auto& value) { assign(value, fields[key]); });
+  visit_fields(summary, [&](const char* key, auto& value) { if (fields.contains(key)) assign(value, fields[key]); });
   for (const nb::handle stage : fields["stages"]) {
     std::size_t at = 0;
     store::stage_fields(summary.stages.emplace_back(),

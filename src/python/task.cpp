@@ -130,6 +130,7 @@ Coupling Task::restore(const store::StoredResult& result, Rows modes) const {
                                                            result.target_potential, result.summary)
                                      .solution());
   solution->target_modes = std::move(modes);
+  solution->threads = options.threads;
   return Coupling(std::move(solution));
 }
 

@@ -30,7 +30,7 @@ std::string_view argument_name(Input input);
 struct Task {
   Communicator comm;
   store::LoadedProblem loaded{};
-  Options options{};
+  Options options{.threads = std::nullopt};
   std::map<Input, Matrix> arrays{};  ///< The dense inputs that have no file; weights are columns.
 
   /// `given` has this rank's rows of the dense inputs, by argument_name(). There is no cost yet,

@@ -22,13 +22,14 @@ constexpr Names<Method, 3> names(Method /*kind*/) {
   return {{{Method::automatic, "auto"}, {Method::sknr, "sknr"}, {Method::sk, "sk"}}};
 }
 
-constexpr Names<Storage, 6> names(Storage /*kind*/) {
+constexpr Names<Storage, 7> names(Storage /*kind*/) {
   return {{{Storage::automatic, "auto"},
            {Storage::dense, "dense"},
            {Storage::sparse, "sparse"},
            {Storage::online, "online"},
            {Storage::lattice, "lattice"},
-           {Storage::grid, "grid"}}};
+           {Storage::grid, "grid"},
+           {Storage::sampled, "sampled"}}};
 }
 
 constexpr Names<Scale, 4> names(Scale /*kind*/) {

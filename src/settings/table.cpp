@@ -123,6 +123,9 @@ std::span<const Setting> settings() {
       declare<&Options::memory, OrAuto<Size>>(
           "memory", "SIZE",
           "The budget of each rank, such as 512M or 8G; auto is its share of the free memory"),
+      declare<&Options::threads, OrAuto<Integer>>(
+          "threads", "N",
+          "The threads of each rank; auto is one for each core that it has to itself"),
   };
   return table;
 }

@@ -48,23 +48,6 @@ PerRow box_bound(Distance kind, PackedPoints rows, const Box& box) {
   return bound;
 }
 
-void sift(Distance kind, Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits) {
-  const Index values = sieve.dimension * tile_width;
-  for_each_entry(std::vector<Block>(hits.size()), [&](Index position, Index row, Index column) {
-    const float* y = blocks + position / tile_entries * sieve.block_size() + column;
-    float sum = 0;
-    for (Index k = 0; k < values; k += tile_width) {
-      const float gap = sieve.rows[k + row] - y[k];
-      if (kind == Distance::squared) sum += sieve.rows[k + row] * y[k];
-      if (kind == Distance::euclidean) sum += gap * gap;
-      if (kind == Distance::cityblock) sum -= std::abs(gap);
-    }
-    if (kind == Distance::euclidean) sum = -std::sqrt(sum);
-    if (y[values] + sum > sieve.peak[row] - sieve.margin[row]) hits[position / tile_entries] = 1;
-    sieve.peak[row] = std::max(sieve.peak[row], y[values + tile_width] + sum);
-  });
-}
-
 PerRow peaks(const double* tiles, Blocks blocks, const double* scores) {
   PerRow peak{};
   peak.fill(-std::numeric_limits<double>::infinity());
@@ -159,7 +142,6 @@ const Routines& plain() {
   static constexpr Routines routines{"plain",
                                      distances,
                                      box_bound,
-                                     sift,
                                      peaks,
                                      exponentiate,
                                      mark,

@@ -53,22 +53,6 @@ struct Box {
   double offset = 0;
 };
 
-/// Eight rows in floats, on their way past the blocks of a slice of the columns. Such a block has
-/// eight columns, coordinate by coordinate, and then their `upper` and their `lower` values. With
-/// s[i, j] = -C[i, j], or x[i]·y[j] if the distance is squared, a block is hit if in any row
-///
-///   upper[j] + s[i, j] > peak[i] - margin[i],
-///
-/// and then that row's peak rises to max_j (lower[j] + s[i, j]), if that is higher.
-struct Sieve {
-  const float* rows = nullptr;  ///< Coordinate by coordinate.
-  Index dimension = 0;
-  std::array<float, tile_width> margin{};
-  std::array<float, tile_width> peak{};
-
-  [[nodiscard]] Index block_size() const { return (dimension + 2) * tile_width; }
-};
-
 /// Only rounding in costs that dwarf epsilon gives a larger exponent, which is cut to this.
 inline constexpr double largest_power = 64;
 
@@ -132,8 +116,6 @@ struct Routines {
                     double* tiles);
   /// For each of eight points, the largest score less distance over a box.
   PerRow (*box_bound)(Distance kind, PackedPoints rows, const Box& box);
-  /// Sets hits[k] to 1 if block k is hit.
-  void (*sift)(Distance kind, Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits);
   /// max_j (scores[j] - C[i, j])
   PerRow (*peaks)(const double* tiles, Blocks blocks, const double* scores);
   /// Turns costs into e in place. Empty tiles leave the list; returns how many stay.

@@ -32,13 +32,20 @@ HWY_INLINE Vector add_coordinate(Vector sum, Vector x, Vector y) {
   return kind == Distance::cityblock ? hn::Add(sum, hn::Abs(gap)) : hn::MulAdd(gap, gap, sum);
 }
 
+/// From block k to a later one. They may lie far apart, so each prefetches one of the next.
+HWY_INLINE Index distance_ahead(Blocks blocks, Index k, Index steps = 2) {
+  return blocks[std::min(k + steps, std::ssize(blocks) - 1)] - blocks[k];
+}
+
 template <Distance kind, class Real>
 void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinates, Blocks blocks,
                   double* tiles) {
   const Index norms = rows.dimension * tile_width;
   const Index block_size = norms + tile_width;
-  const Index ahead = (blocks.size() > 1 && blocks[1] < blocks[0] ? -2 : 2) * block_size;
-  for (const Block block : blocks) {
+  for (Index at = 0; at < std::ssize(blocks); ++at) {
+    const Block block = blocks[at];
+    const Index ahead = distance_ahead(blocks, at) * block_size;
+    __builtin_prefetch(columns.block(block) + norms + ahead);
     for (Index c = 0; c < tile_width; c += lanes) {
       const Real* y = coordinates + block * block_size + c;
       Stack sums(0.0);
@@ -63,34 +70,51 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
   }
 }
 
+/// The floats of one block at `y`, or in a vector of sixteen those of two.
+template <class Tag>
+HWY_INLINE hn::Vec<Tag> load_blocks(Tag floats, const float* y, Index to_second) {
+  if constexpr (hn::MaxLanes(floats) > tile_width) {
+    const hn::Half<Tag> half;
+    return Combine(floats, hn::LoadU(half, y + to_second), hn::LoadU(half, y));
+  } else {
+    return hn::LoadU(floats, y);
+  }
+}
+
 void distances_in_floats(PackedPoints rows, PackedPoints columns, Blocks blocks, double* tiles) {
-  constexpr hn::CappedTag<float, tile_width> floats;
+  constexpr hn::CappedTag<float, 2 * tile_width> floats;
+  constexpr auto width = static_cast<Index>(hn::MaxLanes(floats));
+  constexpr Index at_once = block_count(width);
   const Index norms = rows.dimension * tile_width;
   const Index block_size = norms + tile_width;
-  const Index ahead = (blocks.size() > 1 && blocks[1] < blocks[0] ? -3 : 3) * block_size;
-  std::array<float, tile_entries> products;  // NOLINT(*-member-init)
-  for (const Block block : blocks) {
-    for (Index c = 0; c < tile_width; c += static_cast<Index>(hn::MaxLanes(floats))) {
-      const float* y = columns.rounded + block * block_size + c;
+  std::array<float, at_once * tile_entries> products;  // NOLINT(*-member-init)
+  for (Index at = 0; at < std::ssize(blocks); at += at_once) {
+    const Index second = distance_ahead(blocks, at, 1) * block_size;
+    const Index ahead = distance_ahead(blocks, at, 2) * block_size;
+    const Index further = distance_ahead(blocks, at, 3) * block_size;
+    for (Index c = 0; c < tile_width; c += width) {
+      const float* y = columns.rounded + blocks[at] * block_size + c;
       hn::Vec<decltype(floats)> sums[tile_width];  // NOLINT(*-avoid-c-arrays)
       SKNR_EACH_ROW(i) sums[i] = hn::Zero(floats);
       for (Index k = 0; k < norms; k += tile_width) {
-        const auto coordinate = hn::LoadU(floats, y + k);
-        __builtin_prefetch(y + k + ahead);
+        const auto coordinate = load_blocks(floats, y + k, second);
+        __builtin_prefetch(y + k + further);
+        if (at_once > 1) __builtin_prefetch(y + k + ahead);
         SKNR_EACH_ROW(i)
         sums[i] = hn::MulAdd(hn::Set(floats, rows.rounded[k + i]), coordinate, sums[i]);
       }
-      SKNR_EACH_ROW(i) hn::StoreU(sums[i], floats, &products[i * tile_width + c]);
+      SKNR_EACH_ROW(i) hn::StoreU(sums[i], floats, &products[i * at_once * tile_width + c]);
     }
-    for (Index c = 0; c < tile_width; c += lanes) {
-      const Vector norm = load(columns.block(block) + norms + c);
-      SKNR_EACH_ROW(i) {
-        const Vector both = hn::Add(norm, hn::Set(tag, rows.values[norms + i]));
-        const Index entry = i * tile_width + c;
-        save(hn::MulAdd(load(&products[entry]), hn::Set(tag, -2), both), tiles + entry);
+    for (Index k = 0; k < std::min(at_once, std::ssize(blocks) - at); ++k, tiles += tile_entries) {
+      for (Index c = 0; c < tile_width; c += lanes) {
+        const Vector norm = load(columns.block(blocks[at + k]) + norms + c);
+        SKNR_EACH_ROW(i) {
+          const Vector both = hn::Add(norm, hn::Set(tag, rows.values[norms + i]));
+          const Vector product = load(&products[(i * at_once + k) * tile_width + c]);
+          save(hn::MulAdd(product, hn::Set(tag, -2), both), tiles + i * tile_width + c);
+        }
       }
     }
-    tiles += tile_entries;
   }
 }
 
@@ -132,50 +156,6 @@ PerRow box_bound(Distance kind, PackedPoints rows, const Box& box) {
     save(hn::Sub(hn::Set(tag, box.offset), sum), &bound[i]);
   }
   return bound;
-}
-
-/// The lanes are rows, so a block's largest values need no shuffles.
-template <Distance kind>
-void sift_by(Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits) {
-  constexpr hn::CappedTag<float, tile_width> floats;
-  const Index values = sieve.dimension * tile_width;
-  for (Index i = 0; i < tile_width; i += static_cast<Index>(hn::MaxLanes(floats))) {
-    const auto margin = hn::LoadU(floats, &sieve.margin[i]);
-    auto peak = hn::LoadU(floats, &sieve.peak[i]);
-    const float* y = blocks;
-    for (std::uint8_t& hit : hits) {
-      hn::Vec<decltype(floats)> sums[tile_width];  // NOLINT(*-avoid-c-arrays)
-      SKNR_EACH_ROW(c) sums[c] = hn::Zero(floats);
-      for (const float* x = sieve.rows + i; x < sieve.rows + values; x += tile_width) {
-        const auto coordinate = hn::LoadU(floats, x);
-        SKNR_EACH_ROW(c) {
-          const auto other = hn::Set(floats, y[c]);
-          const auto gap = hn::Sub(coordinate, other);
-          if (kind == Distance::squared) sums[c] = hn::MulAdd(coordinate, other, sums[c]);
-          if (kind == Distance::euclidean) sums[c] = hn::MulAdd(gap, gap, sums[c]);
-          if (kind == Distance::cityblock) sums[c] = hn::Sub(sums[c], hn::Abs(gap));
-        }
-        y += tile_width;
-      }
-      auto highest = hn::Set(floats, -std::numeric_limits<float>::infinity());
-      SKNR_EACH_ROW(c) {
-        if (kind == Distance::euclidean) sums[c] = hn::Neg(hn::Sqrt(sums[c]));
-        highest = hn::Max(highest, hn::Add(sums[c], hn::Set(floats, y[c])));
-      }
-      if (!hn::AllFalse(floats, hn::Gt(highest, hn::Sub(peak, margin)))) {
-        hit = 1;
-        SKNR_EACH_ROW(c) peak = hn::Max(peak, hn::Add(sums[c], hn::Set(floats, y[tile_width + c])));
-      }
-      y += 2 * tile_width;
-    }
-    hn::StoreU(peak, floats, &sieve.peak[i]);
-  }
-}
-
-void sift(Distance kind, Sieve& sieve, const float* blocks, std::span<std::uint8_t> hits) {
-  if (kind == Distance::euclidean) return sift_by<Distance::euclidean>(sieve, blocks, hits);
-  if (kind == Distance::cityblock) return sift_by<Distance::cityblock>(sieve, blocks, hits);
-  sift_by<Distance::squared>(sieve, blocks, hits);
 }
 
 PerRow peaks(const double* tiles, Blocks blocks, const double* scores) {
@@ -361,7 +341,6 @@ const Routines* routines() {
   static const Routines table{hwy::TargetName(HWY_TARGET),
                               distances,
                               box_bound,
-                              sift,
                               peaks,
                               exponentiate,
                               mark,

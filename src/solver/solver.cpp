@@ -10,9 +10,56 @@
 #include "solver/input/start.hpp"
 #include "solver/result/linearisation.hpp"
 #include "solver/result/plan_rows.hpp"
+#include "solver/result/threads.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
+namespace {
+
+Spectrum spectrum_of(const Solution& solution, Index count, const SolverSettings& settings,
+                     Eigensolver& eigensolver) {
+  const CostData& cost = *solution.level.cost;
+  const Communicator& comm = cost.comm();
+  // A solve's storage suits its own kernel, which may have been in floats.
+  const Storage asked = settings.options.storage;
+  const Storage storage =
+      asked == Storage::online || is_factored(asked) ? asked : Storage::automatic;
+  Linearisation at(solution, {.storage = storage, .memory = settings.options.memory}, count);
+  constexpr double residual = 1e-10;
+  const Modes modes = eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
+  const std::span<const double> masses = at.x.plan.column_marginal;
+  const Index with_mass = comm.sum(std::ssize(masses) - std::ranges::count(masses, 0.0));
+  if (modes.size() < std::min(count, with_mass - 1)) {
+    throw Error(message("the eigensolver found only ", modes.size(), " of ", count,
+                        " modes; raise its iteration limit, basis size or tolerance (SLEPc's "
+                        "eps_max_it, eps_ncv and eps_tol, with the prefix ",
+                        settings.prefix, "sknr_)"));
+  }
+
+  // A source mode is each row's mean of the target mode, over ρ. Its norm gives ρ without the loss
+  // of digits in the root of a small eigenvalue.
+  const Rows means = at.x.plan.row_means(at.dual.kernel(), modes.vectors);
+  const Side& sources = cost.sources();
+  Spectrum spectrum{{},
+                    Rows::zeros(sources.input.own().size(), modes.size()),
+                    modes_to_input(cost.targets(), modes)};
+  std::vector<double> mode(means.rows);
+  for (Index k = 0; k < modes.size(); ++k) {
+    double squares = 0;
+    for (Index i = 0; i < means.rows; ++i) {
+      mode[i] = means.row(i)[k];
+      squares += at.x.plan.row_marginal[i] * mode[i] * mode[i];
+    }
+    const double rho = std::sqrt(comm.sum(squares));
+    spectrum.rho.push_back(std::min(rho, k == 0 ? 1 : spectrum.rho.back()));
+    const std::vector<double> own = sources.ordering.sums(at.dual.kernel().row_map().sums(mode));
+    for (Index i = 0; i < std::ssize(own) && rho > 0; ++i)
+      spectrum.source_modes.row(i)[k] = own[i] / rho;
+  }
+  return spectrum;
+}
+
+}  // namespace
 
 struct Solver::State {
   State(MPI_Comm on, Options options) : comm(on), settings{std::move(options)}, eigensolver(comm) {}
@@ -28,8 +75,17 @@ struct Solver::State {
     if (!comm.same(start != nullptr ? "warm" : "cold")) {
       throw InputError("only some of the ranks were given a start", Input::start);
     }
+    const auto solve_part = [&](const Problem& part) {
+      if (part.cost.data().comm().is_first_thread())
+        return solve_by_continuation(part, settings, eigensolver, start);
+      // The user's functions, and the start, are the first thread's.
+      const Start empty{start != nullptr ? start->epsilon : 0};
+      return solve_by_continuation(part,
+                                   {.options = settings.options, .thresholds = settings.thresholds},
+                                   eigensolver, start != nullptr ? &empty : nullptr);
+    };
     const std::shared_ptr<Solution> solution =
-        solve_by_continuation(problem, settings, eigensolver, start);
+        solve_on_threads(problem, settings.options, solve_part);
     if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
     Coupling coupling(solution);
     if (settings.observer.finish) settings.observer.finish(coupling.summary());
@@ -77,43 +133,9 @@ Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   require_same_options(comm, options());
   if (comm.any(count < 0)) throw InputError("the number of modes must not be negative");
   count = std::min({comm.max(count), cost.rows() - 1, cost.columns() - 1});
-  // A solve's storage suits its own kernel, which may have been in floats.
-  const Storage asked = options().storage;
-  const Storage storage =
-      asked == Storage::online || is_factored(asked) ? asked : Storage::automatic;
-  Linearisation at(coupling.solution(), {.storage = storage, .memory = options().memory}, count);
-  constexpr double residual = 1e-10;
-  const Modes modes = state_->eigensolver.find(at.dual.kernel(), at.x.plan, count, residual);
-  const std::span<const double> masses = at.x.plan.column_marginal;
-  const Index with_mass = comm.sum(std::ssize(masses) - std::ranges::count(masses, 0.0));
-  if (modes.size() < std::min(count, with_mass - 1)) {
-    throw Error(message("the eigensolver found only ", modes.size(), " of ", count,
-                        " modes; raise its iteration limit, basis size or tolerance (SLEPc's "
-                        "eps_max_it, eps_ncv and eps_tol, with the prefix ",
-                        options_prefix(), "sknr_)"));
-  }
-
-  // A source mode is each row's mean of the target mode, over ρ. Its norm gives ρ without the loss
-  // of digits in the root of a small eigenvalue.
-  const Rows means = at.x.plan.row_means(at.dual.kernel(), modes.vectors);
-  const Side& sources = cost.sources();
-  Spectrum spectrum{{},
-                    Rows::zeros(sources.input.own().size(), modes.size()),
-                    modes_to_input(cost.targets(), modes)};
-  std::vector<double> mode(means.rows);
-  for (Index k = 0; k < modes.size(); ++k) {
-    double squares = 0;
-    for (Index i = 0; i < means.rows; ++i) {
-      mode[i] = means.row(i)[k];
-      squares += at.x.plan.row_marginal[i] * mode[i] * mode[i];
-    }
-    const double rho = std::sqrt(comm.sum(squares));
-    spectrum.rho.push_back(std::min(rho, k == 0 ? 1 : spectrum.rho.back()));
-    const std::vector<double> own = sources.ordering.sums(at.dual.kernel().row_map().sums(mode));
-    for (Index i = 0; i < std::ssize(own) && rho > 0; ++i)
-      spectrum.source_modes.row(i)[k] = own[i] / rho;
-  }
-  return spectrum;
+  return on_threads(coupling.solution(), options(), [&](const Solution& part) {
+    return spectrum_of(part, count, state_->settings, state_->eigensolver);
+  });
 }
 
 }  // namespace sknr

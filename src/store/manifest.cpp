@@ -133,8 +133,9 @@ void read_inputs(const Json& json, const fs::path& folder, Provenance& provenanc
   }
 }
 
-Manifest read_manifest(const Json& json, const fs::path& folder) {
+Manifest read_manifest(Json json, const fs::path& folder) {
   check_version(json.at("format_version").get<Index>(), format_version);
+  json.emplace("threads", 1);  // Version 0.1 had no others.
   Manifest manifest;
   read_keys(manifest_fields, json, manifest);
   for (const Json& stage : json.at("stages")) {

@@ -35,6 +35,7 @@ inline constexpr auto summary_fields = [](auto& summary, auto visit) {
   visit("m", summary.targets);
   visit("epsilon", summary.epsilon);
   visit("ranks", summary.ranks);
+  visit("threads", summary.threads);
   visit("method", summary.method);
   visit("storage", summary.storage);
   visit("marginal_error", summary.marginal_error);

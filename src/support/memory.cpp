@@ -5,58 +5,17 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <array>
-#include <fstream>
-#include <limits>
 #include <new>
 #include <optional>
-#include <string>
 #include <utility>
+
+#include "support/control_groups.hpp"
 
 namespace sknr {
 namespace {
 
 constexpr Index kibibyte = 1024;
 constexpr Index mebibyte = kibibyte * kibibyte;
-
-/// The number after `key` in a file of the kernel's, or its first number if the key is empty.
-std::optional<Index> read_number(const std::filesystem::path& path, const std::string& key = {}) {
-  std::ifstream file(path);
-  for (std::string word; !key.empty() && file >> word && word != key;) {
-  }
-  Index value = 0;
-  return file >> value ? std::optional(value) : std::nullopt;
-}
-
-/// The names of a control group's files, and of the rows of its memory.stat that cannot be given
-/// up.
-struct GroupFiles {
-  std::array<const char*, 2> limits;
-  std::array<const char*, 2> held;
-};
-
-/// Beyond memory.high, the kernel all but stops a process that has nothing to give up. Files on a
-/// tmpfs are `shmem`, and stay, unlike the rest of the page cache.
-constexpr GroupFiles version_2{{"memory.max", "memory.high"}, {"anon", "shmem"}};
-constexpr GroupFiles version_1{{"memory.limit_in_bytes", "memory.memsw.limit_in_bytes"},
-                               {"total_rss", "total_shmem"}};
-
-/// What is left under the limits of a control group and of its ancestors.
-Index room_in_group(const std::filesystem::path& mount, std::filesystem::path group,
-                    const GroupFiles& files) {
-  Index room = std::numeric_limits<Index>::max();
-  for (;; group = group.parent_path()) {
-    const std::filesystem::path folder = mount / group.relative_path();
-    for (const char* name : files.limits) {
-      std::optional<Index> left = read_number(folder / name);
-      if (!left) continue;
-      for (const char* row : files.held)
-        *left -= read_number(folder / "memory.stat", row).value_or(0);
-      room = std::min(room, *left);
-    }
-    if (!group.has_relative_path()) return room;
-  }
-}
 
 constexpr std::align_val_t cache_line{64};
 /// Less saves a little more memory, and costs page faults for vectors that come and go.
@@ -86,17 +45,9 @@ void free_lines(void* lines, std::size_t bytes) {
 
 Index free_on_node(const std::filesystem::path& root) {
   const auto available = read_number(root / "proc/meminfo", "MemAvailable:");
-  Index room = available ? *available * kibibyte : sysconf(_SC_PHYS_PAGES) * getpagesize() / 2;
-  std::ifstream groups(root / "proc/self/cgroup");
-  for (std::string line; std::getline(groups, line);) {
-    const std::string group = line.substr(line.find(':', line.find(':') + 1) + 1);
-    if (line.starts_with("0::")) {
-      room = std::min(room, room_in_group(root / "sys/fs/cgroup", group, version_2));
-    } else if (line.find(":memory:") != std::string::npos) {
-      room = std::min(room, room_in_group(root / "sys/fs/cgroup/memory", group, version_1));
-    }
-  }
-  return std::max<Index>(room, 0);
+  const Index free =
+      available ? *available * kibibyte : sysconf(_SC_PHYS_PAGES) * getpagesize() / 2;
+  return std::max<Index>(std::min(free, memory_quota(root)), 0);
 }
 
 Index resident_bytes() {

@@ -4,11 +4,11 @@
 
 namespace sknr {
 
-Meter::Meter() {
+Meter::Meter() : logs_(may_call_petsc()) {
   // PETSc returns the earlier event when a name is registered again.
   constexpr std::array names{"SKNRBuild", "SKNRPass", "SKNRPrecondition", "SKNREigensolve",
                              "SKNRExchange"};
-  for (std::size_t k = 0; k < names.size(); ++k) {
+  for (std::size_t k = 0; k < names.size() && logs_; ++k) {
     check(PetscLogEventRegister(names[k], PETSC_OBJECT_CLASSID, &events_[k]));
   }
 }
@@ -25,22 +25,27 @@ void Meter::enter(Phase phase) {
 }
 
 Meter::Scope::Scope(Meter& meter, Phase phase) : meter_(meter), outer_(meter.phase_) {
-  check(PetscLogEventBegin(meter.events_[static_cast<int>(phase)], 0, 0, 0, 0));
+  if (meter.logs_) check(PetscLogEventBegin(meter.events_[static_cast<int>(phase)], 0, 0, 0, 0));
   meter.enter(phase);
 }
 
 Meter::Scope::~Scope() {
-  static_cast<void>(PetscLogEventEnd(meter_.events_[static_cast<int>(meter_.phase_)], 0, 0, 0, 0));
+  if (meter_.logs_)
+    static_cast<void>(
+        PetscLogEventEnd(meter_.events_[static_cast<int>(meter_.phase_)], 0, 0, 0, 0));
   meter_.enter(outer_);
 }
 
 LogStage::LogStage(const char* name) {
+  if (!may_call_petsc()) return;
   PetscLogStage stage = -1;
   check(PetscLogStageGetId(name, &stage));
   if (stage < 0) check(PetscLogStageRegister(name, &stage));
   check(PetscLogStagePush(stage));
 }
 
-LogStage::~LogStage() { static_cast<void>(PetscLogStagePop()); }
+LogStage::~LogStage() {
+  if (may_call_petsc()) static_cast<void>(PetscLogStagePop());
+}
 
 }  // namespace sknr

@@ -45,6 +45,7 @@ class Meter {
 
   void enter(Phase phase);
 
+  bool logs_;
   std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   std::array<double, phase_count> spent_{};
   std::array<PetscLogEvent, phase_count> events_{};

@@ -20,6 +20,18 @@ void throw_petsc_error(PetscErrorCode code, const char* file, int line) {
                       ')'));
 }
 
+namespace {
+
+bool& is_kept_from_petsc() {
+  thread_local bool kept = false;
+  return kept;
+}
+
+}  // namespace
+
+void keep_from_petsc() { is_kept_from_petsc() = true; }
+bool may_call_petsc() { return !is_kept_from_petsc(); }
+
 PetscInt petsc_int(Index value) {
   if (value > std::numeric_limits<PetscInt>::max()) {
     throw InputError(message("a size of ", value, " needs a PETSc with 64-bit indices"));

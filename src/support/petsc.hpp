@@ -21,6 +21,10 @@ inline void check(PetscErrorCode code, const char* file = __builtin_FILE(),
   if (code != PETSC_SUCCESS) throw_petsc_error(code, file, line);
 }
 
+/// PETSc and MPI are for the caller's thread. Each thread that the library starts says so first.
+void keep_from_petsc();
+bool may_call_petsc();
+
 /// Throws InputError if this PETSc's indices are too narrow for `value`.
 PetscInt petsc_int(Index value);
 

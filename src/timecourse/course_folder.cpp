@@ -185,7 +185,7 @@ void CourseFolder::write_map(Index pair, const TimeSlice& source, const TimeSlic
 Coupling CourseFolder::open(Index pair) const {
   return store::open_result(comm_, folder_ / pair_name(pair), options_.memory,
                             settings_.problem.gather_targets)
-      .coupling;
+      .coupling.with_threads(options_.threads);
 }
 
 void CourseFolder::write_table(const std::string& name, const std::vector<Rows>& by_time,

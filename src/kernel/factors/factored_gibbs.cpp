@@ -7,7 +7,7 @@
 
 #include "geometry/cluster_tree.hpp"
 #include "kernel/factors/space.hpp"
-#include "sknr/runtime.hpp"
+#include "parallel/resources.hpp"
 
 namespace sknr {
 namespace {
@@ -79,8 +79,7 @@ double estimate_entries(const PointCost& cost, double epsilon, double cutoff) {
 
 Index usual_bytes(const CostData& cost, const KernelKind& like) {
   // No solve competes with the products of a stored answer.
-  if (is_factored(like.storage) && !like.bytes)
-    return available_memory(cost.comm().get(), {}) / 2;
+  if (is_factored(like.storage) && !like.bytes) return available_memory(cost.comm(), {}) / 2;
   constexpr Index in_any_case = 8 << 20;
   constexpr Index per_point = 800;
   const Index points =

@@ -28,9 +28,10 @@ std::unique_ptr<Kernel> dense_form(GibbsSpec spec, KernelWorkspace& workspace) {
   if (workspace.storage != Storage::dense) return nullptr;
   spec.accuracy.cutoff = Accuracy::widest_cutoff;
   const auto store = spec.accuracy.precise ? store_whole<double> : store_whole<float>;
-  return build_by_panels(
-      Gibbs(spec, {}, true), indices(spec.cost.own_rows()), workspace,
-      [&](const GibbsPanel& panel, Index /*rows*/) { return store(panel, workspace.arena); });
+  return build_by_panels(Gibbs(spec, {}, true), indices(spec.cost.own_rows()), workspace,
+                         [&](const GibbsPanel& panel, const Panel& /*which*/) {
+                           return store(panel, workspace.arena);
+                         });
 }
 
 }  // namespace sknr

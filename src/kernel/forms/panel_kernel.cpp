@@ -102,9 +102,10 @@ Index pass_work(const GibbsPanel& panel, const StoredPanel& stored) {
 KernelStats sum_stats(const CostData& cost, const KernelStats& own, Storage asked) {
   const Communicator& comm = cost.comm();
   std::array sums{static_cast<double>(own.entries), static_cast<double>(own.computed),
-                  static_cast<double>(own.work), own.storage == Storage::online ? 1.0 : 0.0};
+                  static_cast<double>(own.work), own.storage == Storage::online ? 1.0 : 0.0,
+                  own.sampled ? 1.0 : 0.0};
   comm.sum_each(sums);
-  const auto [entries, computed, work, online] = sums;
+  const auto [entries, computed, work, online, sampled] = sums;
   KernelStats all{static_cast<Index>(entries), static_cast<Index>(computed),
                   static_cast<Index>(work)};
   all.imbalance = static_cast<double>(comm.max(own.work) * comm.size()) / std::max(1.0, work);
@@ -112,6 +113,8 @@ KernelStats sum_stats(const CostData& cost, const KernelStats& own, Storage aske
       asked != Storage::sparse &&
       2 * entries > static_cast<double>(cost.rows()) * static_cast<double>(cost.columns());
   all.storage = full || asked == Storage::dense ? Storage::dense : Storage::sparse;
+  all.sampled = sampled > 0;
+  if (all.sampled) all.storage = Storage::sampled;
   if (online > 0) all.storage = Storage::online;
   return all;
 }
@@ -144,8 +147,9 @@ std::unique_ptr<Kernel> build_by_panels(Gibbs on_rows, std::vector<Index> rows,
       softmins.push_back(gibbs->absorbed().softmin(panel.scale(i)));
     }
     for (const Block block : panel.blocks) touched[block] = true;
-    const StoredPanel& stored = panels.emplace_back(store(panel, which.count));
+    const StoredPanel& stored = panels.emplace_back(store(panel, which));
     if (is_online(stored)) own.storage = Storage::online;
+    own.sampled = own.sampled || stored.sampled;
     own.entries += stored.entries;
     own.computed +=
         std::max(panel.computed * tile_entries, gibbs->local().sifted_columns() * tile_width);

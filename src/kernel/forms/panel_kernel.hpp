@@ -20,10 +20,13 @@ struct StoredPanel {
       values{};
   Index entries = 0;
   Index work = 0;  ///< Of a pass over the stored values, in entries of a tile.
+  bool sampled = false;
 };
 
-/// Stores the first `rows` rows of a panel.
-using PanelStore = std::function<StoredPanel(const GibbsPanel& panel, Index rows)>;
+/// The time of a pass over a compressed entry, over that for an entry of a tile.
+inline constexpr Index compressed_cost = 3;
+
+using PanelStore = std::function<StoredPanel(const GibbsPanel& panel, const Panel& which)>;
 
 /// Room for `count` tiles and their blocks; both null if the arena is full.
 template <class Real>
@@ -32,6 +35,15 @@ std::pair<Real*, Block*> allocate_tiles(Index count, Arena& arena) {
   std::byte* room = arena.allocate(header + count * tile_entries * Index{sizeof(Real)});
   if (room == nullptr) return {};
   return {reinterpret_cast<Real*>(room + header), reinterpret_cast<Block*>(room)};
+}
+
+/// The same for compressed entries and their columns.
+template <class Real>
+std::pair<Real*, std::int32_t*> allocate_entries(Index count, Arena& arena) {
+  std::byte* room = arena.allocate(count * Index{sizeof(Real) + sizeof(std::int32_t)});
+  if (room == nullptr) return {};
+  auto* values = reinterpret_cast<Real*>(room);
+  return {values, reinterpret_cast<std::int32_t*>(values + count)};
 }
 
 /// What a panel's build and all its passes cost together, roughly, in entries of a tile.

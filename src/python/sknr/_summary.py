@@ -56,6 +56,7 @@ class Summary:
     peak_memory_bytes: int
     stages: list[Stage] = field(repr=False)
     history: list[Progress] = field(repr=False)
+    threads: int = 1
 
 
 def to_summary(fields: dict[str, Any]) -> Summary:

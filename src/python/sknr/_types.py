@@ -48,5 +48,6 @@ class Options(TypedDict, total=False):
     modes: int | None
     keep_modes: bool | None
     schedule: Sequence[float] | Array | Literal["auto", "none"] | None
-    storage: Literal["auto", "dense", "sparse", "online", "lattice", "grid"] | None
+    storage: Literal["auto", "dense", "sparse", "online", "lattice", "grid", "sampled"] | None
     memory: int | str | None
+    threads: int | Literal["auto"] | None

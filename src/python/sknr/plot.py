@@ -212,7 +212,8 @@ def scaling(file: StrPath, *, ax: Axes | None = None) -> Axes:
     series: dict[tuple[str, ...], dict[int, float]] = defaultdict(dict)
     with Path(file).open(newline="") as text:
         for row in csv.DictReader(text):
-            if row.get("scaling") == "strong" and row["converged"] in ("true", "1"):
+            strong = row.get("scaling") == "strong" and row.get("threads", "1") == "1"
+            if strong and row["converged"] in ("true", "1"):
                 key = ("problem", "n", "m", "epsilon", "tol", "method", "dimension")
                 times, ranks = series[tuple(row[name] for name in key)], int(row["ranks"])
                 times[ranks] = min(float(row["seconds"]), times.get(ranks, np.inf))

@@ -147,6 +147,7 @@ class StageRun : StageParts {
     }
     const bool halved = !best_check_ || error < best_check_->error / 2;
     Potential potential = Potential::same;
+    if (!halved) truncation.distrust(dual.kernel());
     if (!halved && !stall_.is_near_rounding(error)) potential = rebuild();
     if (potential == Potential::same) dual.correct(x_, certificate.gradient);
     if (!best_check_ || error < best_check_->error) best_check_ = std::move(certificate);
@@ -167,6 +168,7 @@ class StageRun : StageParts {
 
   /// An exact stage that failed reports the true error of its best iterate.
   Outcome finish(Reason reason) {
+    if (reason != Reason::converged) truncation.distrust(dual.kernel());
     const bool backtracks = reason == Reason::stalled && spec_.may_backtrack;
     if (reason != Reason::converged && !spec_.inexact && !backtracks) {
       if (best_u_) best_g_ = dual.target_potential(*best_u_);

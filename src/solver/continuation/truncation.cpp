@@ -50,7 +50,8 @@ Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexa
   const double needed = std::clamp(-std::log(tolerance), least_cutoff, enough_cutoff);
   return {.cutoff = std::clamp(affordable, needed, Accuracy::widest_cutoff),
           .slack = inexact ? inexact_slack : exact_slack,
-          .precise = false};
+          .precise = false,
+          .may_sample = may_sample_};
 }
 
 void Truncation::update_cutoff(const Kernel& kernel) {

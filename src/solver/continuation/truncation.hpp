@@ -23,9 +23,12 @@ class Truncation {
   void update_cutoff(const Kernel& kernel);
   /// As in a trust region: the old kernel showed the error `predicted`, and the new one `actual`.
   void update_radius(double predicted, double actual);
+  /// After a kernel has failed its stage. If it was a sample, no later one is.
+  void distrust(const Kernel& kernel) { may_sample_ = may_sample_ && !kernel.stats().sampled; }
 
  private:
   bool adaptive_;
+  bool may_sample_ = true;
   double radius_;
   double last_cutoff_ = 0;
   double last_pairs_ = 1;  ///< n m

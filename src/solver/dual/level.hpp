@@ -27,6 +27,8 @@ struct Level {
   IndexMap merged_targets{};
   /// Such a level has short rows, and their largest entries tell how to refine it.
   bool coarse = false;
+  /// During a solve, on its full level.
+  std::shared_ptr<SiftMemory> sift_memory{};
 
   /// The same problem with each point's copies merged, and no mass on the isolated points. The
   /// others' potentials are exactly as they are here.
@@ -35,7 +37,7 @@ struct Level {
 
   [[nodiscard]] GibbsSpec gibbs(double epsilon, std::span<const double> g,
                                 const Accuracy& accuracy) const {
-    return {*cost, epsilon, g, target_weights, accuracy, rho.target};
+    return {*cost, epsilon, g, target_weights, accuracy, rho.target, sift_memory.get()};
   }
 
   /// The soft c-transform of f, for the listed ones of this rank's targets. One pass.

@@ -10,4 +10,8 @@ namespace sknr {
 MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes,
                            Index gathered_targets = 0);
 
+/// The most threads that a rank has room for, with the targets that each of them fetches.
+/// Collective.
+Index affordable_threads(const CostData& cost, const Options& options);
+
 }  // namespace sknr

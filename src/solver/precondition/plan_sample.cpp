@@ -21,7 +21,7 @@
 #include <cmath>
 #include <utility>
 
-#include "support/hash.hpp"
+#include "kernel/sampling.hpp"
 
 namespace sknr {
 namespace {
@@ -37,43 +37,14 @@ constexpr double least_threshold = 1e-14;
 /// Weights must be normal floats.
 constexpr double least_weight = 1e-36;
 
-/// Row i reads the table of 1 / U from a random place among the first `offsets`, and column j at j
-/// modulo `period` from there. Two rows seldom share a place, and the table stays in cache.
-constexpr Index offsets = 16384;
-constexpr Index period = 32768;
-
-/// 1 / U. Each run of 16 has one U from each sixteenth of (0, 1), which steadies the rows' sums.
-/// Within a sixteenth, U advances by the golden ratio from run to run, so that even a short table
-/// has the right number of the small ones that faint entries need.
-std::vector<double> stratified_noise() {
-  constexpr std::uint64_t strata = 16;
-  std::vector<double> noise(offsets + period);
-  for (std::uint64_t k = 0; k < noise.size(); ++k) {
-    const std::uint64_t shuffle = scramble(k / strata);
-    const std::uint64_t stratum = (k % strata * (shuffle >> 32 | 1) + shuffle) % strata;
-    const std::uint64_t turn = k / strata * golden_ratio + scramble(stratum);
-    const double within = (static_cast<double>(turn >> 11) + 0.5) * 0x1p-53;
-    noise[k] = strata / (static_cast<double>(stratum) + within);
-  }
-  return noise;
-}
-
-/// What scales entries of total weight `drawn` to make up for `missing` more. A few faint entries
-/// must not answer for the error of the others, so it is bounded.
-double calibration(double missing, double drawn) {
-  constexpr double most = 3;
-  return std::clamp(1 + missing / drawn, 1 / most, most);
-}
-
 class Sampler {
  public:
   Sampler(const EntryKernel& kernel, const Plan& plan)
       : kernel_(kernel),
         plan_(plan),
         scaling_(simd::padded(kernel.columns()->size())),
-        per_mass_(scaling_.size()) {
-    for (const Block block : kernel.columns()->blocks())
-      places_.push_back(static_cast<std::int32_t>(block * tile_width % period));
+        per_mass_(scaling_.size()),
+        noise_(*kernel.columns()) {
     std::vector<double> scaling(plan.scaling.size());
     std::vector<double> per_mass(scaling.size());
     for (std::size_t j = 0; j < scaling.size(); ++j) {
@@ -87,7 +58,6 @@ class Sampler {
 
   /// Samples this rank's next row.
   void add_row(const EntryKernel::RowSelector& select) {
-    static const std::vector<double> noise = stratified_noise();
     const Index i = sample_.size();
     const double sum = plan_.row_sums[i];
     const double mass = plan_.row_marginal[i];
@@ -98,8 +68,8 @@ class Sampler {
                            .tail = tail,
                            .y = per_mass_.data(),
                            .y_factor = per_column * mass / sum,
-                           .table = &noise[scramble(~(kernel_.rows()[i])) % offsets],
-                           .places = places_.data()};
+                           .table = Noise::table(~kernel_.rows()[i]),
+                           .places = noise_.places()};
       find_threshold(select, sum, rule);
       keep(rule, sum, mass);
     }
@@ -186,7 +156,7 @@ class Sampler {
   const Plan& plan_;
   AlignedVector scaling_;
   AlignedVector per_mass_;  ///< scaling / c
-  std::vector<std::int32_t> places_;
+  Noise noise_;
   Lists<Edge> sample_;
   std::vector<std::uint8_t> by_chance_;  ///< For each entry of the sample, whether p < 1.
 

@@ -19,8 +19,18 @@ Setup checked_setup(const Problem& problem, const Options& options, Meter& meter
 }
 
 Index gathered_targets(const Problem& problem) {
-  return problem.gather_targets && problem.cost.data().comm().size() > 1 ? problem.cost.targets()
-                                                                         : 0;
+  const Communicator& comm = problem.cost.data().comm();
+  return problem.gather_targets && comm.size() > comm.threads() ? problem.cost.targets() : 0;
+}
+
+/// Lets a level remember its sifts, with a part of what its kernel could have. Returns the rest.
+MemoryBudget with_sift_memory(Level& level, MemoryBudget budget, const Options& options) {
+  constexpr Index part = 8;
+  const Index bytes = options.storage == Storage::dense ? 0 : level.cost->sift_bytes();
+  level.sift_memory =
+      std::make_shared<SiftMemory>(SiftMemory{std::min(bytes, budget.bytes / part)});
+  budget.bytes -= level.sift_memory->spare_bytes;
+  return budget;
 }
 
 /// An isolated point's potential is +∞. It gets a finite one at which its wanted mass underflows.
@@ -74,7 +84,7 @@ Profile profile_of(const Job& job) {
           slowest(Phase::exchange),
           comm.max(traffic.messages - job.traffic_before.messages),
           comm.max(traffic.bytes - job.traffic_before.bytes),
-          comm.max(job.kernels.bytes()),
+          comm.max(job.kernels.bytes()) * comm.threads(),
           job.kernels.current().stats().imbalance};
 }
 
@@ -86,8 +96,9 @@ Job::Job(const Problem& of, const Options& with, Index modes, const Thresholds& 
       setup(checked_setup(problem, options, meter)),
       level(setup.level.reduced()),
       traffic_before(level.cost->comm().traffic()),
-      kernels(kernel_budget(level, options, modes, gathered_targets(problem)), meter,
-              options.storage, thresholds) {}
+      kernels(with_sift_memory(
+                  level, kernel_budget(level, options, modes, gathered_targets(problem)), options),
+              meter, options.storage, thresholds) {}
 
 std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
                                         const std::string& detail) {
@@ -114,7 +125,8 @@ std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
   summary.sources = cost.rows();
   summary.targets = cost.columns();
   summary.epsilon = setup.epsilon;
-  summary.ranks = cost.comm().size();
+  summary.threads = cost.comm().threads();
+  summary.ranks = cost.comm().size() / summary.threads;
   summary.storage = kernels.current().stats().storage;
   summary.marginal_error = result.error;
   summary.transport_cost = result.transport_cost;

@@ -14,7 +14,7 @@ GibbsSpec spec_of(const Solution& solution, const Accuracy& accuracy) {
   return solution.level.gibbs(solution.epsilon, solution.target_potential, accuracy);
 }
 
-double work_of(const GibbsPanel& panel, Index /*rows*/) {
+double work_of(const GibbsPanel& panel, const Panel& /*which*/) {
   constexpr Index screening = 16;  // In tiles.
   return static_cast<double>(screening + panel.computed + std::ssize(panel.blocks));
 }

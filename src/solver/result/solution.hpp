@@ -41,12 +41,13 @@ struct Solution {
   Local target{level.cost->targets(), target_potential, level.target_weights};
   Rows target_modes;
   Summary summary;
-  std::optional<double> cost_term;  ///< If the plan is nearly a product; see NearProduct.
+  std::optional<Index> threads = 1;  ///< As in Options.
+  std::optional<double> cost_term;   ///< If the plan is nearly a product; see NearProduct.
   /// What lets a rank compute the rows that it was given without the others; see gather_targets().
   std::shared_ptr<const PlanRows> input_rows;
 
   [[nodiscard]] KernelKind kernel() const {
-    const Index bytes = summary.profile.kernel_bytes;
+    const Index bytes = summary.profile.kernel_bytes / level.cost->comm().threads();
     return {summary.storage, bytes > 0 ? std::optional(bytes) : std::nullopt};
   }
   [[nodiscard]] bool has_rows_at_hand() const {

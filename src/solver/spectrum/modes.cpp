@@ -4,8 +4,9 @@
 
 #include <algorithm>
 #include <cmath>
-#include <exception>
+#include <functional>
 
+#include "solver/spectrum/eigen_search.hpp"
 #include "support/hash.hpp"
 #include "support/petsc.hpp"
 
@@ -21,15 +22,6 @@ double pseudorandom(Index column, Index seed) {
   return static_cast<double>(bits >> 11) * 0x1p-52 - 1;
 }
 
-/// Unless the user sets them. Slow modes crowd together, and a small basis needs many restarts.
-constexpr Index least_extra_vectors = 24;
-constexpr PetscInt most_restarts = 2000;
-
-struct Eigenpair {
-  double value = 0;
-  std::vector<double> vector;
-};
-
 /// The operator on the complement of the eigenvectors found so far, the first of which is √c. It is
 /// shifted by 1 there, so that SLEPc tells a true eigenvalue of 0 from the deflated ones.
 class DeflatedOperator {
@@ -37,14 +29,8 @@ class DeflatedOperator {
   DeflatedOperator(Kernel& kernel, const Plan& plan) : kernel_(kernel), plan_(plan) {
     for (const double mass : plan.column_marginal) roots_.push_back(std::sqrt(mass));
     add({1, roots_});
-    const PetscInt local = petsc_int(std::ssize(roots_));
-    check(MatCreateShell(kernel.comm().get(), local, local, PETSC_DETERMINE, PETSC_DETERMINE, this,
-                         matrix_.put()));
-    check(compat::set_shell_operation(matrix_, MATOP_MULT, multiply));
-    check(MatSetOption(matrix_, MAT_SYMMETRIC, PETSC_TRUE));
   }
 
-  [[nodiscard]] Mat matrix() const { return matrix_; }
   [[nodiscard]] const std::vector<double>& roots() const { return roots_; }
   [[nodiscard]] std::span<Eigenpair> found() { return std::span(found_).subspan(1); }
 
@@ -71,18 +57,6 @@ class DeflatedOperator {
     return x;
   }
 
-  std::exception_ptr failure;  ///< Of a product, while SLEPc had the control.
-
- private:
-  void project(std::vector<double>& x) const {
-    std::vector<double> along;
-    for (const Eigenpair& pair : found_) along.push_back(dot(pair.vector, x));
-    kernel_.comm().sum_each(along);
-    for (std::size_t k = 0; k < along.size(); ++k) {
-      for (std::size_t j = 0; j < x.size(); ++j) x[j] -= along[k] * found_[k].vector[j];
-    }
-  }
-
   [[nodiscard]] std::vector<double> apply(std::vector<double> x) const {
     const auto over_root = [](double value, double root) { return root > 0 ? value / root : 0; };
     project(x);
@@ -94,82 +68,20 @@ class DeflatedOperator {
     return x;
   }
 
-  static PetscErrorCode multiply(Mat matrix, Vec in, Vec out) {
-    DeflatedOperator* self = nullptr;
-    PetscCall(MatShellGetContext(matrix, &self));
-    try {
-      write_vector(self->apply(read_vector(in)), out);
-    } catch (...) {
-      self->failure = std::current_exception();
-      return PETSC_ERR_LIB;
+ private:
+  void project(std::vector<double>& x) const {
+    std::vector<double> along;
+    for (const Eigenpair& pair : found_) along.push_back(dot(pair.vector, x));
+    kernel_.comm().sum_each(along);
+    for (std::size_t k = 0; k < along.size(); ++k) {
+      for (std::size_t j = 0; j < x.size(); ++j) x[j] -= along[k] * found_[k].vector[j];
     }
-    return PETSC_SUCCESS;
   }
 
   Kernel& kernel_;
   const Plan& plan_;
   std::vector<double> roots_;
   std::vector<Eigenpair> found_;
-  Handle<Mat> matrix_;
-};
-
-/// Lends an EPS to one search, and gives it back with the user's settings as they were.
-class EigenSearch {
- public:
-  EigenSearch(EPS eps, double tolerance) : eps_(eps) {
-    check(EPSSetFromOptions(eps));
-    check(EPSGetTolerances(eps, &user_tolerance_, &user_restarts_));
-    check(EPSGetDimensions(eps, nullptr, &user_basis_, &user_projected_));
-    tolerance_ = user_tolerance_ > 0 ? user_tolerance_ : tolerance;
-  }
-  EigenSearch(const EigenSearch&) = delete;
-  EigenSearch& operator=(const EigenSearch&) = delete;
-  ~EigenSearch() {
-    static_cast<void>(EPSReset(eps_));
-    static_cast<void>(EPSSetTolerances(eps_, user_tolerance_, user_restarts_));
-    static_cast<void>(EPSSetDimensions(eps_, 1, user_basis_, user_projected_));
-  }
-
-  [[nodiscard]] double tolerance() const { return tolerance_; }
-
-  /// The largest `count` eigenpairs that one Krylov space holds.
-  std::vector<Eigenpair> run(DeflatedOperator& deflated, Index count, Index seed) const {
-    Handle<Vec> vector;
-    PetscInt size = 0;
-    check(MatCreateVecs(deflated.matrix(), vector.put(), nullptr));
-    check(VecGetSize(vector, &size));
-    write_vector(deflated.start(seed), vector);
-    Vec start = vector;
-    const Index basis =
-        user_basis_ > count ? user_basis_ : std::max(2 * count, count + least_extra_vectors);
-    check(EPSReset(eps_));
-    check(EPSSetOperators(eps_, deflated.matrix(), nullptr));
-    check(
-        EPSSetDimensions(eps_, petsc_int(count), std::min(petsc_int(basis), size), compat::choose));
-    check(EPSSetTolerances(eps_, tolerance_, user_restarts_ > 0 ? user_restarts_ : most_restarts));
-    check(EPSSetInitialSpace(eps_, 1, &start));
-    const PetscErrorCode code = EPSSolve(eps_);
-    if (deflated.failure) std::rethrow_exception(deflated.failure);
-    check(code);
-
-    PetscInt converged = 0;
-    check(EPSGetConverged(eps_, &converged));
-    std::vector<Eigenpair> pairs;
-    for (PetscInt k = 0; k < converged && k < count; ++k) {
-      PetscScalar shifted = 0;
-      check(EPSGetEigenpair(eps_, k, &shifted, nullptr, vector, nullptr));
-      if (shifted > 0.5) pairs.push_back({std::clamp(shifted - 1, 0.0, 1.0), read_vector(vector)});
-    }
-    return pairs;
-  }
-
- private:
-  EPS eps_;
-  double tolerance_ = 0;
-  PetscReal user_tolerance_ = 0;
-  PetscInt user_restarts_ = 0;
-  PetscInt user_basis_ = 0;
-  PetscInt user_projected_ = 0;
 };
 
 /// V = diag(c)^-½ U, with the sign that agrees with a fixed vector.
@@ -212,19 +124,21 @@ Modes Eigensolver::find(Kernel& kernel, const Plan& plan, Index count, double to
   count = std::min({count, deflated.unexplored(), kernel.cost().rows() - 1});
   if (count <= 0) return {};
 
-  const EigenSearch search(eps(), tolerance);
+  const Communicator& comm = kernel.comm();
+  const EigenSearch search(comm, comm.is_first_thread() ? eps() : nullptr, tolerance);
+  const auto apply = std::bind_front(&DeflatedOperator::apply, &deflated);
   Index wanted = count;
   for (Index round = 0; deflated.unexplored() > 0; ++round) {
     const std::span<const Eigenpair> known = deflated.found();
     const double bar = std::ssize(known) < count ? -1 : known[count - 1].value + search.tolerance();
     std::vector<Eigenpair> pairs =
-        search.run(deflated, std::min(wanted, deflated.unexplored()), round);
+        search.run(apply, deflated.start(round), std::min(wanted, deflated.unexplored()));
     std::erase_if(pairs, [&](const Eigenpair& pair) { return pair.value <= bar; });
     if (pairs.empty()) break;
     wanted = round == 0 ? 1 : std::min(count, 2 * std::ssize(pairs));
     for (Eigenpair& pair : pairs) deflated.add(std::move(pair));
   }
-  return as_modes(deflated, count, comm_);
+  return as_modes(deflated, count, comm);
 }
 
 }  // namespace sknr

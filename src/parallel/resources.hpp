@@ -1,0 +1,17 @@
+// What each rank may use of its machine. Both are collective, and give the least of any rank.
+#pragma once
+
+#include <optional>
+
+#include "parallel/communicator.hpp"
+
+namespace sknr {
+
+/// The bytes that a rank may still take under `memory`, which is for its whole process.
+Index available_memory(const Communicator& comm, std::optional<Index> memory);
+
+/// The cores that a process has to itself, within OMP_NUM_THREADS; at least 1. A core on which k
+/// ranks may run counts as 1 / k.
+int own_cores(const Communicator& comm);
+
+}  // namespace sknr
