@@ -174,7 +174,8 @@ class Bench : public Command {
     const bool threaded = settings_.options.threads != 1;
     if (estimates_ && threaded) io::refuse("--critical-path needs --threads 1");
     outputs_.check_paths(comm, files_);
-    if (!csv_.empty()) store::on_root(comm, [&] { check_bench_table(csv_, estimates_ || threaded); });
+    if (!csv_.empty())
+      store::on_root(comm, [&] { check_bench_table(csv_, estimates_ || threaded); });
   }
 
   [[nodiscard]] Index count_sources(const Communicator& comm) const {

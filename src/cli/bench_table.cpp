@@ -92,8 +92,9 @@ std::optional<int> version_of(const fs::path& file) {
 void check_bench_table(const fs::path& file, bool needs_version_2) {
   io::check_writable(file);
   if (version_of(file) == 1 && needs_version_2) {
-    io::refuse(file.string(),
-               " is of version 1, which has no columns for --critical-path or --threads; name a new file");
+    io::refuse(
+        file.string(),
+        " is of version 1, which has no columns for --critical-path or --threads; name a new file");
   }
 }
 

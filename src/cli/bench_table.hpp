@@ -22,7 +22,7 @@ struct BenchRun {
   std::optional<CriticalPath> path{};
 };
 
-/// Throws InputError if the table could not take a row, or one with an estimate.
+/// Throws InputError if the table could not take a row, or one that needs the columns of version 2.
 void check_bench_table(const std::filesystem::path& file, bool needs_version_2);
 
 /// A new table has the latest version, and an older one keeps its own.

@@ -134,7 +134,7 @@ class Carry : public Command {
     return {name,
             forward_ ? "Carry masses from the sources of stored results to their targets."
                      : "Carry masses from the targets of stored results back to their sources.",
-            {{"Input", {results, masses, grid, by_plan, memory}},
+            {{"Input", {results, masses, grid, by_plan, memory, settings_.flag("threads")}},
              table_flags(read_flags_),
              {"Output", {out}}},
             {message("sknr ", name, " result --masses masses.npy --out carried.npy"),
@@ -209,7 +209,8 @@ class Carry : public Command {
     const Communicator& comm = console.comm();
     console.status("carrying through " + folder.string());
     if (store::is_result_file(out_.filename())) refuse_to_replace(comm, folder / out_.filename());
-    const auto [coupling, inputs] = store::open_result(comm, folder, memory_, false);
+    const auto [opened, inputs] = store::open_result(comm, folder, memory_, false);
+    const Coupling coupling = opened.with_threads(settings_.options.threads);
     for (const auto& input : inputs.provenance.files.locations) {
       refuse_to_replace(comm, input.second.path);
     }
@@ -241,6 +242,7 @@ class Carry : public Command {
   bool grid_ = false;
   bool by_plan_ = false;
   std::optional<Index> memory_;
+  SolveSettings settings_;  ///< For the threads alone.
   fs::path out_;
   Exit status_ = Exit::success;
 };

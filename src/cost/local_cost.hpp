@@ -28,15 +28,17 @@ struct Panel {
   static Panel of(std::span<const Index> list);
 };
 
+class PointCloud;
 class TileDepths;
 
 /// What a search of one cost in high dimension leaves for the next.
 struct SiftMemory {
   static constexpr Index bytes_per_row = 256;  ///< That it may take in any case.
 
-  Index spare_bytes = 0;  ///< That it may take beyond those.
+  Index spare_bytes = 0;       ///< That it may take beyond those.
+  std::vector<double> rows{};  ///< The indices of those that the next two are for.
+  std::shared_ptr<const PointCloud> sources{};
   std::shared_ptr<const TileDepths> depths{};
-  std::vector<double> rows{};  ///< The indices of those that the depths are for.
 };
 
 /// What a Screen looks for: the entries with

@@ -60,23 +60,31 @@ LocalPoints::Cloud PointCost::fetch_sources(const IndexMap& rows) const {
 }
 
 std::shared_ptr<const LocalCost> PointCost::local(const IndexMap& rows, const Reach* reach) const {
-  const LocalPoints::Cloud x = fetch_sources(rows);
   const Layout& layout = target_->layout;
   const bool few = has_few_targets();
-  if (reach != nullptr) {
-    const ReachSearch search{x, layout, target_->own, distance(), *reach};
-    // With all the targets at hand, a sift pays only by what later searches save.
-    const bool for_later = reach->memory != nullptr && dimension() > BoxScreen::max_dimension &&
-                           columns() > limits_.points / 8;
-    if (few ? for_later : !BoxScreen::pays(columns(), dimension())) {
-      return fetch_by_slices(search, limits_.slice_bytes,
-                             rows.fetch(converted<double>(indices(own_rows()))),
-                             few || comm().size() == 1 ? all_targets() : nullptr);
-    }
-    if (!few && comm().size() > 1) return fetch_by_boxes(search);
+  SiftMemory* const memory = reach != nullptr ? reach->memory : nullptr;
+  // With all the targets at hand, a sift pays only by what later searches save.
+  const bool for_later =
+      memory != nullptr && dimension() > BoxScreen::max_dimension && columns() > limits_.points / 8;
+  if (reach != nullptr && (few ? for_later : !BoxScreen::pays(columns(), dimension()))) {
+    const LocalPoints::Cloud x =
+        memory != nullptr ? recall_sources(rows, *memory) : fetch_sources(rows);
+    return fetch_by_slices({x, layout, target_->own, distance(), *reach}, limits_.slice_bytes,
+                           few || comm().size() == 1 ? all_targets() : nullptr);
   }
+  const LocalPoints::Cloud x = fetch_sources(rows);
+  if (reach != nullptr && !few && comm().size() > 1)
+    return fetch_by_boxes({x, layout, target_->own, distance(), *reach});
   return std::make_shared<LocalPoints>(x, all_targets(), std::make_shared<ColumnExchange>(layout),
                                        distance());
+}
+
+/// A memory of other rows starts again.
+LocalPoints::Cloud PointCost::recall_sources(const IndexMap& rows, SiftMemory& memory) const {
+  std::vector<double> names = rows.fetch(converted<double>(indices(own_rows())));
+  if (comm().any(!memory.sources || memory.rows != names))
+    memory = {memory.spare_bytes, std::move(names), fetch_sources(rows)};
+  return memory.sources;
 }
 
 LocalPoints::Cloud PointCost::all_targets() const {

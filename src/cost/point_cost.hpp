@@ -93,6 +93,7 @@ class PointCost : public CostData {
  private:
   [[nodiscard]] bool has_few_targets() const { return columns() <= limits_.points; }
   [[nodiscard]] LocalPoints::Cloud fetch_sources(const IndexMap& rows) const;
+  [[nodiscard]] LocalPoints::Cloud recall_sources(const IndexMap& rows, SiftMemory& memory) const;
   [[nodiscard]] LocalPoints::Cloud all_targets() const;
 
   Cloud source_;

@@ -13,11 +13,10 @@ struct TilesInReach {
   TileDepths::Limits limits;
 };
 
-TilesInReach find_tiles(const ReachSearch& search, const Slices& slices,
-                        std::vector<double> row_names) {
+TilesInReach find_tiles(const ReachSearch& search, const Slices& slices) {
   SiftMemory unshared;
   SiftMemory& memory = search.reach.memory != nullptr ? *search.reach.memory : unshared;
-  if (!search.layout.comm().any(!memory.depths || memory.rows != row_names)) {
+  if (memory.depths) {
     TileDepths::Limits limits = memory.depths->limits(search.reach);
     if (!memory.depths->is_stale(limits, search.reach.window))
       return {memory.depths, std::move(limits)};
@@ -25,7 +24,6 @@ TilesInReach find_tiles(const ReachSearch& search, const Slices& slices,
   memory.depths.reset();
   memory.depths = std::make_shared<TileDepths>(
       search, slices, memory.spare_bytes + SiftMemory::bytes_per_row * search.sources->size());
-  memory.rows = std::move(row_names);
   return {memory.depths, memory.depths->limits(search.reach)};
 }
 
@@ -97,11 +95,10 @@ class SiftedPoints : public LocalPoints {
 }  // namespace
 
 std::shared_ptr<const LocalCost> fetch_by_slices(const ReachSearch& search, Index slice_bytes,
-                                                 std::vector<double> row_names,
                                                  LocalPoints::Cloud whole) {
   const Layout& layout = search.layout;
   const Slices slices(layout, search.targets->dimension(), slice_bytes);
-  TilesInReach tiles = find_tiles(search, slices, std::move(row_names));
+  TilesInReach tiles = find_tiles(search, slices);
   const auto kept =
       whole ? std::make_shared<ColumnExchange>(layout)
             : std::make_shared<ColumnExchange>(layout, tiles.depths->select_for_all(tiles.limits));

@@ -21,9 +21,8 @@ struct ReachSearch {
 std::shared_ptr<const LocalCost> fetch_by_boxes(const ReachSearch& search);
 /// In high dimension no box helps. So the targets pass every rank, in slices of about so many
 /// bytes, and a rank keeps the blocks in which it has seen an entry that may count. If it has the
-/// `whole` cloud, it keeps that. `row_names` tell the reach's memory which the rows are.
+/// `whole` cloud, it keeps that.
 std::shared_ptr<const LocalCost> fetch_by_slices(const ReachSearch& search, Index slice_bytes,
-                                                 std::vector<double> row_names,
                                                  LocalPoints::Cloud whole);
 
 }  // namespace sknr

@@ -38,7 +38,9 @@ void assign(Value& value, nb::handle given) {
 
 Summary from_dict(const nb::dict& fields) {
   Summary summary;
-  visit_fields(summary, [&](const char* key, auto& value) { if (fields.contains(key)) assign(value, fields[key]); });
+  visit_fields(summary, [&](const char* key, auto& value) {
+    if (fields.contains(key)) assign(value, fields[key]);
+  });
   for (const nb::handle stage : fields["stages"]) {
     std::size_t at = 0;
     store::stage_fields(summary.stages.emplace_back(),
@@ -65,6 +67,7 @@ auto open_result(CommHandle handle, const fs::path& folder) {
   store::Labels labels = std::exchange(opened.inputs.labels, {});
   Task task{.comm = comm, .loaded = std::move(opened.inputs)};
   task.options.tolerance = task.loaded.provenance.tolerance.value_or(task.options.tolerance);
+  opened.coupling = opened.coupling.with_threads(task.options.threads);
   return std::tuple(hand_over(std::move(task)), hand_over(std::move(opened.coupling)),
                     std::move(labels));
 }

@@ -75,17 +75,8 @@ struct Solver::State {
     if (!comm.same(start != nullptr ? "warm" : "cold")) {
       throw InputError("only some of the ranks were given a start", Input::start);
     }
-    const auto solve_part = [&](const Problem& part) {
-      if (part.cost.data().comm().is_first_thread())
-        return solve_by_continuation(part, settings, eigensolver, start);
-      // The user's functions, and the start, are the first thread's.
-      const Start empty{start != nullptr ? start->epsilon : 0};
-      return solve_by_continuation(part,
-                                   {.options = settings.options, .thresholds = settings.thresholds},
-                                   eigensolver, start != nullptr ? &empty : nullptr);
-    };
     const std::shared_ptr<Solution> solution =
-        solve_on_threads(problem, settings.options, solve_part);
+        solve_by_continuation(problem, settings, eigensolver, start);
     if (problem.gather_targets && !solution->has_rows_at_hand()) gather_targets(*solution);
     Coupling coupling(solution);
     if (settings.observer.finish) settings.observer.finish(coupling.summary());

@@ -18,9 +18,10 @@ struct Thresholds {
   /// One of at most this many is factored, in about the time of a cycle on it. It must not exceed
   /// `serial_nodes`.
   Index direct_nodes = 64;
-  /// A rank's kernel keeps all its entries, at least up to these bytes. A sample's checks would
-  /// take longer than passes over them.
+  /// A rank's kernel keeps all its entries up to the larger of these, if they fit. A sample's
+  /// checks would take longer than passes over them.
   Index plenty_bytes = Index{2} << 30;
+  Index plenty_bytes_per_row = 16 << 10;
   /// In a sampled row. More need fewer checks, and slow the passes.
   Index sampled_entries = 1024;
 };

@@ -2,7 +2,6 @@
 
 #include <cmath>
 
-#include "cost/block_sets.hpp"
 #include "cost/point_cost.hpp"
 #include "harness/dense.hpp"
 
@@ -21,10 +20,18 @@ Rows groups(Index count, unsigned seed, double scale) {
   return points;
 }
 
+/// The potential of target j is offset + swing × sin(j). Every third target has no weight.
+struct Search {
+  double window;
+  double offset = 0;
+  double swing = window;
+  SiftMemory* memory = nullptr;
+};
+
 /// Checks that the screen misses no entry within the window, and returns the part of the tiles that
-/// it selects. Every third target has no weight.
-double selected_part(const Rows& x, const Rows& y, Metric metric, double window,
-                     double offset = 0) {
+/// it selects.
+double selected_part(const Rows& x, const Rows& y, Metric metric, const Search& search) {
+  const double window = search.window;
   const Cost cost = point_cost(x, y, metric);
   const CostData& data = cost.data();
   const Rows costs = distances(x, y, metric);
@@ -33,12 +40,12 @@ double selected_part(const Rows& x, const Rows& y, Metric metric, double window,
   Vector potential(m);
   Vector scores(m);
   for (Index j = 0; j < m; ++j) {
-    potential[j] = offset + window * std::sin(j);
+    potential[j] = search.offset + search.swing * std::sin(j);
     scores[j] = j % 3 == 0 ? -infinity : potential[j] - window / 2;
   }
   const Vector own_potential = own_part(potential, data.targets().layout);
   const Vector own_scores = own_part(scores, data.targets().layout);
-  const Reach reach{own_potential, own_scores, window};
+  const Reach reach{own_potential, own_scores, window, search.memory};
   const std::shared_ptr<const LocalCost> local = data.local({}, &reach);
   const std::unique_ptr<Screen> screen = local->screen(reach);
 
@@ -68,7 +75,7 @@ TEST(Sifting, KeepsFewTilesButAllInReachForEveryMetricAndScale) {
   for (const Metric metric : {Metric::squared_euclidean, Metric::euclidean, Metric::cityblock}) {
     for (const double scale : {1e-60, 1.0, 1e60}) {
       const double unit = metric == Metric::squared_euclidean ? scale * scale : scale;
-      EXPECT_LT(selected_part(groups(n, 1, scale), groups(m, 2, scale), metric, unit), 0.3);
+      EXPECT_LT(selected_part(groups(n, 1, scale), groups(m, 2, scale), metric, {unit}), 0.3);
     }
   }
 }
@@ -79,35 +86,51 @@ TEST(Sifting, AllowsForRoundingThatDwarfsTheWindow) {
   for (Rows* points : {&x, &y}) {
     for (Index i = 0; i < points->rows; ++i) points->row(i)[1] += i % 2 == 0 ? 1e3 : -1e3;
   }
-  selected_part(x, y, Metric::squared_euclidean, 1e-6);
-  selected_part(x, y, Metric::euclidean, 1e-6);
-  selected_part(groups(n, 1, 1), groups(m, 2, 1), Metric::squared_euclidean, 1, 1e9);
+  selected_part(x, y, Metric::squared_euclidean, {1e-6});
+  selected_part(x, y, Metric::euclidean, {1e-6});
+  selected_part(groups(n, 1, 1), groups(m, 2, 1), Metric::squared_euclidean, {1, 1e9});
 }
 
 TEST(Sifting, AnOutlierWidensOnlyItsOwnTests) {
   Rows y = groups(m, 2, 1);
   y.row(7)[3] = 1e8;
-  EXPECT_LT(selected_part(groups(n, 1, 1), y, Metric::squared_euclidean, 1), 0.3);
+  EXPECT_LT(selected_part(groups(n, 1, 1), y, Metric::squared_euclidean, {1}), 0.3);
 }
 
 TEST(Sifting, TakesEverythingWhenMostIsInReach) {
-  EXPECT_EQ(selected_part(groups(n, 1, 1), groups(m, 2, 1), Metric::squared_euclidean, 1e5), 1);
+  EXPECT_EQ(selected_part(groups(n, 1, 1), groups(m, 2, 1), Metric::squared_euclidean, {1e5}), 1);
 }
 
-TEST(BlockSets, NeighboursShareASetWhenTheBlocksAreVeryMany) {
-  constexpr Index one_set_each = BlockSets::most_bytes_per_row * tile_width * 8;
-  for (const Index blocks : {one_set_each, one_set_each + 1}) {
-    BlockSets sets(3, blocks);
-    EXPECT_EQ(sets.add(0, std::array<std::uint8_t, 3>{1, 0, 1}, 5, 100), 2);
-    sets.add(1, std::array<std::uint8_t, 1>{1}, 70, 1);
-    sets.add(2, std::array<std::uint8_t, 1>{1}, blocks - 1, 1);
-    const std::vector<Block> kept = sets.all_blocks();
-    EXPECT_THAT(kept, testing::ElementsAre(5, 70, 205, blocks - 1));
-    std::vector<Block> places;
-    sets.screen(kept, nullptr)->select(Panel::of(Range{0, 8}), places);
-    EXPECT_EQ(places,
-              blocks == one_set_each ? std::vector<Block>({0, 2}) : std::vector<Block>({0, 1, 2}));
+class Remembering : public testing::Test {
+ protected:
+  double part(Search search) {
+    search.memory = &memory_;
+    return selected_part(groups(n, 1, 1), groups(m, 2, 1), Metric::squared_euclidean, search);
   }
+
+  SiftMemory memory_;
+};
+
+TEST_F(Remembering, OneSiftServesNearbyPotentialsAndOtherWindows) {
+  const double first = part({.window = 5});
+  const auto depths = memory_.depths;
+  EXPECT_EQ(part({.window = 5, .offset = 1e6}), first);
+  EXPECT_LT(part({.window = 1, .swing = -10}), 0.3);
+  EXPECT_GE(part({.window = 30}), first);
+  EXPECT_EQ(memory_.depths, depths);
+}
+
+TEST_F(Remembering, FarPotentialsGetANewSift) {
+  part({.window = 5});
+  const auto depths = memory_.depths;
+  part({.window = 5, .swing = 1e4});
+  EXPECT_NE(memory_.depths, depths);
+}
+
+TEST_F(Remembering, PanelsShareTheirDepthsWhenMemoryIsShort) {
+  const double alone = part({.window = 5});
+  memory_ = {.spare_bytes = 400 - SiftMemory::bytes_per_row * std::ssize(memory_.rows)};
+  EXPECT_GT(part({.window = 5}), alone);
 }
 
 }  // namespace

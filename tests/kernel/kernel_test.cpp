@@ -87,8 +87,7 @@ TEST_F(KernelTest, WhatDoesNotFitIsComputedOnline) {
 TEST_F(KernelTest, SparseStorageListsEntriesEvenWhenAllAreKept) {
   KernelFactory kernels(plenty, meter_, Storage::sparse);
   EXPECT_EQ(expect_sweep(kernels, 100, {}, 1e-13).storage, Storage::sparse);
-  EXPECT_GE(world().sum(kernels.bytes()),
-            n * m * Index{sizeof(double) + sizeof(std::int32_t)});
+  EXPECT_GE(world().sum(kernels.bytes()), n * m * Index{sizeof(double) + sizeof(std::int32_t)});
 }
 
 TEST_F(KernelTest, DenseStorageHoldsEveryEntryEvenWhenFewCount) {

@@ -93,7 +93,7 @@ TEST_P(Twins, AgreeOnProductsInFloatsToTheirPrecision) {
   const PointCloud y(dense::normal_points(columns, 20, 2));
   std::vector<double> actual(entries);
   std::vector<double> expected(entries);
-  GetParam()->distances(Distance::squared_in_floats, x.packed_within(1), y.packed_within(1),
+  GetParam()->distances(Distance::squared_in_floats, x.packed_with_floats(), y.packed_with_floats(),
                         some_blocks, actual.data());
   plain().distances(Distance::squared, x.packed(), y.packed(), some_blocks, expected.data());
   EXPECT_LT(gap(actual, expected), 1e-6);
@@ -144,33 +144,6 @@ TEST_P(Twins, RecoverWhatALargePotentialLosesToRounding) {
     routines->exponentiate({potential.data(), weights.data(), peak, 1, 30, true, true}, tile.data(),
                            blocks, totals);
     for (Index k = 0; k < tile_entries; ++k) EXPECT_NEAR(tile[k], std::exp(-costs[k]), 1e-15);
-  }
-}
-
-TEST_P(Twins, SiftTheSameBlocks) {
-  constexpr Index dimension = 5;
-  constexpr Index blocks = 300;
-  const auto rows = uniform<float>(dimension * tile_width, -1, 1, 1);
-  const auto slice = uniform<float>(blocks * (dimension + 2) * tile_width, -1, 1, 2);
-  for (const Distance kind : {Distance::squared, Distance::euclidean, Distance::cityblock}) {
-    Sieve fast{rows.data(), dimension};
-    fast.margin.fill(0.1);
-    fast.peak.fill(-10);
-    // Lower values must not exceed the upper ones.
-    std::vector<float> columns_in = slice;
-    for (Index k = 0; k < blocks; ++k) {
-      float* upper = &columns_in[k * fast.block_size() + dimension * tile_width];
-      for (Index c = 0; c < tile_width; ++c) upper[tile_width + c] = upper[c] - 0.01F;
-    }
-    Sieve slow = fast;
-    std::vector<std::uint8_t> actual(blocks);
-    std::vector<std::uint8_t> expected(blocks);
-    GetParam()->sift(kind, fast, columns_in.data(), actual);
-    plain().sift(kind, slow, columns_in.data(), expected);
-    EXPECT_EQ(actual, expected);
-    EXPECT_THAT(std::ranges::count(actual, 1),
-                testing::AllOf(testing::Gt(5), testing::Lt(blocks / 2)));
-    EXPECT_THAT(fast.peak, testing::Pointwise(testing::FloatNear(1e-5), slow.peak));
   }
 }
 

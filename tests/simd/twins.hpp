@@ -18,9 +18,9 @@ namespace sknr::simd {
 
 /// What `choose` gives on each instruction set that this processor has.
 template <class Table>
-std::vector<const Table*> every_target(const Table& (*choose)()) {
+std::vector<Table*> every_target(Table& (*choose)()) {
 #ifdef SKNR_HAVE_HIGHWAY
-  std::vector<const Table*> all;
+  std::vector<Table*> all;
   for (auto left = hwy::SupportedTargets(); left != 0; left &= left - 1) {
     hwy::SetSupportedTargetsForTest((left & -left) | HWY_STATIC_TARGET);
     all.push_back(&choose());

@@ -66,7 +66,8 @@ void judge(const RandomProblem& of, const Options& options, const Coupling& coup
   const auto [dual, rounding] = dual_of(of, coupling, mass);
   EXPECT_NEAR(summary.objective, dual, rounding);
   EXPECT_NEAR(coupling.values().mass, mass, 1e-9 * mass);
-  if (options.storage != Storage::automatic && !is_factored(options.storage)) {
+  if (options.storage != Storage::automatic && options.storage != Storage::sampled &&
+      !is_factored(options.storage)) {
     EXPECT_EQ(summary.storage, options.storage);
   }
 }
@@ -119,6 +120,8 @@ class Combinations : public testing::Test {
     reached_["starting modes on a coarse level"] += coarse && part.target_modes.columns > 0 ? 1 : 0;
     reached_["the lattice"] += summary.storage == Storage::lattice ? 1 : 0;
     reached_["a grid"] += summary.storage == Storage::grid ? 1 : 0;
+    reached_["a sample"] += summary.storage == Storage::sampled ? 1 : 0;
+    reached_["threads"] += summary.threads > 1 ? 1 : 0;
     reached_["a stop"] += summary.reason == Reason::interrupted ? 1 : 0;
     return coupling;
   }

@@ -154,6 +154,11 @@ SolverSettings random_settings(Dice& dice, const RandomProblem& of) {
     settings.thresholds = {dice.pick({1, 20}), dice.pick({2, 8}), direct * dice.pick({1, 4}),
                            direct};
   }
+  if (of.x.rows % 7 == 0) options.threads = 2 + of.y.rows % 2;
+  if (options.storage == Storage::automatic && of.x.rows % 2 == 0) {
+    options.storage = Storage::sampled;
+    settings.thresholds.sampled_entries = 8;
+  }
   return settings;
 }
 

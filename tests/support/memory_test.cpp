@@ -3,9 +3,11 @@
 #include <gtest/gtest.h>
 #include <unistd.h>
 
+#include <cmath>
 #include <fstream>
 #include <limits>
 
+#include "support/control_groups.hpp"
 #include "support/message.hpp"
 
 namespace sknr {
@@ -50,6 +52,23 @@ TEST_F(FreeOnNode, IsWithinTheSoftAndHardLimitsOfEveryAncestor) {
   EXPECT_EQ(free_on_node(root_), 8000);
   write("sys/fs/cgroup/job/memory.high", "7000\n");
   EXPECT_EQ(free_on_node(root_), 6000);
+}
+
+using CoreQuota = FreeOnNode;
+
+TEST_F(CoreQuota, IsTheLeastOfEveryAncestorInEitherVersion) {
+  write("proc/self/cgroup", "0::/job/step\n");
+  write("sys/fs/cgroup/job/step/cpu.max", "max 100000\n");
+  EXPECT_EQ(core_quota(root_), INFINITY);
+  write("sys/fs/cgroup/job/cpu.max", "250000 100000\n");
+  EXPECT_EQ(core_quota(root_), 2.5);
+
+  write("proc/self/cgroup", "5:cpuset:/other\n3:cpu,cpuacct:/job\n");
+  write("sys/fs/cgroup/cpu/job/cpu.cfs_quota_us", "-1\n");
+  write("sys/fs/cgroup/cpu/job/cpu.cfs_period_us", "50000\n");
+  EXPECT_EQ(core_quota(root_), INFINITY);
+  write("sys/fs/cgroup/cpu/job/cpu.cfs_quota_us", "200000\n");
+  EXPECT_EQ(core_quota(root_), 4);
 }
 
 TEST_F(FreeOnNode, CountsFilesOnATmpfsAsHeld) {

@@ -91,7 +91,6 @@ class PanelWriter {
 std::optional<Index> sample_length(Gibbs& gibbs, const PanelStore& store,
                                    KernelWorkspace& workspace) {
   constexpr Index entry_bytes = sizeof(float) + sizeof(std::int32_t);
-  constexpr Index plenty_per_row = 16 << 10;
   constexpr Index most_tried = 128;  // Panels, for an estimate of the bytes.
   const bool asked = workspace.storage == Storage::sampled;
   if (!gibbs.accuracy().may_sample || !(asked || workspace.storage == Storage::automatic))
@@ -108,7 +107,8 @@ std::optional<Index> sample_length(Gibbs& gibbs, const PanelStore& store,
   if (asked) return length;
 
   // Up to about half of the panels, computing them again in each pass is faster than more checks.
-  const Index allowed = std::min(2 * budget, std::max(limits.plenty_bytes, plenty_per_row * rows));
+  const Index allowed =
+      std::min(2 * budget, std::max(limits.plenty_bytes, limits.plenty_bytes_per_row * rows));
   Index bytes = 0;
   if (rows * gibbs.local().columns() * Index{sizeof(float)} > allowed) {
     const Index stride = tile_width * std::max<Index>(16, rows / tile_width / most_tried);

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "solver/continuation/epsilon_scaling.hpp"
+#include "solver/result/threads.hpp"
 
 namespace sknr {
 namespace {
@@ -187,7 +188,14 @@ class Continuation {
 std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
                                                 const SolverSettings& settings,
                                                 Eigensolver& eigensolver, const Start* start) {
-  return Continuation(problem, settings, eigensolver).run(start);
+  return solve_on_threads(problem, settings.options, [&](const Problem& part) {
+    if (part.cost.data().comm().is_first_thread())
+      return Continuation(part, settings, eigensolver).run(start);
+    // The user's functions, and the start's values, are the first thread's.
+    const SolverSettings unwatched{.options = settings.options, .thresholds = settings.thresholds};
+    const Start empty{start != nullptr ? start->epsilon : 0};
+    return Continuation(part, unwatched, eigensolver).run(start != nullptr ? &empty : nullptr);
+  });
 }
 
 }  // namespace sknr

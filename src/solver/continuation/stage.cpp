@@ -32,11 +32,6 @@ constexpr double least_goal = 0.25;
 /// Floats cannot tell a smaller error until a check has corrected them.
 constexpr double float_error = 1e-7;
 
-/// A kernel that has drifted far will fail the check, so digits gained on it are lost. Hence its
-/// radius is halved while endgame_factor × goal < error < endgame_error.
-constexpr double endgame_error = 2e-3;
-constexpr double endgame_factor = 30;
-
 /// Underflowed columns need another build. While they cause less than this part of the error they
 /// wait for the next one, which may come anyway.
 constexpr double tolerated_underflow = 0.05;
@@ -84,11 +79,9 @@ class StageRun : StageParts {
   }
 
   [[nodiscard]] bool kernel_is_stale() const {
-    const bool endgame =
-        !accuracy().precise && x_.error < endgame_error && x_.error > endgame_factor * goal();
     const bool mostly_underflow = x_.error > goal() && underflow_error_ > x_.error / 2;
-    return x_.drift > truncation.radius() / (endgame ? 2 : 1) ||
-           iteration.disconnected_move() > accuracy().cutoff || mostly_underflow;
+    return x_.drift > truncation.radius() || iteration.disconnected_move() > accuracy().cutoff ||
+           mostly_underflow;
   }
 
   void absorb(std::vector<double> g) {
