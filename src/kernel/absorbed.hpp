@@ -33,6 +33,7 @@ struct GibbsSpec {
   Accuracy accuracy{};
   double rho = std::numeric_limits<double>::infinity();  ///< The penalty on the target marginal.
   SiftMemory* memory = nullptr;
+  const Weights* source_weights = nullptr;  ///< a, if the kernel may be sampled.
 };
 
 /// A row of the kernel, e[j] = exp((potential[j] - C[i, j] - peak) / ε), by its scale and its sum.

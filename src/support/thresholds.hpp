@@ -23,7 +23,7 @@ struct Thresholds {
   Index plenty_bytes = Index{2} << 30;
   Index plenty_bytes_per_row = 16 << 10;
   /// In a sampled row. More need fewer checks, and slow the passes.
-  Index sampled_entries = 1024;
+  Index sampled_entries = 2048;
 };
 
 }  // namespace sknr

@@ -16,11 +16,9 @@ if [[ " $* " == *" --large"* ]] && ! "$peers/bin/pip" install --quiet MultiScale
   echo "MultiScaleOT is left out: it needs CMake and Eigen (Debian: libeigen3-dev)." >&2
 fi
 
-# GeomLoss brings PyTorch, which is large, and only the race on images uses it. KeOps compiles its
-# kernels on first use, with the g++ on the path.
+# KeOps compiles its kernels on first use, with the g++ on the path.
 if [[ " $* " == *" --images "* ]]; then
-  "$peers/bin/pip" install --quiet --disable-pip-version-check \
-    geomloss==0.3.1 pykeops==2.3 torch==2.16.0 >&2
+  "$peers/bin/pip" install --quiet --disable-pip-version-check geomloss==0.3.1 pykeops==2.3 >&2
 fi
 
 # These variables would hold NumPy's OpenBLAS to an older kernel.

@@ -27,7 +27,7 @@ from scaling.runs import ROOT
 CASES = ["annulus-200k", "image-512", "color-200k", "rooms"]
 TOLERANCE = 1e-6
 FACTOR = 3
-MARKERS = {"dense": "s", "sparse": "o", "online": "P", "lattice": "D", "grid": "^"}
+MARKERS = {"dense": "s", "sparse": "o", "online": "P", "lattice": "D", "grid": "^", "sampled": "v"}
 UNSOLVED = "not converged"
 
 

@@ -39,12 +39,19 @@ struct CompressedPanel {
     }
   }
 
-  void select(Index row, const simd::Selection& rule, std::int32_t* /*scratch*/,
+  void select(Index row, const simd::Selection& selection, std::int32_t* scratch,
               std::vector<Entry>& found) const {
-    for (Index at = starts[row]; at < starts[row + 1]; ++at) {
-      const Index j = columns[at];
-      if (values[at] * rule.priority(j) > 1) found.push_back({j, values[at]});
+    // Which entries pass is random, so the first loop has no branch.
+    const simd::Selection rule = selection;
+    const Range entries{starts[row], starts[row + 1]};
+    Index count = 0;
+    for (Index at = entries.begin; at < entries.end; ++at) {
+      scratch[count] = static_cast<std::int32_t>(at);
+      count += values[at] * rule.priority(columns[at]) > 1 ? 1 : 0;
     }
+    std::size_t next = found.size();
+    found.resize(next + count);
+    for (const Index at : std::span(scratch, count)) found[next++] = {columns[at], values[at]};
   }
 };
 

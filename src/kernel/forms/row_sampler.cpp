@@ -28,18 +28,29 @@ std::uint8_t binade_of(double x) {
 
 }  // namespace
 
-RowSampler::RowSampler(const Gibbs& gibbs, std::span<const Index> rows, Index length)
+RowSampler::RowSampler(const Gibbs& gibbs, std::span<const Index> rows, const Weights& a,
+                       Index length)
     : rows_(rows),
-      length_(length),
       columns_(static_cast<double>(gibbs.cost().columns())),
       most_rate_(std::exp2(std::ceil(std::log2(columns_ * std::exp(gibbs.accuracy().cutoff))))),
       rate_(static_cast<double>(std::bit_floor<std::uint64_t>(length))),
       weights_(gibbs.local_weights().begin(), gibbs.local_weights().end()),
       ones_(weights_.size(), 1),
       noise_(gibbs.columns()),
-      scratch_(weights_.size()) {}
+      scratch_(weights_.size()) {
+  // A column's mass comes mostly from the heavy rows, so those must show it in their samples.
+  const double mean = a.total() / static_cast<double>(gibbs.cost().rows());
+  for (const double weight : gibbs.rows().fetch(a.values()))
+    lengths_.push_back(static_cast<Index>(static_cast<double>(length) * (1 + weight / mean) / 2));
+}
 
-simd::Selection RowSampler::draw(const GibbsPanel& panel, Index row, Index name) {
+Index RowSampler::length(const Panel& which) const {
+  Index sum = 0;
+  for (Index i = 0; i < which.count; ++i) sum += lengths_[which.rows[i]];
+  return sum;
+}
+
+simd::Selection RowSampler::draw(const GibbsPanel& panel, Index row, Index local) {
   // Neighbouring rows are alike. A sharp row's length grows only as log s, so the steps grow.
   for (double step = 2;; step *= step) {
     rate_ = std::min(step * rate_, most_rate_);
@@ -47,22 +58,22 @@ simd::Selection RowSampler::draw(const GibbsPanel& panel, Index row, Index name)
                                .x_factor = rate_ / panel.totals.sum[row],
                                .y = ones_.data(),
                                .y_factor = rate_ / (panel.totals.sum[row] * columns_),
-                               .table = Noise::table(name),
+                               .table = Noise::table(rows_[local]),
                                .places = noise_.places()};
     found_.clear();
     TilePanel<double>{panel.tiles, panel.blocks}.select(row, rule, scratch_.data(), found_);
-    if (std::ssize(found_) > length_ || rate_ == most_rate_) return rule;
+    if (std::ssize(found_) > lengths_[local] || rate_ == most_rate_) return rule;
   }
 }
 
-void RowSampler::add_row(const GibbsPanel& panel, Index row, Index name) {
-  const simd::Selection rule = draw(panel, row, name);
+void RowSampler::add_row(const GibbsPanel& panel, Index row, Index local) {
+  const simd::Selection rule = draw(panel, row, local);
   std::array<Index, most_binades> counts{};
   binades_.clear();
   for (const auto [j, value] : found_)
     ++counts[binades_.emplace_back(binade_of(value * rule.priority(j)))];
   int halvings = 0;
-  for (Index left = std::ssize(found_); left > length_;) left -= counts[halvings++];
+  for (Index left = std::ssize(found_); left > lengths_[local];) left -= counts[halvings++];
   const double part = std::ldexp(1, -halvings);
   rate_ *= part;
 
@@ -96,7 +107,7 @@ StoredPanel RowSampler::store(const GibbsPanel& panel, const Panel& which, Arena
   kept_columns_.clear();
   CompressedPanel<float> stored;
   for (Index i = 0; i < tile_width; ++i) {
-    if (i < which.count && panel.totals.sum[i] > 0) add_row(panel, i, rows_[which.rows[i]]);
+    if (i < which.count && panel.totals.sum[i] > 0) add_row(panel, i, which.rows[i]);
     stored.starts[i + 1] = std::ssize(values_);
   }
   const Index count = std::ssize(values_);

@@ -10,19 +10,21 @@ namespace sknr {
 /// Stores long rows as a sample of their entries, in floats.
 class RowSampler {
  public:
-  /// It keeps at most `length` entries of a row. `rows` are the indices of the Gibbs kernel's.
-  RowSampler(const Gibbs& gibbs, std::span<const Index> rows, Index length);
+  /// Rows keep up to `length` entries on average, and heavy ones more than light ones. `rows` are
+  /// the indices of the Gibbs kernel's. Collective.
+  RowSampler(const Gibbs& gibbs, std::span<const Index> rows, const Weights& a, Index length);
 
-  [[nodiscard]] Index length() const { return length_; }
+  /// The most entries that it would keep.
+  [[nodiscard]] Index length(const Panel& which) const;
   StoredPanel store(const GibbsPanel& panel, const Panel& which, Arena& arena);
 
  private:
-  void add_row(const GibbsPanel& panel, Index row, Index name);
-  /// Lists more than `length` entries in `found_`, or all above the cutoff.
-  simd::Selection draw(const GibbsPanel& panel, Index row, Index name);
+  void add_row(const GibbsPanel& panel, Index row, Index local);
+  /// Lists more entries than the row may keep in `found_`, or all above the cutoff.
+  simd::Selection draw(const GibbsPanel& panel, Index row, Index local);
 
   std::span<const Index> rows_;
-  Index length_;
+  std::vector<Index> lengths_;
   double columns_;  ///< m
   double most_rate_;
   double rate_;  ///< The last row's s.

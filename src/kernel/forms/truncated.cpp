@@ -33,7 +33,7 @@ class PanelWriter {
         workspace_.storage == Storage::sparse || compressed_cost * entries < tiles * tile_entries;
     // A compressed entry takes the room of two in a tile.
     if (sampler_ != nullptr &&
-        (scattered ? entries : tiles * tile_entries / 2) > sampler_->length() * which.count)
+        (scattered ? entries : tiles * tile_entries / 2) > sampler_->length(which))
       return sampler_->store(panel, which, workspace_.arena);
     if (scattered) return {compress(panel, entries), entries, compressed_cost * entries};
     return {keep_tiles(panel, tiles), entries, tiles * tile_entries};
@@ -101,9 +101,9 @@ std::optional<Index> sample_length(Gibbs& gibbs, const PanelStore& store,
   const Index budget = workspace.arena.budget();
   // The columns need their entries too.
   const Index per_row = (cost.columns() + cost.rows() - 1) / cost.rows();
-  const Index length = std::min(limits.sampled_entries * std::max<Index>(1, per_row / 2),
+  const Index length = std::min(limits.sampled_entries * std::max<Index>(1, per_row / 4),
                                 cost.comm().min(budget / entry_bytes / std::max<Index>(rows, 1)));
-  if (length < limits.sampled_entries / 4 * per_row) return std::nullopt;
+  if (8 * length < limits.sampled_entries * per_row) return std::nullopt;
   if (asked) return length;
 
   // Up to about half of the panels, computing them again in each pass is faster than more checks.
@@ -138,7 +138,7 @@ std::unique_ptr<Kernel> truncated_form(GibbsSpec spec, KernelWorkspace& workspac
   Gibbs gibbs = gibbs_on(spec, rows);
   const std::optional<Index> length = sample_length(gibbs, store, workspace);
   if (!length) return build_by_panels(std::move(gibbs), rows, workspace, store);
-  RowSampler sampler(gibbs, rows, *length);
+  RowSampler sampler(gibbs, rows, *spec.source_weights, *length);
   return build_by_panels(std::move(gibbs), rows, workspace,
                          PanelWriter<float>(cutoff, workspace, &sampler));
 }

@@ -32,6 +32,11 @@ constexpr double least_goal = 0.25;
 /// Floats cannot tell a smaller error until a check has corrected them.
 constexpr double float_error = 1e-7;
 
+/// A sample suits the plan that it was drawn from. So once the error is below the first of these,
+/// one that has drifted by the second is drawn again.
+constexpr double resampling_error = 2e-3;
+constexpr double resampling_drift = 5;
+
 /// Underflowed columns need another build. While they cause less than this part of the error they
 /// wait for the next one, which may come anyway.
 constexpr double tolerated_underflow = 0.05;
@@ -80,8 +85,10 @@ class StageRun : StageParts {
 
   [[nodiscard]] bool kernel_is_stale() const {
     const bool mostly_underflow = x_.error > goal() && underflow_error_ > x_.error / 2;
-    return x_.drift > truncation.radius() || iteration.disconnected_move() > accuracy().cutoff ||
-           mostly_underflow;
+    const bool old_sample = dual.kernel().stats().sampled && !spec_.inexact &&
+                            x_.error < resampling_error && x_.drift > resampling_drift;
+    return x_.drift > truncation.radius() || old_sample ||
+           iteration.disconnected_move() > accuracy().cutoff || mostly_underflow;
   }
 
   void absorb(std::vector<double> g) {

@@ -37,7 +37,8 @@ struct Level {
 
   [[nodiscard]] GibbsSpec gibbs(double epsilon, std::span<const double> g,
                                 const Accuracy& accuracy) const {
-    return {*cost, epsilon, g, target_weights, accuracy, rho.target, sift_memory.get()};
+    return {*cost,          epsilon, g, target_weights, accuracy, rho.target, sift_memory.get(),
+            &source_weights};
   }
 
   /// The soft c-transform of f, for the listed ones of this rank's targets. One pass.

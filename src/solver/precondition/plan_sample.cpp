@@ -37,6 +37,25 @@ constexpr double least_threshold = 1e-14;
 /// Weights must be normal floats.
 constexpr double least_weight = 1e-36;
 
+/// The value that has `rank` larger ones before it. It is a quickselect without a branch on the
+/// values, which are random: std::nth_element takes several times as long on a few dozen.
+double nth_largest_of(std::span<double> values, Index rank) {
+  for (;;) {
+    std::swap(values[values.size() / 2], values.back());
+    const double pivot = values.back();
+    Index larger = 0;
+    for (double& value : values.first(values.size() - 1)) {
+      const double moved = std::exchange(value, values[larger]);
+      values[larger] = moved;
+      larger += moved > pivot ? 1 : 0;
+    }
+    if (larger == rank) return pivot;
+    values =
+        larger > rank ? values.first(larger) : values.subspan(larger, values.size() - larger - 1);
+    if (larger < rank) rank -= larger + 1;
+  }
+}
+
 class Sampler {
  public:
   Sampler(const EntryKernel& kernel, const Plan& plan)
@@ -111,19 +130,19 @@ class Sampler {
       rule.x_factor = 1 / (guess * sum);
       found_.clear();
       select(rule, found_);
-      priorities_.clear();
+      priorities_.resize(found_.size());
+      std::size_t count = 0;
       for (const auto [j, value] : found_) {
         // The largest θ at which the entry passes, times the row's sum.
         const double priority = value * scaling_[j] * rule.noise(j) * (1 + tail * rule.noise(j));
-        if (priority > guess * sum) priorities_.push_back(priority);
+        priorities_[count] = priority;
+        count += priority > guess * sum ? 1 : 0;
       }
+      priorities_.resize(count);
       if (std::ssize(priorities_) > per_row || guess == least_threshold) break;
     }
     threshold_ = least_threshold;
-    if (std::ssize(priorities_) > per_row) {
-      std::ranges::nth_element(priorities_, priorities_.begin() + per_row, std::greater());
-      threshold_ = priorities_[per_row] / sum;
-    }
+    if (std::ssize(priorities_) > per_row) threshold_ = nth_largest_of(priorities_, per_row) / sum;
     // The entry that sets θ stays out, whichever way its priority rounds.
     rule.x_factor = (1 - 1e-9) / (threshold_ * sum);
   }
@@ -133,8 +152,12 @@ class Sampler {
     const std::size_t first = sample_.items.size();
     double total = 0;
     double drawn = 0;
-    for (const auto [j, value] : found_) {
-      if (value * rule.priority(j) <= 1) continue;
+    std::size_t count = 0;
+    for (const Entry entry : found_) {
+      found_[count] = entry;
+      count += entry.value * rule.priority(entry.column) > 1 ? 1 : 0;
+    }
+    for (const auto [j, value] : std::span(found_).first(count)) {
       const double q = value * scaling_[j] * rule.x_factor;
       const double chance =
           std::max((q + std::sqrt(q * (q + 4 * tail))) / 2, value * per_mass_[j] * rule.y_factor);

@@ -1,4 +1,4 @@
-"""Races `sknr solve` against POT, OTT-JAX and RegOT, to one L1 error, under one NumPy check.
+"""Races `sknr solve` against POT, OTT-JAX, RegOT and MDOT-TNT, to one L1 error that NumPy checks.
 
 Our default solver runs first. Every other solver then gets a multiple of its time, and is
 reported as a bound if that is not enough. The tables go to standard output, as Markdown.
@@ -28,7 +28,7 @@ TOLERANCE = 1e-6
 OWN_LIMIT_SECONDS = 600
 METHODS = ["sknr", "sk"]
 QUICK = [TIGHT, COLD]
-BEST = [*METHODS, "pot-plain", "ott-anderson", "regot-ssns"]
+BEST = [*METHODS, "pot-plain", "ott-anderson", "regot-ssns", "mdot-tnt"]
 LARGE = ["pot-lazy", "ott-online", "multiscaleot"]
 EVERY = [*QUICK, *METHODS, *VARIANTS]
 IMAGE_CASES = ["image-512", "image-512-warm"]
@@ -117,8 +117,8 @@ def race(
 
 
 def versions(images: bool) -> str:
-    others = ("geomloss", "pykeops", "torch") if images else ("POT", "regot")
-    packages = (*others, "ott-jax", "jax", "numpy")
+    others = ("geomloss", "pykeops") if images else ("POT", "regot", "mdot-tnt")
+    packages = (*others, "ott-jax", "jax", "torch", "numpy")
     blas = threadpoolctl.threadpool_info()
     return ", ".join(
         [f"{name} {importlib.metadata.version(name)}" for name in packages]

@@ -144,6 +144,26 @@ def regot(case: Case, tolerance: float, method: str, **settings: float) -> Work:
     return work
 
 
+def mdot_tnt(case: Case, tolerance: float) -> Work:
+    """Its own tolerance goes with epsilon. So one more of its projections follows, to the race's."""
+    import torch
+    from mdot_tnt.mdot import mdot
+    from mdot_tnt.truncated_newton import TruncatedNewtonProjector
+
+    def work() -> tuple[Array, Array]:
+        cost, rows, columns = reduced_cost(case)
+        largest = cost.max()
+        a, b, scaled = (torch.from_numpy(array) for array in (case.a, case.b, cost / largest))
+        gamma = largest / case.epsilon
+        u, v, *_ = mdot(a, b, scaled, gamma)
+        projector = TruncatedNewtonProjector(scaled.device, scaled.dtype)
+        goal = torch.tensor(tolerance, dtype=scaled.dtype)
+        u, v, *_ = projector.project(gamma * scaled, a.log(), b.log(), goal, u, v)
+        return rows + case.epsilon * u.numpy(), columns + case.epsilon * v.numpy()
+
+    return work
+
+
 def multiscale(case: Case, tolerance: float) -> Work:
     import MultiScaleOT as library
 
@@ -193,6 +213,7 @@ VARIANTS: dict[str, Variant] = {
     "regot-ssns": partial(regot, method="sinkhorn_ssns"),
     "regot-splr": partial(regot, method="sinkhorn_splr"),
     "regot-newton": partial(regot, method="sinkhorn_sparse_newton"),
+    "mdot-tnt": mdot_tnt,
     "multiscaleot": multiscale,
 }
 
