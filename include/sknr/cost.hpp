@@ -4,6 +4,7 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 
 #include "sknr/export.h"
@@ -29,6 +30,9 @@ class SKNR_EXPORT Cost {
   /// From this rank's source and target points, one a row. The points are copied.
   static Cost from_points(MPI_Comm comm, RowsView source, RowsView target,
                           Metric metric = Metric::squared_euclidean);
+  /// The same, which sorts them on so many threads; see Options::threads. The cost is the same.
+  static Cost from_points(MPI_Comm comm, RowsView source, RowsView target, Metric metric,
+                          std::optional<Index> threads);
   /// The same from two MATDENSE matrices.
   static Cost from_points(Mat source, Mat target, Metric metric = Metric::squared_euclidean);
 

@@ -193,14 +193,15 @@ class Bench : public Command {
   [[nodiscard]] store::LoadedProblem from_points(const Communicator& comm,
                                                  const GeneratedPoints& points) const {
     Problem problem = settings_.problem;
-    problem.cost = Cost::from_points(comm.get(), points.source, points.target);
+    problem.cost = Cost::from_points(comm.get(), points.source, points.target,
+                                     Metric::squared_euclidean, settings_.options.threads);
     if (!problem.epsilon) problem.epsilon = family_->epsilon(problem.cost.sources());
     return {.problem = std::move(problem)};
   }
 
   store::LoadedProblem read(Console& console) const {
     store::LoadedProblem loaded =
-        store::load_problem(console.comm(), files_, settings_.problem, settings_.options.memory);
+        store::load_problem(console.comm(), files_, settings_.problem, settings_.options);
     for (const std::string& account : loaded.accounts) console.note(account);
     loaded.provenance.tolerance = settings_.options.tolerance;
     return loaded;

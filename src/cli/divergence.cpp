@@ -72,7 +72,8 @@ class SinkhornDivergence : public Command {
       comm.together([&] { protect_inputs(); });
       folder.emplace(comm, out_);
     }
-    const store::LoadedProblem loaded = store::load_problem(comm, files_, settings_.problem);
+    const store::LoadedProblem loaded =
+        store::load_problem(comm, files_, settings_.problem, settings_.options);
     for (const std::string& account : loaded.accounts) console.note(account);
     const Divergence result = measure(console, solver, loaded.problem);
 

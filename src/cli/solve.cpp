@@ -42,7 +42,7 @@ class Solve : public Command {
 
     const store::Stopwatch reading;
     const store::LoadedProblem loaded =
-        store::load_problem(comm, files_, settings_.problem, settings_.options.memory);
+        store::load_problem(comm, files_, settings_.problem, settings_.options);
     for (const std::string& account : loaded.accounts) console.note(account);
     outputs_.check_room(loaded.problem.cost);
     if (folder) {

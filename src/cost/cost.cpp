@@ -89,6 +89,11 @@ Cost Cost::from_points(MPI_Comm comm, RowsView source, RowsView target, Metric m
   return Cost(PointCost::make(Communicator(comm), source, target, metric));
 }
 
+Cost Cost::from_points(MPI_Comm comm, RowsView source, RowsView target, Metric metric,
+                       std::optional<Index> threads) {
+  return Cost(PointCost::make(Communicator(comm), source, target, metric, {}, threads));
+}
+
 Cost Cost::from_points(Mat source, Mat target, Metric metric) {
   const Communicator comm = communicator_of(source, Input::source);
   if (!comm.matches(communicator_of(target, Input::target))) {

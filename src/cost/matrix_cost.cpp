@@ -267,8 +267,7 @@ std::shared_ptr<const CostData> make_cost(const Layout& sources, const Layout& i
 }  // namespace
 
 std::shared_ptr<const CostData> MatrixCost::on_threads(const Communicator& threads) const {
-  const auto begin = [&](Index thread) { return own_rows().size() * thread / threads.threads(); };
-  const Range part{begin(threads.thread().index()), begin(threads.thread().index() + 1)};
+  const Range part = threads.thread().part_of(own_rows().size());
   Side from = side_on_threads(sources(), Layout::of(threads, part.size())).first;
   Side to = side_on_threads(targets(), Layout::even(threads, columns())).first;
   auto rows = std::make_shared<SomeRows>(

@@ -51,13 +51,20 @@ void PointCloud::measure() {
   }
   // Products of floats must neither overflow nor vanish.
   if (dimension_ <= 8 || !(largest_norm_ > 1e-12 && largest_norm_ < 1e12)) return;
-  rounded_.assign(values_.begin(), values_.end());
-  exact_floats_ = true;
-  for (Index block = 0; block < std::ssize(block_norms_) && exact_floats_; ++block) {
-    const double* exact = packed().block(block);
-    exact_floats_ =
-        std::equal(exact, exact + dimension_ * tile_width, &rounded_[exact - values_.data()]);
+  rounded_.resize(values_.size());
+  PerRow lost{};
+  const Index coordinates = dimension_ * tile_width;
+  for (Index first = 0; first < std::ssize(values_); first += coordinates + tile_width) {
+    for (Index at = first; at < first + coordinates; at += tile_width) {
+      const double* exact = &values_[at];
+      float* rounded = &rounded_[at];
+      for (Index i = 0; i < tile_width; ++i) {
+        rounded[i] = static_cast<float>(exact[i]);
+        lost[i] += std::abs(rounded[i] - exact[i]);
+      }
+    }
   }
+  exact_floats_ = std::ranges::max(lost) == 0;
 }
 
 double PointCloud::largest_norm(Blocks blocks) const {

@@ -37,7 +37,8 @@ class PointCost : public CostData {
   /// From this rank's points, which are checked and sorted. Collective.
   static std::shared_ptr<const PointCost> make(const Communicator& comm, RowsView source,
                                                RowsView target, Metric metric,
-                                               const FetchLimits& limits = {});
+                                               const FetchLimits& limits = {},
+                                               std::optional<Index> threads = 1);
 
   /// The metric and the limits of `like`, between other clouds.
   PointCost(const PointCost& like, Side sources, Side targets, Cloud source, Cloud target)

@@ -7,6 +7,7 @@
 #include "cost/point_cost.hpp"
 #include "geometry/cluster_tree.hpp"
 #include "geometry/duplicates.hpp"
+#include "parallel/resources.hpp"
 #include "sknr/error.hpp"
 #include "support/message.hpp"
 
@@ -92,10 +93,10 @@ struct SortedClouds {
 
 /// Sorts the points along their cluster tree, and the distinct ones along theirs. Tells the side of
 /// both orders.
-SortedClouds sort_side(Rows points, Side& side) {
+SortedClouds sort_side(Rows points, Side& side, int threads) {
   const Communicator& comm = side.input.comm();
   side.layout = Layout::even(comm, side.size());
-  SortedPoints sorted = cluster_order(side.layout, points, indices(side.input.own()));
+  SortedPoints sorted = cluster_order(side.layout, points, indices(side.input.own()), threads);
   points = std::move(sorted.points);
   side.ordering = IndexMap(side.input, sorted.ids);
   const auto all = std::make_shared<const SpreadCloud>(side.layout, points);
@@ -106,7 +107,7 @@ SortedClouds sort_side(Rows points, Side& side) {
   const Layout layout = Layout::even(comm, comm.sum(std::ssize(firsts)));
   if (layout.size() == side.size()) return {all, all};
 
-  sorted = cluster_order(layout, IndexMap(side.layout, firsts).fetch(points), firsts);
+  sorted = cluster_order(layout, IndexMap(side.layout, firsts).fetch(points), firsts, threads);
   const IndexMap distinct(side.layout, sorted.ids);
   const std::vector<double> positions = distinct.sums(converted<double>(indices(layout.own())));
   side.duplicates =
@@ -118,7 +119,8 @@ SortedClouds sort_side(Rows points, Side& side) {
 
 std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsView source,
                                                  RowsView target, Metric metric,
-                                                 const FetchLimits& limits) {
+                                                 const FetchLimits& limits,
+                                                 std::optional<Index> threads) {
   if (!comm.same(message(static_cast<int>(metric)))) {
     throw InputError("the ranks were given different options: the metric differs");
   }
@@ -138,8 +140,13 @@ std::shared_ptr<const PointCost> PointCost::make(const Communicator& comm, RowsV
     scale_for_cosine(y);
   }
   move_to_origin(comm, x, y);
-  const SortedClouds from = sort_side(std::move(x), sources);
-  const SortedClouds to = sort_side(std::move(y), targets);
+  constexpr Index values_per_thread = 50000;  // Fewer are sorted as soon as they are spread.
+  const Index useful =
+      std::min(sources.size(), targets.size()) * x.columns / values_per_thread / comm.size();
+  const auto count =
+      static_cast<int>(std::clamp<Index>(useful, 1, count_threads(comm, threads, useful)));
+  const SortedClouds from = sort_side(std::move(x), sources, count);
+  const SortedClouds to = sort_side(std::move(y), targets, count);
   auto cost = std::make_shared<PointCost>(std::move(sources), std::move(targets), from.all, to.all,
                                           metric, limits);
   if (from.distinct != from.all || to.distinct != to.all)

@@ -7,6 +7,7 @@
 #include <iterator>
 #include <utility>
 
+#include "parallel/index_map.hpp"
 #include "parallel/selection.hpp"
 #include "support/hash.hpp"
 
@@ -179,9 +180,7 @@ std::vector<Leaf> divide_together(const Communicator& comm, std::span<const Leaf
   return halves;
 }
 
-}  // namespace
-
-SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids) {
+SortedPoints sort_together(const Layout& layout, RowsView points, std::span<const Index> ids) {
   const Communicator& comm = layout.comm();
   SortedPoints order{{}, Rows::zeros(layout.own().size(), points.columns)};
   if (comm.size() == 1) {
@@ -220,6 +219,26 @@ SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<cons
     sort_alone(received.points, received.ids, std::move(received.rows[k]), finished[k],
                layout.own(), order);
   }
+  return order;
+}
+
+}  // namespace
+
+SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids,
+                           int threads) {
+  if (threads == 1) return sort_together(layout, points, ids);
+  SortedPoints order;
+  layout.comm().on_threads(threads, [&](const Communicator& comm) {
+    const Range part = comm.thread().part_of(points.rows);
+    const Layout even = Layout::even(comm, layout.size());
+    const SortedPoints sorted = sort_together(
+        even, {points.values + part.begin * points.columns, part.size(), points.columns},
+        slice(ids, part));
+    const IndexMap back(even, indices(comm.is_first_thread() ? layout.own() : Range{}));
+    SortedPoints whole{converted<Index>(back.fetch(converted<double>(sorted.ids))),
+                       back.fetch(sorted.points)};
+    if (comm.is_first_thread()) order = std::move(whole);
+  });
   return order;
 }
 

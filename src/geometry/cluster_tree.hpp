@@ -32,8 +32,9 @@ struct SortedPoints {
 };
 
 /// Sorts all ranks' points, and returns those in this rank's range of `layout`, which must be even.
-/// The ids rise and break ties. The order does not depend on the ranks, and in one dimension it is
-/// the sorted one. Collective.
-SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids);
+/// The ids rise and break ties. The order does not depend on the ranks or their threads, and in one
+/// dimension it is the sorted one. Collective.
+SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<const Index> ids,
+                           int threads = 1);
 
 }  // namespace sknr

@@ -8,7 +8,8 @@
 #include "parallel/launch.hpp"
 #include "support/control_groups.hpp"
 #include "support/memory.hpp"
-#include "support/petsc.hpp"
+#include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr {
 namespace {
@@ -48,6 +49,17 @@ int own_cores(const Communicator& comm) {
     cores = std::min<double>(cores, most);
   constexpr double rounding = 1e-9;
   return static_cast<int>(std::max(1.0, comm.min(cores) + rounding));
+}
+
+int count_threads(const Communicator& comm, std::optional<Index> asked, Index useful) {
+  constexpr Index most = 1024;
+  if (!comm.any(asked != 1)) return 1;
+  if (!comm.same(asked ? message(*asked) : "auto"))
+    throw InputError("the ranks were given different options: the number of threads differs");
+  if (!asked) return useful > 1 ? static_cast<int>(std::min<Index>(useful, own_cores(comm))) : 1;
+  if (*asked < 1 || *asked > most)
+    throw InputError(message(spelled("{threads} must be from 1 to "), most, ", not ", *asked));
+  return static_cast<int>(*asked);
 }
 
 }  // namespace sknr

@@ -1,4 +1,4 @@
-// What each rank may use of its machine. Both are collective, and give the least of any rank.
+// What each rank may use of its machine. All are collective, and give the least of any rank.
 #pragma once
 
 #include <optional>
@@ -13,5 +13,9 @@ Index available_memory(const Communicator& comm, std::optional<Index> memory);
 /// The cores that a process has to itself, within OMP_NUM_THREADS; at least 1. A core on which k
 /// ranks may run counts as 1 / k.
 int own_cores(const Communicator& comm);
+
+/// The threads that were `asked` for, or else the own cores, up to the `useful` ones. Throws
+/// InputError unless all ranks ask for the same, sensible number.
+int count_threads(const Communicator& comm, std::optional<Index> asked, Index useful);
 
 }  // namespace sknr

@@ -7,6 +7,8 @@
 #include <span>
 #include <utility>
 
+#include "sknr/rows.hpp"
+
 namespace sknr {
 
 /// One of the threads of a process that work in step. Everything but the accessors is collective
@@ -24,6 +26,10 @@ class Thread {
   [[nodiscard]] int index() const { return index_; }
   [[nodiscard]] int count() const { return count_; }
   [[nodiscard]] bool is_first() const { return index_ == 0; }
+  /// This thread's part of so many items, split evenly.
+  [[nodiscard]] Range part_of(Index items) const {
+    return {items * index_ / count_, items * (index_ + 1) / count_};
+  }
 
   /// Shows `mine` to the others for as long as any of them is in read(of), where of(t) is thread
   /// t's.

@@ -65,13 +65,14 @@ Coupling solve_self(const Solver& solver, const Coupling& cross, RowsView points
     return solver.monitor() ? solver.monitor()(progress) : Request::proceed;
   };
   const Metric metric = cross.cost().data().points()->metric();
-  return solve_symmetric({.cost = Cost::from_points(cross.cost().comm(), points, points, metric),
-                          .source_weights = {weights.begin(), weights.end()},
-                          .target_weights = {weights.begin(), weights.end()},
-                          .epsilon = cross.epsilon(),
-                          .rho = cross.rho(),
-                          .gather_targets = cross.solution().has_rows_at_hand()},
-                         options, monitor);
+  return solve_symmetric(
+      {.cost = Cost::from_points(cross.cost().comm(), points, points, metric, all.threads),
+       .source_weights = {weights.begin(), weights.end()},
+       .target_weights = {weights.begin(), weights.end()},
+       .epsilon = cross.epsilon(),
+       .rho = cross.rho(),
+       .gather_targets = cross.solution().has_rows_at_hand()},
+      options, monitor);
 }
 
 /// Takes half of a self term's gradient from one side's, and adds `offset` to the weights'.

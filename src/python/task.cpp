@@ -36,7 +36,7 @@ Cost dense_cost(const Task& task) {
   if (!task.arrays.contains(Input::cost)) {
     return Cost::from_points(task.comm.get(), view(task.arrays.at(Input::source)),
                              view(task.arrays.at(Input::target)),
-                             task.loaded.provenance.files.metric);
+                             task.loaded.provenance.files.metric, task.options.threads);
   }
   const Matrix& matrix = task.arrays.at(Input::cost);
   return Cost::from_matrix(task.comm.get(), view(matrix), std::make_shared<Matrix>(matrix));

@@ -32,9 +32,20 @@ HWY_INLINE Vector add_coordinate(Vector sum, Vector x, Vector y) {
   return kind == Distance::cityblock ? hn::Add(sum, hn::Abs(gap)) : hn::MulAdd(gap, gap, sum);
 }
 
-/// From block k to a later one. They may lie far apart, so each prefetches one of the next.
-HWY_INLINE Index distance_ahead(Blocks blocks, Index k, Index steps = 2) {
-  return blocks[std::min(k + steps, std::ssize(blocks) - 1)] - blocks[k];
+/// So many vectors of columns share each load of a row's coordinate, in half of the registers.
+constexpr Index vectors_at_once = HWY_ARCH_ARM_A64 || lanes == tile_width ? 2 : 1;
+
+template <Distance kind>
+HWY_INLINE void save_distances(Stack& sums, const double* row_norms, const double* column_norms,
+                               double* tile) {
+  SKNR_EACH_ROW(i) {
+    if constexpr (kind == Distance::euclidean) sums[i] = hn::Sqrt(sums[i]);
+    if constexpr (kind == Distance::squared_by_product) {
+      const Vector both = hn::Add(load(column_norms), hn::Set(tag, row_norms[i]));
+      sums[i] = hn::MulAdd(sums[i], hn::Set(tag, -2), both);
+    }
+    save(sums[i], tile + i * tile_width);
+  }
 }
 
 template <Distance kind, class Real>
@@ -42,32 +53,45 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
                   double* tiles) {
   const Index norms = rows.dimension * tile_width;
   const Index block_size = norms + tile_width;
-  for (Index at = 0; at < std::ssize(blocks); ++at) {
-    const Block block = blocks[at];
-    const Index ahead = distance_ahead(blocks, at) * block_size;
-    __builtin_prefetch(columns.block(block) + norms + ahead);
-    for (Index c = 0; c < tile_width; c += lanes) {
-      const Real* y = coordinates + block * block_size + c;
-      Stack sums(0.0);
-      for (Index k = 0; k < norms; k += tile_width) {
-        const Vector coordinate = load(y + k);
-        __builtin_prefetch(y + k + ahead);
-        SKNR_EACH_ROW(i) {
-          sums[i] = add_coordinate<kind>(sums[i], hn::Set(tag, rows.values[k + i]), coordinate);
-        }
-      }
+  const Index count = std::ssize(blocks) * tile_width;
+  // Where a column's values begin. Beyond the end, the last vector comes again.
+  const auto place = [&](Index column) {
+    const auto at = static_cast<std::size_t>(std::min(column, count - lanes));
+    return blocks[at / tile_width] * block_size + static_cast<Index>(at % tile_width);
+  };
+  const auto tile_of = [=](Index at) {
+    return tiles + at / tile_width * tile_entries + at % tile_width;
+  };
+  for (Index at = 0; at < count; at += vectors_at_once * lanes) {
+    const Real* first = coordinates + place(at);
+    const Real* second = coordinates + place(at + lanes);
+    // The blocks may lie far apart, so later ones are prefetched.
+    const Real* later = coordinates + place(at + 2 * tile_width);
+    const Real* last = coordinates + place(at + 2 * tile_width + lanes);
+    Stack left(0.0);
+    Stack right(0.0);
+    for (Index k = 0; k < norms; k += tile_width) {
+      const Vector y = load(first + k);
+      const Vector z = vectors_at_once > 1 ? load(second + k) : y;
+      __builtin_prefetch(later + k);
+      if (vectors_at_once > 1) __builtin_prefetch(last + k);
       SKNR_EACH_ROW(i) {
-        if constexpr (kind == Distance::euclidean) sums[i] = hn::Sqrt(sums[i]);
-        if constexpr (kind == Distance::squared_by_product) {
-          const Vector both =
-              hn::Add(load(columns.block(block) + c + norms), hn::Set(tag, rows.values[norms + i]));
-          sums[i] = hn::MulAdd(sums[i], hn::Set(tag, -2), both);
-        }
-        save(sums[i], tiles + i * tile_width + c);
+        const Vector x = hn::Set(tag, rows.values[k + i]);
+        left[i] = add_coordinate<kind>(left[i], x, y);
+        if (vectors_at_once > 1) right[i] = add_coordinate<kind>(right[i], x, z);
       }
     }
-    tiles += tile_entries;
+    const double* sizes = columns.values + norms;
+    save_distances<kind>(left, rows.values + norms, sizes + place(at), tile_of(at));
+    if (vectors_at_once > 1 && at + lanes < count)
+      save_distances<kind>(right, rows.values + norms, sizes + place(at + lanes),
+                           tile_of(at + lanes));
   }
+}
+
+/// From block k to a later one. They may lie far apart, so each prefetches one of the next.
+HWY_INLINE Index distance_ahead(Blocks blocks, Index k, Index steps) {
+  return blocks[std::min(k + steps, std::ssize(blocks) - 1)] - blocks[k];
 }
 
 /// The floats of one block at `y`, or in a vector of sixteen those of two.

@@ -116,8 +116,12 @@ void release_freed_memory() {
 
 class Loader {
  public:
-  Loader(Communicator comm, const ProblemFiles& files, Problem settings)
-      : comm_(std::move(comm)), files_(files), options_(read_options(files.read_flags)) {
+  Loader(Communicator comm, const ProblemFiles& files, Problem settings,
+         std::optional<Index> threads)
+      : comm_(std::move(comm)),
+        files_(files),
+        threads_(threads),
+        options_(read_options(files.read_flags)) {
     loaded_.provenance = {.files = files, .normalize = settings.normalize};
     loaded_.problem = std::move(settings);
   }
@@ -160,8 +164,9 @@ class Loader {
     const std::pair<Rows, Rows> points = points_of_grids(comm_, source, target, files_.metric);
     record(Input::source, from.account(), fingerprint(comm_, points.first));
     record(Input::target, to.account(), fingerprint(comm_, points.second));
-    make_cost(
-        [&] { return Cost::from_points(comm_.get(), points.first, points.second, files_.metric); });
+    make_cost([&] {
+      return Cost::from_points(comm_.get(), points.first, points.second, files_.metric, threads_);
+    });
     loaded_.labels = {{.shape = source.shape}, {.shape = target.shape}};
     loaded_.provenance.files.spacing = spacing_by_axis(files_.spacing, std::ssize(source.shape));
   }
@@ -178,7 +183,7 @@ class Loader {
     io::Loaded<Rows> target = read_points(Input::target);
     check_column_order(source.column_names, target.column_names);
     make_cost([&] {
-      return Cost::from_points(comm_.get(), source.values, target.values, files_.metric);
+      return Cost::from_points(comm_.get(), source.values, target.values, files_.metric, threads_);
     });
     loaded_.labels = {labels_of(Input::source, source), labels_of(Input::target, target)};
   }
@@ -282,6 +287,7 @@ class Loader {
 
   Communicator comm_;
   ProblemFiles files_;
+  std::optional<Index> threads_;
   io::ReadOptions options_;
   LoadedProblem loaded_;
 };
@@ -289,10 +295,10 @@ class Loader {
 }  // namespace
 
 LoadedProblem load_problem(const Communicator& comm, const ProblemFiles& files, Problem settings,
-                           std::optional<Index> memory) {
+                           const Options& options) {
   check_roles(files);
   try {
-    return Loader(comm, files, std::move(settings)).load(memory);
+    return Loader(comm, files, std::move(settings), options.threads).load(options.memory);
   } catch (const InputError& error) {
     throw name_files(error, files);
   }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "parallel/communicator.hpp"
+#include "sknr/options.hpp"
 #include "sknr/problem.hpp"
 #include "store/labels.hpp"
 #include "store/provenance.hpp"
@@ -21,9 +22,9 @@ struct LoadedProblem {
 };
 
 /// Gives `settings`, which holds epsilon and the like, its cost and weights. Rows are split evenly.
-/// A dense cost that would take over half of `memory`, which is as in Options, is streamed.
+/// A dense cost that would take over half of the options' memory is streamed.
 /// Collective. An InputError names its file.
 LoadedProblem load_problem(const Communicator& comm, const ProblemFiles& files, Problem settings,
-                           std::optional<Index> memory = {});
+                           const Options& options = {});
 
 }  // namespace sknr::store

@@ -120,7 +120,7 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
   const Problem settings{
       .normalize = recorded.normalize, .epsilon = stored.summary.epsilon, .rho = stored.rho};
   return labelled("the inputs of " + shown(folder), [&] {
-    LoadedProblem loaded = load_problem(comm, recorded.files, settings, memory);
+    LoadedProblem loaded = load_problem(comm, recorded.files, settings, {.memory = memory});
     for (const auto& [input, print] : recorded.fingerprints) {
       if (loaded.provenance.fingerprints.at(input) == print) continue;
       const Input side = input == Input::source_weights ? Input::source : Input::target;

@@ -23,6 +23,16 @@ from scipy.special import rel_entr
 TOLERANCE = 1.01e-9
 
 
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_threads_solve_and_carry_as_ranks_do(sknr, clouds, ranks):
+    run = sknr(f"solve {WEIGHTED} --epsilon 0.1 --threads 2 --out out", ranks)
+    assert clouds.error() <= TOLERANCE
+    assert (summary()["ranks"], summary()["threads"]) == (ranks, 2)
+    assert printed(run, "size").endswith("of 2 threads")
+    sknr("push out --masses a.npy --threads 3 --out pushed.npy", ranks)
+    assert np.load("pushed.npy").ravel() == pytest.approx(clouds.b)
+
+
 @pytest.mark.parametrize("ranks", [1, 2, 3])
 def test_the_result_folder_describes_the_optimal_plan(sknr, clouds, ranks):
     run = sknr(f"solve {WEIGHTED} --epsilon 0.1 --out out", ranks)

@@ -75,6 +75,49 @@ def test_threads_and_forked_workers_get_the_answers_of_a_loop(script):
     """)
 
 
+def test_a_solve_on_threads_repeats_after_a_fork_and_beside_blas_threads(script):
+    script("""
+        import os
+        os.environ["OPENBLAS_NUM_THREADS"] = "2"
+        from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+        import multiprocessing
+        import numpy as np
+        import sknr
+
+        x, y = np.random.default_rng(0).normal(size=(2, 500, 12))
+
+        def potential(_):
+            coupling = sknr.solve(x, y, epsilon=1, threads=3)
+            assert coupling.converged and coupling.summary.threads == 3
+            return coupling.f.tobytes(), coupling.push(np.ones(500)).tobytes()
+
+        with ThreadPoolExecutor(1) as pool:
+            products = pool.map(lambda _: (x @ y.T).sum(), range(200))
+            first = potential(0)
+            assert len(set(products)) == 1
+        with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as workers:
+            assert set(workers.map(potential, range(2))) == {first}
+    """)
+
+
+def test_a_solve_takes_the_cores_that_it_has_to_itself(script):
+    code = """
+        import os
+        import numpy as np
+        import sknr
+
+        os.environ.pop("OMP_NUM_THREADS", None)
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+        x, y = np.random.default_rng(0).normal(size=(2, 2500, 2))
+        counts = [len(os.sched_getaffinity(0)), sknr.solve(x, y).summary.threads]
+        os.environ["OMP_NUM_THREADS"] = "1"
+        print(*counts, sknr.solve(x, y).summary.threads)
+    """
+    cores, threads, bounded = script(code).stdout.split()
+    assert (threads, bounded) == (cores, "1")
+    assert script(code, ranks=2).stdout.split()[1::3] == ["1", "1"]
+
+
 def test_the_interpreter_leaves_cleanly_during_a_solve_on_another_thread(script):
     process = script(
         after_endless("""

@@ -51,7 +51,6 @@ void require_same_options(const Communicator& comm, const Options& options) {
                       {"keeping the modes", text_of(options.keep_modes)},
                       {"the schedule", text_of(options.schedule)},
                       {"the storage", text_of(options.storage)},
-                      {"the number of threads", text_of(options.threads)},
                       {"having a memory budget", text_of(options.memory.has_value())}});
 }
 

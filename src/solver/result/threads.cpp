@@ -5,13 +5,10 @@
 #include "parallel/resources.hpp"
 #include "solver/input/agreement.hpp"
 #include "solver/input/memory_budget.hpp"
-#include "support/message.hpp"
-#include "support/naming.hpp"
 
 namespace sknr {
 namespace {
 
-constexpr Index most_threads = 1024;
 /// Sources and targets. With fewer, a thread would add more waiting than it takes away work.
 constexpr Index points_per_thread = 1024;
 
@@ -63,29 +60,25 @@ std::shared_ptr<Solution> carried(const Solution& from, const Marks& marks, cons
   return solution;
 }
 
-}  // namespace
-
-int count_threads(const CostData& cost, const Options& options) {
+int threads_for(const CostData& cost, const Options& options) {
   const Communicator& comm = cost.comm();
-  if (!comm.any(options.threads != 1)) return 1;
+  const Index useful = (cost.rows() + cost.columns()) / points_per_thread / comm.size();
+  const int count = count_threads(comm, options.threads, useful);
+  if (count == 1 || !cost.suits_threads()) return 1;
   require_same_options(comm, options);
-  if (const Index asked = options.threads.value_or(1); asked < 1 || asked > most_threads)
-    throw InputError(
-        message(spelled("{threads} must be from 1 to "), most_threads, ", not ", asked));
-  if (!cost.suits_threads()) return 1;
-  if (options.threads) return static_cast<int>(*options.threads);
-  Index count = (cost.rows() + cost.columns()) / points_per_thread / comm.size();
-  if (count > 1) count = std::min<Index>(count, own_cores(comm));
-  if (count > 1) count = std::min(count, affordable_threads(cost, options));
-  return static_cast<int>(std::max<Index>(count, 1));
+  return options.threads
+             ? count
+             : static_cast<int>(std::min<Index>(count, affordable_threads(cost, options)));
 }
+
+}  // namespace
 
 std::shared_ptr<Solution> solve_on_threads(
     const Problem& problem, const Options& options,
     const std::function<std::shared_ptr<Solution>(const Problem&)>& solve) {
   const Meter clock;
   const CostData& cost = problem.cost.data();
-  const int count = count_threads(cost, options);
+  const int count = threads_for(cost, options);
   std::shared_ptr<Solution> solution = count == 1 ? solve(problem) : nullptr;
   if (count > 1) {
     std::shared_ptr<Solution> first;
@@ -111,7 +104,7 @@ std::shared_ptr<Solution> solve_on_threads(
 void for_each_thread(const Solution& solution, const Options& options,
                      const std::function<void(const Solution&)>& work) {
   const CostData& cost = *solution.level.cost;
-  const int count = count_threads(cost, options);
+  const int count = threads_for(cost, options);
   if (count == 1) return work(solution);
   const Marks marks(solution.level);
   cost.comm().on_threads(count, [&](const Communicator& threads) {

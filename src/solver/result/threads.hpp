@@ -13,9 +13,6 @@
 
 namespace sknr {
 
-/// How many threads each rank gets. Throws InputError if the options ask for no sensible number.
-int count_threads(const CostData& cost, const Options& options);
-
 /// solve(part) on each thread, for its part of the problem. Returns the answer on the problem's
 /// ranks.
 std::shared_ptr<Solution> solve_on_threads(

@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "cost/cost_data.hpp"
 #include "harness/dense.hpp"
 #include "sknr/divergence.hpp"
 
@@ -65,6 +66,15 @@ TEST_P(OnThreads, AnAnswerOffersWhatItDoesOnOne) {
 }
 
 INSTANTIATE_TEST_SUITE_P(Dimensions, OnThreads, testing::Values(3, 12));
+
+TEST(SortingOnThreads, GivesTheSameOrder) {
+  const Rows x = my_rows(normal_points(5000, 70, 1));
+  const auto order = [&](Index threads) {
+    const Cost cost = Cost::from_points(MPI_COMM_WORLD, x, x, Metric::euclidean, threads);
+    return cost.data().sources().input_indices();
+  };
+  EXPECT_EQ(order(3), order(1));
+}
 
 TEST(UsersFunctions, StayOnTheCallersThread) {
   const Rows costs = distances(normal_points(60, 2, 1), normal_points(70, 2, 2));
