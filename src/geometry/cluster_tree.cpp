@@ -232,7 +232,7 @@ SortedPoints cluster_order(const Layout& layout, RowsView points, std::span<cons
     const Range part = comm.thread().part_of(points.rows);
     const Layout even = Layout::even(comm, layout.size());
     const SortedPoints sorted = sort_together(
-        even, {points.values + part.begin * points.columns, part.size(), points.columns},
+        even, {part.size(), points.columns, points.values + part.begin * points.columns},
         slice(ids, part));
     const IndexMap back(even, indices(comm.is_first_thread() ? layout.own() : Range{}));
     SortedPoints whole{converted<Index>(back.fetch(converted<double>(sorted.ids))),

@@ -104,6 +104,16 @@ TEST_P(EveryMetric, TheMeanAndTheDeviationNeedAPassOnlyWithoutAClosedForm) {
   }
 }
 
+TEST(PointCost, TheClosedFormHoldsInHighDimensionBesideAnOutlier) {
+  Rows x = normal_points(500, 50, 1);
+  x.row(3)[7] = 1e4;
+  Meter meter;
+  const Cost cost = point_cost(x, normal_points(600, 50, 2, 1));
+  const Spread found = cost_spread(cost.data(), meter);
+  EXPECT_EQ(meter.passes(), 0);
+  EXPECT_NEAR(found.deviation / cost_moments(cost.data(), meter).deviation, 1, 1e-12);
+}
+
 TEST_P(EveryMetric, AScreenSkipsMuchButNothingWithinReach) {
   const Rows x = normal_points(1000, 2, 1);
   const Rows y = normal_points(2000, 2, 2);

@@ -85,7 +85,7 @@ TEST_F(Result, KeepsInputsThatHaveNoFileEvenWhenWrittenOverItself) {
 TEST_F(Result, HasOneFingerprintForACostWhetherItIsHeldOrStreamed) {
   files.locations = {{Input::cost, {save("C.npy", wave(sources, targets, 1))}}};
   const LoadedProblem held = load_problem(comm, files, {});
-  const LoadedProblem streamed = load_problem(comm, files, {}, 1);
+  const LoadedProblem streamed = load_problem(comm, files, {}, {.memory = 1});
   EXPECT_THAT(streamed.accounts.front(), testing::HasSubstr("streamed"));
   EXPECT_NE(held.accounts, streamed.accounts);
   EXPECT_EQ(held.provenance.fingerprints, streamed.provenance.fingerprints);
