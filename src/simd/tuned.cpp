@@ -54,6 +54,7 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
   const Index norms = rows.dimension * tile_width;
   const Index block_size = norms + tile_width;
   const Index count = std::ssize(blocks) * tile_width;
+  constexpr Index ahead = 2 * vectors_at_once * tile_width;
   // Where a column's values begin. Beyond the end, the last vector comes again.
   const auto place = [&](Index column) {
     const auto at = static_cast<std::size_t>(std::min(column, count - lanes));
@@ -66,8 +67,11 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
     const Real* first = coordinates + place(at);
     const Real* second = coordinates + place(at + lanes);
     // The blocks may lie far apart, so later ones are prefetched.
-    const Real* later = coordinates + place(at + 2 * tile_width);
-    const Real* last = coordinates + place(at + 2 * tile_width + lanes);
+    const Real* later = coordinates + place(at + ahead);
+    const Real* last = coordinates + place(at + ahead + lanes);
+    const double* sizes = columns.values + norms;
+    __builtin_prefetch(sizes + place(at + ahead));
+    __builtin_prefetch(sizes + place(at + ahead + lanes));
     Stack left(0.0);
     Stack right(0.0);
     for (Index k = 0; k < norms; k += tile_width) {
@@ -81,7 +85,6 @@ void distances_of(PackedPoints rows, PackedPoints columns, const Real* coordinat
         if (vectors_at_once > 1) right[i] = add_coordinate<kind>(right[i], x, z);
       }
     }
-    const double* sizes = columns.values + norms;
     save_distances<kind>(left, rows.values + norms, sizes + place(at), tile_of(at));
     if (vectors_at_once > 1 && at + lanes < count)
       save_distances<kind>(right, rows.values + norms, sizes + place(at + lanes),
@@ -116,6 +119,8 @@ void distances_in_floats(PackedPoints rows, PackedPoints columns, Blocks blocks,
     const Index second = distance_ahead(blocks, at, 1) * block_size;
     const Index ahead = distance_ahead(blocks, at, 2) * block_size;
     const Index further = distance_ahead(blocks, at, 3) * block_size;
+    for (const Index later : {ahead, further})
+      __builtin_prefetch(columns.block(blocks[at]) + norms + later);
     for (Index c = 0; c < tile_width; c += width) {
       const float* y = columns.rounded + blocks[at] * block_size + c;
       hn::Vec<decltype(floats)> sums[tile_width];  // NOLINT(*-avoid-c-arrays)

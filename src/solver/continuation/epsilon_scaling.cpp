@@ -27,6 +27,11 @@ constexpr Index hard_stage = 10;
 constexpr double tightest_after_hard = loosest / 30;
 /// The final epsilon is solved on a coarse level first only if that is this many times cheaper.
 constexpr double nearly_free = 8;
+/// After a coarse stage that drifted by more epsilons, the last stage's first kernel would not
+/// last. If its rows are long too, an inexact stage, whose kernel is far cheaper, first takes the
+/// long moves.
+constexpr double long_drift = 10;
+constexpr double long_row = 2000;
 
 /// The kth backtrack multiplies epsilon by ratio²ᵏ, and lowers the inexact stages' tolerance to
 /// error / backtrack_tightening.
@@ -72,10 +77,10 @@ double EpsilonScaling::next_below(double epsilon) const {
   return stages <= 1 ? final_epsilon_ : epsilon * std::exp(-distance / stages);
 }
 
-void EpsilonScaling::move_to(double epsilon) {
+void EpsilonScaling::move_to(double epsilon, bool may_be_last) {
   epsilon = level()->cost->comm().agreed(epsilon);
   if (epsilon == final_epsilon_ && levels_.saving() < nearly_free) levels_.move_to_full();
-  const bool last = epsilon == final_epsilon_ && levels_.is_full();
+  const bool last = may_be_last && epsilon == final_epsilon_ && levels_.is_full();
   const bool inexact = !last && !schedule_;
   const double enough =
       std::min(inexact_tolerance_, loosest / std::min(levels_.saving(), most_tightening));
@@ -94,8 +99,12 @@ void EpsilonScaling::advance(const SemiDual& dual, const Iterate& x, Index itera
         std::min(inexact_tolerance_, std::max(stage_.tolerance / ratio, tightest_after_hard));
   }
   const double epsilon = next_below(stage_.epsilon);
+  const bool far = !levels_.is_full() && x.drift > long_drift;
+  const CostData& before = *dual.level().cost;
+  const double filled = static_cast<double>(dual.kernel().stats().entries) /
+                        static_cast<double>(before.rows()) / static_cast<double>(before.columns());
   epsilon < stage_.epsilon ? levels_.refine(dual, x, epsilon) : levels_.move_to_full();
-  move_to(epsilon);
+  move_to(epsilon, !far || filled * static_cast<double>(level()->cost->columns()) < long_row);
 }
 
 void EpsilonScaling::backtrack(double error) {

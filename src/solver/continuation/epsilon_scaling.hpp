@@ -31,7 +31,7 @@ class EpsilonScaling {
   void backtrack(double error);
 
  private:
-  void move_to(double epsilon);
+  void move_to(double epsilon, bool may_be_last = true);
   [[nodiscard]] double next_below(double epsilon) const;
 
   double final_epsilon_;

@@ -32,10 +32,10 @@ constexpr double least_goal = 0.25;
 /// Floats cannot tell a smaller error until a check has corrected them.
 constexpr double float_error = 1e-7;
 
-/// A sample suits the plan that it was drawn from. So once the error is below the first of these,
-/// one that has drifted by the second is drawn again.
+/// A sample suits the plan that it was drawn from. One from a plan with more than the first error
+/// is drawn again at the second.
+constexpr double poor_sample_error = 0.1;
 constexpr double resampling_error = 2e-3;
-constexpr double resampling_drift = 5;
 
 /// Underflowed columns need another build. While they cause less than this part of the error they
 /// wait for the next one, which may come anyway.
@@ -53,6 +53,7 @@ class StageRun : StageParts {
   Outcome run(std::vector<double> g, Index max_iterations,
               const std::function<bool(const Iterate&)>& report) {
     absorb(std::move(g));
+    error_at_build_ = x_.error;
     if (spec_.may_reject_start && !(x_.error <= worst_start)) {
       record.marginal_error = x_.error;
       return {.rejected_start = true};
@@ -86,7 +87,7 @@ class StageRun : StageParts {
   [[nodiscard]] bool kernel_is_stale() const {
     const bool mostly_underflow = x_.error > goal() && underflow_error_ > x_.error / 2;
     const bool old_sample = dual.kernel().stats().sampled && !spec_.inexact &&
-                            x_.error < resampling_error && x_.drift > resampling_drift;
+                            x_.error < resampling_error && error_at_build_ > poor_sample_error;
     return x_.drift > truncation.radius() || old_sample ||
            iteration.disconnected_move() > accuracy().cutoff || mostly_underflow;
   }
@@ -116,6 +117,7 @@ class StageRun : StageParts {
 
   Potential rebuild() {
     const double predicted = std::max(x_.error, spec_.tolerance);
+    error_at_build_ = x_.error;
     const bool moved_before = dual.underflow(x_).error > 0;
     absorb(dual.without_underflow(x_));
     const bool moved_after = prepare_kernel();
@@ -185,6 +187,7 @@ class StageRun : StageParts {
   StallDetector stall_;
   Iterate x_;
   std::optional<Certificate> best_check_;
+  double error_at_build_ = 0;
   double underflow_error_ = 0;  ///< What only a new kernel can remove.
   int extra_steps_ = 0;
 
