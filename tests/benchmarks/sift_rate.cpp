@@ -9,24 +9,17 @@
 #include "cost/tile_depths.hpp"
 #include "sknr/runtime.hpp"
 
+namespace sknr {
 namespace {
 
-sknr::LocalPoints::Cloud random_cloud(sknr::Index count, sknr::Index dimension) {
+LocalPoints::Cloud random_cloud(Index count, Index dimension) {
   std::mt19937_64 random(count);
-  sknr::Rows points = sknr::Rows::zeros(count, dimension);
+  Rows points = Rows::zeros(count, dimension);
   for (double& value : points.values) value = std::uniform_real_distribution<>()(random);
-  return std::make_shared<sknr::PointCloud>(points);
+  return std::make_shared<PointCloud>(points);
 }
 
-}  // namespace
-
-int main(int argc, char** argv) try {
-  using namespace sknr;
-  if (argc != 4) throw std::invalid_argument("usage: sift_rate ROWS COLUMNS DIMENSION");
-  const Runtime runtime;
-  const Index rows = std::stoll(argv[1]);
-  const Index columns = std::stoll(argv[2]);
-  const Index dimension = std::stoll(argv[3]);
+double sift_rate(Index rows, Index columns, Index dimension) {
   const Layout layout = Layout::even(Communicator(MPI_COMM_SELF), columns);
   const LocalPoints::Cloud x = random_cloud(rows, dimension);
   const LocalPoints::Cloud y = random_cloud(columns, dimension);
@@ -37,8 +30,18 @@ int main(int argc, char** argv) try {
   const auto start = std::chrono::steady_clock::now();
   const TileDepths depths({x, layout, y, simd::Distance::squared, reach}, slices, rows * columns);
   const std::chrono::duration<double, std::nano> time = std::chrono::steady_clock::now() - start;
-  std::cout << vector_target() << ' '
-            << static_cast<double>(2 * rows * columns * dimension) / time.count() << '\n';
+  return static_cast<double>(2 * rows * columns * dimension) / time.count();
+}
+
+}  // namespace
+}  // namespace sknr
+
+int main(int argc, char** argv) try {
+  if (argc != 4) throw std::invalid_argument("usage: sift_rate ROWS COLUMNS DIMENSION");
+  const sknr::Runtime runtime;
+  const double rate =
+      sknr::sift_rate(std::stoll(argv[1]), std::stoll(argv[2]), std::stoll(argv[3]));
+  std::cout << sknr::vector_target() << ' ' << rate << '\n';
   return 0;
 } catch (const std::exception& error) {
   std::cerr << error.what() << '\n';

@@ -1,6 +1,7 @@
 // Three threads on each process, as the ranks of one communicator.
 #include <gmock/gmock.h>
 
+#include <algorithm>
 #include <atomic>
 #include <numeric>
 
@@ -57,7 +58,7 @@ TEST(Threads, FetchAndSumThroughAHalo) {
     world().on_threads(threads, [=](const Communicator& comm) {
       const Layout layout = Layout::of(comm, each + comm.rank());
       std::vector<Index> every = indices({0, layout.size()});
-      std::ranges::rotate(every, every.begin() + comm.rank());
+      std::rotate(every.begin(), every.begin() + comm.rank(), every.end());
       const IndexMap map(layout, every);
       Vector own = converted<double>(indices(layout.own()));
       const Vector fetched = map.fetch(own);

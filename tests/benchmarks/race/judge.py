@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from race.cases import Array, Case, grid_axes, squared_distances
 
 BLOCK_ENTRIES = 250_000
-MOST_ENTRIES = 200_000_000  # Past this many, the error is estimated from a sample, except on grids.
+MOST_ENTRIES = 200_000_000  # Past this many, the error is estimated from a sample of the rows.
 
 
 def grid_log_sums(x_axes: list[Array], y_axes: list[Array], h: Array, epsilon: float) -> Array:
@@ -27,11 +27,15 @@ def grid_log_sums(x_axes: list[Array], y_axes: list[Array], h: Array, epsilon: f
 
 def side_error(x: Array, a: Array, f: Array, y: Array, b: Array, g: Array, epsilon: float) -> float:
     """‖P1 − a‖₁ for P[i, j] = a[i] b[j] exp((f[i] + g[j] − C[i, j]) / ε)."""
-    rows = np.flatnonzero(a > 0)
     if (x_axes := grid_axes(x)) and (y_axes := grid_axes(y)):
+        first, *others = x_axes
+        step = 1 + len(x) * len(y_axes[0]) // MOST_ENTRIES
+        some_a, some_f = (values.reshape(len(first), -1)[::step].ravel() for values in (a, f))
         h = np.where(b > 0, np.log(b) + g / epsilon, -np.inf)
-        logs = f / epsilon + grid_log_sums(x_axes, y_axes, h, epsilon)
-        return float(a[rows] @ np.abs(np.expm1(logs[rows])))
+        logs = some_f / epsilon + grid_log_sums([first[::step], *others], y_axes, h, epsilon)
+        held = some_a > 0
+        return float(some_a[held] @ np.abs(np.expm1(logs[held])) * a.sum() / some_a.sum())
+    rows = np.flatnonzero(a > 0)
     y, b, g = y[b > 0], b[b > 0], g[b > 0]
     sample = np.random.default_rng(0).permutation(rows)[: MOST_ENTRIES // len(y)]
     error = 0.0

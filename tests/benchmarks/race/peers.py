@@ -145,7 +145,7 @@ def regot(case: Case, tolerance: float, method: str, **settings: float) -> Work:
 
 
 def mdot_tnt(case: Case, tolerance: float) -> Work:
-    """Its own tolerance goes with epsilon. So one more of its projections follows, to the race's."""
+    """Its own tolerance goes with epsilon. So one more projection follows, to the race's."""
     import torch
     from mdot_tnt.mdot import mdot
     from mdot_tnt.truncated_newton import TruncatedNewtonProjector

@@ -151,19 +151,21 @@ std::vector<Patch> split_into_patches(const OwnPoints& points, const PatchModel&
 }
 
 void Regions::add(const Extent& region) {
-  for (auto known = list_.rbegin(); known != list_.rend(); ++known) {
-    const Extent both = known->with(region);
-    bool merge = true;
+  const auto joins = [&](const Extent& known) {
+    const Extent both = known.with(region);
     for (int axis = 0; axis < axes; ++axis) {
-      const double side = both.high[axis] - both.low[axis];
-      merge = merge && side <= widest_region && region.low[axis] <= known->high[axis] &&
-              known->low[axis] <= region.high[axis];
+      const bool touch =
+          region.low[axis] <= known.high[axis] && known.low[axis] <= region.high[axis];
+      if (!touch || both.high[axis] - both.low[axis] > widest_region) return false;
     }
-    if (!merge) continue;
-    *known = both;
-    return;
+    return true;
+  };
+  const auto known = std::find_if(list_.rbegin(), list_.rend(), joins);
+  if (known == list_.rend()) {
+    list_.push_back(region);
+  } else {
+    *known = known->with(region);
   }
-  list_.push_back(region);
 }
 
 void Regions::cover(const Patch& patch, double spacing, int first_axis, Lists<NodeBox>& windows) {
