@@ -5,8 +5,9 @@
 //   the kernel is stale                       builds it again
 //   the kernel's error meets goal()           ends if it is inexact, and otherwise checks
 //   a check meets the tolerance               ends
-//   a check fails, but has halved the error   corrects the kernel by it, and goes on
-//   a check fails otherwise                   builds the kernel again, corrects that, and goes on
+//   a check fails                             corrects the kernel by it, and goes on
+//   ... and has not halved the error,         first builds the kernel again
+//       or finds the kernel worn
 #include "solver/continuation/stage.hpp"
 
 #include <algorithm>
@@ -84,6 +85,17 @@ class StageRun : StageParts {
     return std::max({part * spec_.tolerance, least, least_goal * dual.rounding_error()});
   }
 
+  /// The most by which a new kernel's error differs from the true one, unless it is a sample.
+  /// Truncation moves each of the two marginals by up to exp(-cutoff).
+  [[nodiscard]] double truncation_error() const {
+    return 2 * std::exp(-accuracy().cutoff) + accuracy().slack;
+  }
+
+  /// Whether entries that it dropped have grown. Corrections would then gain little each.
+  [[nodiscard]] bool kernel_is_worn(double true_error) const {
+    return !dual.kernel().stats().sampled && true_error > x_.error + truncation_error();
+  }
+
   [[nodiscard]] bool kernel_is_stale() const {
     const bool mostly_underflow = x_.error > goal() && underflow_error_ > x_.error / 2;
     const bool old_sample = dual.kernel().stats().sampled && !spec_.inexact &&
@@ -134,10 +146,8 @@ class StageRun : StageParts {
   }
 
   std::optional<Reason> test_exact() {
-    // A start that is as good as this kernel can tell may be the answer already. Truncation moves
-    // each of the two marginals by up to exp(-cutoff).
-    const double start_goal =
-        record.iterations == 0 ? 2 * std::exp(-accuracy().cutoff) + accuracy().slack : 0;
+    // A start that is as good as this kernel can tell may be the answer already.
+    const double start_goal = record.iterations == 0 ? truncation_error() : 0;
     if (!(x_.error <= std::max(goal(), start_goal))) return std::nullopt;
 
     Certificate certificate = check(dual.target_potential(x_.u));
@@ -150,7 +160,8 @@ class StageRun : StageParts {
     const bool halved = !best_check_ || error < best_check_->error / 2;
     Potential potential = Potential::same;
     if (!halved) truncation.distrust(dual.kernel());
-    if (!halved && !stall_.is_near_rounding(error)) potential = rebuild();
+    if ((!halved || kernel_is_worn(error)) && !stall_.is_near_rounding(error))
+      potential = rebuild();
     if (potential == Potential::same) dual.correct(x_, certificate.gradient);
     if (!best_check_ || error < best_check_->error) best_check_ = std::move(certificate);
     best_error_ = best_check_->error;
