@@ -33,6 +33,7 @@ Range Communicator::locate(Index count) const {
 }
 
 bool Communicator::matches(const Communicator& other) const {
+  if (size() == 1 || other.size() == 1) return size() == other.size();
   int relation = MPI_UNEQUAL;
   check_mpi(MPI_Comm_compare(get(), other.get(), &relation));
   return relation == MPI_IDENT || relation == MPI_CONGRUENT;

@@ -24,6 +24,8 @@ void with_item_type(int bytes, const std::function<void(MPI_Datatype)>& send) {
 class MpiTransport : public Transport {
  public:
   explicit MpiTransport(MPI_Comm of) {
+    comm = of;
+    if (comm == MPI_COMM_SELF) return;
     check(PetscCommDuplicate(of, &comm, nullptr));
     check_mpi(MPI_Comm_rank(comm, &rank));
     check_mpi(MPI_Comm_size(comm, &size));
@@ -31,10 +33,12 @@ class MpiTransport : public Transport {
   MpiTransport(const MpiTransport&) = delete;
   MpiTransport& operator=(const MpiTransport&) = delete;
   ~MpiTransport() override {
-    if (!PetscFinalizeCalled) static_cast<void>(PetscCommDestroy(&comm));
+    if (comm != MPI_COMM_SELF && !PetscFinalizeCalled) static_cast<void>(PetscCommDestroy(&comm));
   }
 
-  void barrier() override { check_mpi(MPI_Barrier(comm)); }
+  void barrier() override {
+    if (size > 1) check_mpi(MPI_Barrier(comm));
+  }
   void reduce(std::span<double> values, MPI_Op op) override { allreduce(values, MPI_DOUBLE, op); }
   void reduce(std::span<Index> values, MPI_Op op) override { allreduce(values, MPI_INT64_T, op); }
 
@@ -46,6 +50,7 @@ class MpiTransport : public Transport {
   }
 
   Index running_sum(Index value) override {
+    if (size == 1) return value;
     Index sum = 0;
     check_mpi(MPI_Scan(&value, &sum, 1, MPI_INT64_T, MPI_SUM, comm));
     record(sizeof(value));
@@ -82,6 +87,7 @@ class MpiTransport : public Transport {
   }
 
   std::vector<Index> swap_counts(std::span<const Index> outgoing) override {
+    if (size == 1) return {outgoing.front()};
     std::vector<Index> incoming(size);
     check_mpi(MPI_Alltoall(outgoing.data(), 1, MPI_INT64_T, incoming.data(), 1, MPI_INT64_T, comm));
     record(size * Index{sizeof(Index)});
@@ -90,6 +96,7 @@ class MpiTransport : public Transport {
 
   void swap(const void* out, void* in, int item_bytes, const Counts& outgoing,
             const Counts& incoming) override {
+    if (size == 1) return gather(out, in, item_bytes, incoming);
     with_item_type(item_bytes, [&](MPI_Datatype type) {
       check_mpi(MPI_Alltoallv(out, outgoing.sizes.data(), outgoing.offsets.data(), type, in,
                               incoming.sizes.data(), incoming.offsets.data(), type, comm));
@@ -105,9 +112,7 @@ class MpiTransport : public Transport {
     record(std::ssize(values) * Index{sizeof(Number)});
   }
 
-  void record(Index bytes) {
-    if (size > 1) traffic += {1, bytes};
-  }
+  void record(Index bytes) { traffic += {1, bytes}; }
 };
 
 }  // namespace

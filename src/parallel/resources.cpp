@@ -27,11 +27,19 @@ std::vector<double> allowed_cores() {
 #endif
 }
 
+int& sharing_threads() {
+  thread_local int count = 1;
+  return count;
+}
+
 }  // namespace
 
+MachineShare::MachineShare(int count) : count_(count) { sharing_threads() *= count; }
+MachineShare::~MachineShare() { sharing_threads() /= count_; }
+
 Index available_memory(const Communicator& comm, std::optional<Index> memory) {
-  if (memory) return comm.min((*memory - resident_bytes()) / comm.threads());
-  return comm.min(free_on_node() / 10 * 9 / comm.ranks_on_this_node());
+  if (memory) return comm.min((*memory - resident_bytes()) / comm.threads() / sharing_threads());
+  return comm.min(free_on_node() / 10 * 9 / comm.ranks_on_this_node() / sharing_threads());
 }
 
 int own_cores(const Communicator& comm) {
@@ -48,7 +56,7 @@ int own_cores(const Communicator& comm) {
   if (const int most = number_in_environment("OMP_NUM_THREADS").value_or(0); most > 0)
     cores = std::min<double>(cores, most);
   constexpr double rounding = 1e-9;
-  return static_cast<int>(std::max(1.0, comm.min(cores) + rounding));
+  return static_cast<int>(std::max(1.0, comm.min(cores / sharing_threads()) + rounding));
 }
 
 int count_threads(const Communicator& comm, std::optional<Index> asked, Index useful) {

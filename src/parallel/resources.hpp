@@ -7,6 +7,19 @@
 
 namespace sknr {
 
+/// While it lives, this thread is one of `count` that work on separate problems, and the functions
+/// below give it that part of the process's memory and cores.
+class MachineShare {
+ public:
+  explicit MachineShare(int count);
+  MachineShare(const MachineShare&) = delete;
+  MachineShare& operator=(const MachineShare&) = delete;
+  ~MachineShare();
+
+ private:
+  int count_;
+};
+
 /// The bytes that a rank may still take under `memory`, which is for its whole process.
 Index available_memory(const Communicator& comm, std::optional<Index> memory);
 

@@ -65,7 +65,8 @@ class Transport {
   Traffic traffic;
 };
 
-/// On PETSc's private duplicate of a communicator. Collective.
+/// On PETSc's private duplicate of a communicator. A lone rank never calls MPI, and MPI_COMM_SELF
+/// needs no duplicate, so any thread may use that. Collective.
 std::shared_ptr<Transport> mpi_transport(MPI_Comm comm);
 /// Thread t of process p is rank p × threads + t. Only the first thread uses the processes'
 /// transport.

@@ -5,12 +5,6 @@
 namespace sknr::python {
 namespace {
 
-/// In the order of the fields of sknr.Gradient.
-auto to_arrays(Gradient gradient) {
-  return std::tuple(std::move(gradient.source_points), std::move(gradient.target_points),
-                    std::move(gradient.source_weights), std::move(gradient.target_weights));
-}
-
 void bind_uses(nb::class_<Coupling>& type) {
   type.def("push", &Coupling::push, call)
       .def("pull", &Coupling::pull, call)

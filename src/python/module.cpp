@@ -152,6 +152,7 @@ void bind_module(nb::module_& module) {
   bind_grids(module);
   bind_coupling(module);
   bind_task(module);
+  bind_batches(module);
   bind_results(module);
 }
 

@@ -5,7 +5,7 @@
 
 #include "parallel/communicator.hpp"
 #include "python/casters.hpp"
-#include "sknr/solver.hpp"
+#include "sknr/batch.hpp"
 #include "store/checkpoint.hpp"
 
 namespace sknr::python {
@@ -18,6 +18,9 @@ class Watcher {
   /// Becomes the solver's monitor, so it must not be moved. The arguments must outlive it.
   Watcher(Solver& solver, nb::handle show, store::Checkpoint* checkpoint = nullptr);
 
+  /// The same for a batch, where `show` gets the member's number too.
+  Watcher(Batch& batch, nb::handle show);
+
   /// Call it after the solve. Throws what stopped it here, or KeyboardInterrupt if another rank
   /// did. Collective.
   void finish() const;
@@ -26,11 +29,11 @@ class Watcher {
   using Clock = std::chrono::steady_clock;
   static constexpr std::chrono::milliseconds interval{100};
 
-  Request look(const Progress& progress);
+  Request look(const Progress& progress, auto... more);
 
   Communicator comm_;
   nb::handle show_;
-  store::Checkpoint* checkpoint_;
+  store::Checkpoint* checkpoint_ = nullptr;
   Clock::time_point next_ = Clock::now() + interval;
   std::exception_ptr failure_;
 };

@@ -51,18 +51,6 @@ void check_room(const Communicator& comm, const io::MatrixFile& grid) {
              " are free; scale it down, or use more nodes");
 }
 
-void check_roles(const ProblemFiles& files) {
-  check_grid_roles(files);
-  const bool source = files.has(Input::source);
-  const bool target = files.has(Input::target);
-  if (files.has(Input::cost) && (source || target)) {
-    throw InputError(spelled("give either {cost} or {source} and {target}, not both"));
-  }
-  if (!files.has(Input::cost) && !(source && target)) {
-    throw InputError(spelled("give points by {source} and {target}, or a matrix by {cost}"));
-  }
-}
-
 void drop_column(io::Loaded<Rows>& table, Index column) {
   Rows& rows = table.values;
   Index kept = 0;
@@ -293,6 +281,18 @@ class Loader {
 };
 
 }  // namespace
+
+void check_roles(const ProblemFiles& files) {
+  check_grid_roles(files);
+  const bool source = files.has(Input::source);
+  const bool target = files.has(Input::target);
+  if (files.has(Input::cost) && (source || target)) {
+    throw InputError(spelled("give either {cost} or {source} and {target}, not both"));
+  }
+  if (!files.has(Input::cost) && !(source && target)) {
+    throw InputError(spelled("give points by {source} and {target}, or a matrix by {cost}"));
+  }
+}
 
 LoadedProblem load_problem(const Communicator& comm, const ProblemFiles& files, Problem settings,
                            const Options& options) {

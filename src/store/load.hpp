@@ -21,6 +21,9 @@ struct LoadedProblem {
   double cost_seconds = 0;              ///< Spent on making the Cost, rather than on reading.
 };
 
+/// Throws InputError unless the files are a cost, two clouds or two grids.
+void check_roles(const ProblemFiles& files);
+
 /// Gives `settings`, which holds epsilon and the like, its cost and weights. Rows are split evenly.
 /// A dense cost that would take over half of the options' memory is streamed.
 /// Collective. An InputError names its file.

@@ -22,6 +22,8 @@ class Spelling {
   Spelling& operator=(const Spelling&) = delete;
   ~Spelling() { current() = std::move(outer_); }
 
+  /// For a thread that works for this one.
+  static Rule rule() { return current(); }
   static std::string of(const std::string& name) { return current()(name); }
 
   static std::string identifier(std::string name) {

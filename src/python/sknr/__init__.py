@@ -11,6 +11,7 @@
 import importlib
 from typing import TYPE_CHECKING
 
+from ._batch import Batch, DivergenceBatch, divergence_batch, solve_batch
 from ._core import version as __version__
 from ._coupling import Coupling, Spectrum, load
 from ._divergence import Divergence, divergence
@@ -23,9 +24,11 @@ from ._types import Options
 from ._values import Gradient, PlanValues, PlanVjp
 
 __all__ = [
+    "Batch",
     "ConvergenceWarning",
     "Coupling",
     "Divergence",
+    "DivergenceBatch",
     "Gradient",
     "Options",
     "PlanValues",
@@ -37,10 +40,12 @@ __all__ = [
     "TimeCourse",
     "__version__",
     "divergence",
+    "divergence_batch",
     "load",
     "read",
     "sinkhorn",
     "solve",
+    "solve_batch",
     "spectrum",
     "timecourse",
 ]

@@ -130,6 +130,16 @@ def weighted(side: Side, name: str, weights: Any, comm: Comm | None) -> Side:
     return replace(side, weights=vector)
 
 
+def check_cost_arguments(
+    x: Any, y: Any, cost: Any, metric: str | None, embedding: str | None = None
+) -> None:
+    has_points = cost is None and x is not None and y is not None
+    if not has_points and (cost is None or any(one is not None for one in (x, y, embedding))):
+        raise ValueError("give either the points x and y, or a matrix as cost=")
+    if metric is not None and not has_points:
+        raise ValueError("metric is for points, not for a cost matrix")
+
+
 def gather_problem(
     x: Any,
     y: Any,
@@ -142,11 +152,7 @@ def gather_problem(
     comm: Comm | None,
 ) -> Problem:
     with together(comm):
-        has_points = cost is None and x is not None and y is not None
-        if not has_points and (cost is None or any(one is not None for one in (x, y, embedding))):
-            raise ValueError("give either the points x and y, or a matrix as cost=")
-        if metric is not None and not has_points:
-            raise ValueError("metric is for points, not for a cost matrix")
-    given = between_points(x, y, embedding, comm) if has_points else with_matrix(cost, comm)
+        check_cost_arguments(x, y, cost, metric, embedding)
+    given = between_points(x, y, embedding, comm) if cost is None else with_matrix(cost, comm)
     source, target = weighted(given.source, "a", a, comm), weighted(given.target, "b", b, comm)
     return Problem(source, target, given.cost, metric_name(metric), keywords)

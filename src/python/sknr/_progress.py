@@ -30,14 +30,14 @@ class Display:
         if self.width:
             print("\r" + " " * self.width, end="\r", file=sys.stderr, flush=True)
 
-    def __call__(self, state: tuple[Any, ...]) -> None:
+    def __call__(self, state: tuple[Any, ...], member: int | None = None) -> None:
         seconds = time.monotonic() - self.start
         if self.shows and seconds >= self.next_line:
-            self.show(Progress._make(state), seconds)
+            self.show(Progress._make(state), seconds, f"member {member}, " if member else "")
 
-    def show(self, progress: Progress, seconds: float) -> None:
+    def show(self, progress: Progress, seconds: float, what: str) -> None:
         line = (
-            f"sknr: epsilon {progress.epsilon:.3g}, iteration {progress.iteration}, "
+            f"sknr: {what}epsilon {progress.epsilon:.3g}, iteration {progress.iteration}, "
             f"error {progress.marginal_error:.1e}, {seconds:.0f} s"
         )
         if sys.stderr.isatty() or "ipykernel" in sys.modules:

@@ -18,15 +18,18 @@ def row_range(coupling: _core.Coupling, rows: slice | None) -> tuple[int, int]:
     return chosen.start, chosen.start + len(chosen)
 
 
-def dense_range(coupling: _core.Coupling, rows: slice | None) -> tuple[int, int]:
-    """The same, if that many dense rows fit: the system would kill the process otherwise."""
-    first, last = row_range(coupling, rows)
-    size = 8 * (last - first) * coupling.shape()[1]
+def check_dense_size(rows: int, columns: int, advice: str) -> None:
+    """The system would kill the process for an array that does not fit."""
+    size = 8 * rows * columns
     if size > SMALL_BYTES and size > _core.available_memory():
-        raise MemoryError(
-            f"{last - first} dense rows would take {size / 2**30:.1f} GiB; "
-            "ask for a slice of them, or use sparse_plan() or as_operator()"
-        )
+        raise MemoryError(f"{rows} dense rows would take {size / 2**30:.1f} GiB; {advice}")
+
+
+def dense_range(coupling: _core.Coupling, rows: slice | None) -> tuple[int, int]:
+    """As row_range, if that many dense rows fit."""
+    first, last = row_range(coupling, rows)
+    advice = "ask for a slice of them, or use sparse_plan() or as_operator()"
+    check_dense_size(last - first, coupling.shape()[1], advice)
     return first, last
 
 

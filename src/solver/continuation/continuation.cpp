@@ -21,9 +21,7 @@ class Continuation {
   Continuation(const Problem& problem, const SolverSettings& settings, Eigensolver& eigensolver)
       : settings_(settings),
         options_(settings.options),
-        modes_{eigensolver,
-               options_.modes.value_or(options_.method == Method::sknr ? default_modes : 0),
-               options_.keep_modes},
+        modes_{eigensolver, modes_in_use(options_), options_.keep_modes},
         job_(problem, options_, modes_.count, settings.thresholds),
         truncation_(is_adaptive(options_.method)),
         iteration_(make_iteration(options_, modes_)),
@@ -184,6 +182,10 @@ class Continuation {
 };
 
 }  // namespace
+
+Index modes_in_use(const Options& options) {
+  return options.modes.value_or(options.method == Method::sknr ? default_modes : 0);
+}
 
 std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
                                                 const SolverSettings& settings,

@@ -20,6 +20,9 @@ struct SolverSettings {
   Thresholds thresholds{};
 };
 
+/// How many modes a solve with these options finds.
+Index modes_in_use(const Options& options);
+
 /// One solve: stages of falling epsilon, each started from the one before. `start` may be null.
 /// Collective.
 std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
