@@ -1,0 +1,47 @@
+"""A batch's answers as one array that a framework can keep, and the batch again from that.
+
+The array holds doubles as pairs of int32, as JAX without x64 and some devices would round doubles.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _core
+from ._batch import Batch
+from ._stacks import Stacks
+from ._totals import Named
+
+
+def lengths(n: int, m: int) -> dict[str, int]:
+    return {"epsilon": 1, "rho": 2, "f": n, "g": m, "a": n, "b": m}
+
+
+def packed_length(n: int, m: int) -> int:
+    return 2 * sum(lengths(n, m).values())
+
+
+def pack(batch: Batch) -> NDArray[np.int32]:
+    rho = [batch._members[member].rho() for member in range(len(batch))]
+    return np.column_stack((batch.epsilon, rho, batch.f, batch.g, batch.a, batch.b)).view(np.int32)
+
+
+def unpack(solution: NDArray[np.generic], count: int, n: int, m: int) -> Named:
+    """With a row for each of `count` members, also if they share one solution."""
+    parts = lengths(n, m)
+    values = np.broadcast_to(solution.view(np.float64), (count, sum(parts.values())))
+    return dict(zip(parts, np.split(values, np.cumsum([*parts.values()])[:-1], 1), strict=True))
+
+
+def restore(stacks: Stacks, solved: Named) -> Batch:
+    """The couplings of those potentials. Nothing is solved."""
+    stacks = replace(stacks, count=len(solved["f"]))
+
+    def coupling(member: int) -> _core.Coupling:
+        f, g, rho, (epsilon,) = (solved[name][member] for name in ("f", "g", "rho", "epsilon"))
+        summary = {"epsilon": epsilon, "stages": [], "history": []}
+        result = _core.StoredResult.from_parts(summary, tuple(rho), f, g, None)
+        return stacks.problem(member).to_task(None).restore(result, np.empty((0, 0)))
+
+    return Batch(stacks, _core.Members.of(list(map(coupling, range(stacks.count)))))
