@@ -1,5 +1,6 @@
-"""A stand-in for POT's ot.sinkhorn."""
+"""sknr.sinkhorn, a stand-in for POT's ot.sinkhorn, and what sknr.pot shares with it."""
 
+from collections.abc import Collection
 from contextlib import nullcontext
 from typing import Any
 from warnings import catch_warnings
@@ -28,6 +29,23 @@ TUNING = {"tau", "epsilon0", "numInnerItermax", "print_period"}
 # Relative differences of two totals. The library itself evens out the first. Up to the second,
 # half precision explains one; up to the third, weights with few decimals may.
 EQUAL_TOTALS, ANY_ROUNDING, COARSEST_ROUNDING = 1e-6, 2e-3, 2.5e-2
+
+
+def choice(name: str, given: object, choices: Collection[str]) -> str:
+    """POT's names are in any case."""
+    if not isinstance(given, str) or given.lower() not in choices:
+        raise ValueError(f"{name}: expected one of {', '.join(choices)}, not {given!r}")
+    return given.lower()
+
+
+def check_tuning(names: Collection[str]) -> None:
+    if unknown := set(names) - TUNING:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+
+
+def check_labels(a: object, b: object, M: object) -> None:
+    check_rows("a and the rows of M", rows_of(a), rows_of(M), None)
+    check_rows("b and the columns of M", rows_of(b), columns_of(M), None)
 
 
 def weights(name: str, values: ArrayLike | None) -> Array | None:
@@ -65,11 +83,19 @@ def with_total_of(a: Array | None, b: Array | None, warn: bool) -> Array | None:
     return scaled
 
 
-def pot_log(coupling: Coupling) -> dict[str, Any]:
-    """P = diag(u) exp(−M / reg) diag(v). At a small reg only the logarithms are finite."""
+def log_scalings(coupling: Coupling) -> tuple[Array, Array]:
+    """log u and log v, with P = diag(u) exp(−M / reg) diag(v). −inf where a weight is 0."""
     with np.errstate(divide="ignore", over="ignore"):
-        log_u = coupling.f / coupling.epsilon + np.log(coupling.a)
-        log_v = coupling.g / coupling.epsilon + np.log(coupling.b)
+        return (
+            coupling.f / coupling.epsilon + np.log(coupling.a),
+            coupling.g / coupling.epsilon + np.log(coupling.b),
+        )
+
+
+def pot_log(coupling: Coupling) -> dict[str, Any]:
+    """At a small reg only the scalings' logarithms are finite."""
+    log_u, log_v = log_scalings(coupling)
+    with np.errstate(over="ignore"):
         scalings = {"log_u": log_u, "log_v": log_v, "u": np.exp(log_u), "v": np.exp(log_v)}
     errors = [progress.marginal_error for progress in coupling.summary.history]
     return {**scalings, "err": errors, "niter": coupling.summary.iterations, "coupling": coupling}
@@ -88,6 +114,15 @@ def guess_of_g(log_v: ArrayLike, b: Array | None, reg: float) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         g = reg * (scaled if b is None or b.shape != scaled.shape else scaled - np.log(b))
     return np.where(np.isfinite(g), g, 0.0)
+
+
+def run(verbose: bool, warn: bool, **arguments: Any) -> Coupling:
+    """`solve`, with POT's switches for what it says."""
+    with nullcontext() if warn else catch_warnings(action="ignore", category=ConvergenceWarning):
+        coupling = solve(**arguments)
+    if verbose:
+        print(coupling.summary.message)
+    return coupling
 
 
 def sinkhorn(
@@ -116,32 +151,16 @@ def sinkhorn(
 
     If `b` is a matrix with a histogram in each column, the result is their transport costs.
     """
-    if method.lower() not in METHODS:
-        raise ValueError(f"method: expected one of {', '.join(METHODS)}, not {method!r}")
-    if unknown := tuning.keys() - TUNING:
-        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    choice("method", method, METHODS)
+    check_tuning(tuning)
     source = weights("a", a)
-    check_rows("a and the rows of M", rows_of(a), rows_of(M), None)
-    check_rows("b and the columns of M", rows_of(b), columns_of(M), None)
+    check_labels(a, b, M)
+    options = {"epsilon": reg, "tol": stopThr, "max_iterations": numItermax}
 
     def couple(target: Array | None, log_v: ArrayLike | None) -> Coupling:
         target = with_total_of(source, target, warn)
         start = None if log_v is None else guess_of_g(log_v, target, reg)
-        with (
-            nullcontext() if warn else catch_warnings(action="ignore", category=ConvergenceWarning)
-        ):
-            coupling = solve(
-                a=source,
-                b=target,
-                cost=M,
-                epsilon=reg,
-                tol=stopThr,
-                max_iterations=numItermax,
-                warm_start=start,
-            )
-        if verbose:
-            print(coupling.summary.message)
-        return coupling
+        return run(verbose, warn, a=source, b=target, cost=M, warm_start=start, **options)
 
     guess = None if warmstart is None else warmstart[1]
     if b is None or (histograms := real_array("b", b)).ndim != 2:

@@ -1,0 +1,27 @@
+"""POT's entropic functions, with its arguments, results, log keys and dtypes, on sknr's solver.
+
+>>> import sknr.pot as ot
+>>> M = ot.dist([[0], [1]], [[100], [101]])
+>>> round(ot.sinkhorn2([], [], M, 0.01))
+10000
+
+NumPy arrays, PyTorch tensors and JAX arrays come back as such. POT itself is not needed.
+"""
+
+from ._pot_dist import dist, unif
+from ._pot_result import LazyTensor, OTResult
+from ._pot_sinkhorn import sinkhorn, sinkhorn2, sinkhorn_unbalanced, sinkhorn_unbalanced2
+from ._pot_solve import solve, solve_sample
+
+__all__ = [
+    "LazyTensor",
+    "OTResult",
+    "dist",
+    "sinkhorn",
+    "sinkhorn2",
+    "sinkhorn_unbalanced",
+    "sinkhorn_unbalanced2",
+    "solve",
+    "solve_sample",
+    "unif",
+]
