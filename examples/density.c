@@ -1,6 +1,7 @@
 /* A density on a DMDA drifts and spreads, and is compared with a target after each time step. Each
    solve starts from the one before; compare the passes under -ot_sknr_warm_start false.
-   Other options: -steps, -da_grid_x, -da_grid_y, and any of the solver's, such as -ot_sknr_view. */
+   Other options: -steps, -da_grid_x, -da_grid_y, and any of the solver's, such as -ot_sknr_view.
+   -out FILE writes the fields that gallery/density_picture.py draws. */
 #include <petscdmda.h>
 #include <sknr/sknr.h>
 
@@ -19,27 +20,6 @@ static PetscErrorCode SetBump(DM grid, PetscReal x, PetscReal y, PetscReal width
     }
   }
   PetscCall(DMDAVecRestoreArray(grid, density, &u));
-  PetscFunctionReturn(0);
-}
-
-/* The cells' centres, one a row, in the order of the grid's global Vecs. */
-static PetscErrorCode CreateCentres(DM grid, Mat* centres) {
-  DMDALocalInfo info;
-  PetscInt row;
-
-  PetscFunctionBeginUser;
-  PetscCall(DMDAGetLocalInfo(grid, &info));
-  PetscCall(MatCreateDense(PetscObjectComm((PetscObject)grid), info.xm * info.ym, PETSC_DECIDE,
-                           PETSC_DETERMINE, 2, NULL, centres));
-  PetscCall(MatGetOwnershipRange(*centres, &row, NULL));
-  for (PetscInt j = info.ys; j < info.ys + info.ym; ++j) {
-    for (PetscInt i = info.xs; i < info.xs + info.xm; ++i, ++row) {
-      PetscCall(MatSetValue(*centres, row, 0, (i + 0.5) / info.mx, INSERT_VALUES));
-      PetscCall(MatSetValue(*centres, row, 1, (j + 0.5) / info.my, INSERT_VALUES));
-    }
-  }
-  PetscCall(MatAssemblyBegin(*centres, MAT_FINAL_ASSEMBLY));
-  PetscCall(MatAssemblyEnd(*centres, MAT_FINAL_ASSEMBLY));
   PetscFunctionReturn(0);
 }
 
@@ -88,15 +68,34 @@ static PetscErrorCode Compare(SKNR sknr, PetscInt step) {
   PetscFunctionReturn(0);
 }
 
+/* Three Vecs of the grid, which a viewer writes in the natural order on any number of ranks. */
+static PetscErrorCode Write(SKNR sknr, Vec density, Vec target, PetscViewer viewer) {
+  Vec f, potential;
+
+  PetscFunctionBeginUser;
+  PetscCall(SKNRGetPotentials(sknr, &f, NULL));
+  PetscCall(VecDuplicate(density, &potential));
+  PetscCall(VecCopy(f, potential));
+  PetscCall(VecView(density, viewer));
+  PetscCall(VecView(target, viewer));
+  PetscCall(VecView(potential, viewer));
+  PetscCall(VecDestroy(&potential));
+  PetscFunctionReturn(0);
+}
+
 int main(int argc, char** argv) {
   PetscInt steps = 10;
+  char out[PETSC_MAX_PATH_LEN] = "";
+  PetscViewer viewer = NULL;
   DM grid;
+  DMDALocalInfo info;
   Vec density, target;
-  Mat centres;
   SKNR sknr;
 
   PetscCall(PetscInitialize(&argc, &argv, NULL, NULL));
   PetscCall(PetscOptionsGetInt(NULL, NULL, "-steps", &steps, NULL));
+  PetscCall(PetscOptionsGetString(NULL, NULL, "-out", out, sizeof out, NULL));
+  if (out[0]) PetscCall(PetscViewerASCIIOpen(PETSC_COMM_WORLD, out, &viewer));
   PetscCall(DMDACreate2d(PETSC_COMM_WORLD, DM_BOUNDARY_PERIODIC, DM_BOUNDARY_PERIODIC,
                          DMDA_STENCIL_STAR, 32, 32, PETSC_DECIDE, PETSC_DECIDE, 1, 1, NULL, NULL,
                          &grid));
@@ -106,26 +105,27 @@ int main(int argc, char** argv) {
   PetscCall(DMCreateGlobalVector(grid, &target));
   PetscCall(SetBump(grid, 0.3, 0.4, 0.1, density));
   PetscCall(SetBump(grid, 0.7, 0.6, 0.15, target));
-  PetscCall(CreateCentres(grid, &centres));
+  PetscCall(DMDAGetLocalInfo(grid, &info));
+  const PetscReal spacing[] = {1.0 / info.mx, 1.0 / info.my};
 
   /* The SKNR refers to the Vecs, so each solve sees the density as it is then. */
   PetscCall(SKNRCreate(PETSC_COMM_WORLD, &sknr));
   PetscCall(SKNRSetOptionsPrefix(sknr, "ot_"));
-  PetscCall(SKNRSetPoints(sknr, centres, centres));
+  PetscCall(SKNRSetGrids(sknr, grid, grid, spacing));
   PetscCall(SKNRSetMarginals(sknr, density, target));
   PetscCall(SKNRSetOption(sknr, "normalize", "true"));
   PetscCall(SKNRSetEpsilon(sknr, 1e-3));
   PetscCall(SKNRSetTolerances(sknr, 1e-6, PETSC_DEFAULT));
   PetscCall(SKNRSetFromOptions(sknr));
 
-  PetscCall(Compare(sknr, 0));
-  for (PetscInt step = 1; step <= steps; ++step) {
-    PetscCall(Advance(grid, density));
+  for (PetscInt step = 0; step <= steps; ++step) {
+    if (step > 0) PetscCall(Advance(grid, density));
     PetscCall(Compare(sknr, step));
+    if (viewer) PetscCall(Write(sknr, density, target, viewer));
   }
 
   PetscCall(SKNRDestroy(&sknr));
-  PetscCall(MatDestroy(&centres));
+  PetscCall(PetscViewerDestroy(&viewer));
   PetscCall(VecDestroy(&target));
   PetscCall(VecDestroy(&density));
   PetscCall(DMDestroy(&grid));
