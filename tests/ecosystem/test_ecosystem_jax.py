@@ -196,15 +196,34 @@ def test_a_solve_that_does_not_converge_warns_under_jit():
         hasty(*problem(n=30, m=30)).block_until_ready()
 
 
-def test_a_new_process_gets_large_results_on_the_inputs_device():
-    """Work this large is dispatched on JAX's own threads."""
-    script = """
-import jax, sknr.jax
-device = jax.devices()[1]
-x, y = jax.device_put(jax.random.normal(jax.random.key(0), (2, 600, 3)), device)
-slope = jax.grad(lambda x: (sknr.jax.plan(cost=x @ y.T, epsilon=1.0) ** 2).sum())
-for function in jax.jit(slope), slope, lambda x: sknr.jax.divergence(x, y):
-    assert function(x).block_until_ready().devices() == {device}
-"""
-    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "2"}
+def run_alone(script, devices):
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": str(devices)}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True, timeout=300)
+
+
+def test_large_arrays_under_jit_do_not_deadlock_on_one_core():
+    script = """
+import os
+os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import jax, sknr.jax
+x = jax.random.normal(jax.random.key(0), (1000, 3))
+slope = jax.jit(jax.grad(lambda x: (sknr.jax.plan(cost=x @ x.T, epsilon=1) ** 2).sum()))
+assert slope(x - slope(x)).any()
+"""
+    run_alone(script, devices=1)
+
+
+def test_several_devices_get_their_own_results():
+    script = """
+import jax, numpy as np, sknr.jax
+x = jax.random.normal(jax.random.key(0), (2, 5, 3))
+slope = jax.grad(lambda x: (sknr.jax.plan(x, x**2, epsilon=1) ** 2).sum())
+device = jax.devices()[1]
+for function in jax.jit(slope), slope, lambda x: sknr.jax.divergence(x, x):
+    assert function(jax.device_put(x, device)).devices() == {device}
+mesh, split = jax.sharding.Mesh(jax.devices(), "i"), jax.sharding.PartitionSpec("i")
+by_shards = jax.shard_map(slope, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+for function in jax.pmap(slope), jax.jit(by_shards):
+    np.testing.assert_allclose(function(x), slope(x), atol=1e-6)
+"""
+    run_alone(script, devices=2)

@@ -7,6 +7,7 @@ of a plan's tangent is linear, and JAX gets reverse mode by transposing it.
 # mypy: allow-untyped-calls
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,6 +19,7 @@ from jax.interpreters import ad, batching, mlir
 from numpy.typing import NDArray
 
 from ._autograd import FIRST_ORDER_ONLY, Step, directional
+from ._jax_callback import call_back
 
 primitive = Primitive("sknr")
 primitive.multiple_results = True
@@ -35,7 +37,7 @@ def output_types(*arrays: Any, step: Step) -> list[Any]:
     ]
 
 
-def on_host(step: Step, arrays: Sequence[Any]) -> list[NDArray[Any]]:
+def on_host(step: Step, *arrays: Any) -> list[NDArray[Any]]:
     found = step(*map(np.asarray, arrays))
     types = output_types(*arrays, step=step)
     return [array.astype(like.dtype, copy=False) for array, like in zip(found, types, strict=True)]
@@ -45,22 +47,11 @@ def at_once(*arrays: Any, step: Step) -> list[jax.Array]:
     """The results go to the device that the inputs are committed to, if there is one."""
     placed = (array for array in arrays if getattr(array, "committed", False))
     device = next((min(array.devices(), key=lambda one: one.id) for array in placed), None)
-    return [jax.device_put(array, device) for array in on_host(step, arrays)]
+    return [jax.device_put(array, device) for array in on_host(step, *arrays)]
 
 
 def by_callback(*arrays: jax.Array, step: Step) -> list[jax.Array]:
-    """Arrays cross as bytes: the callback's thread would round doubles if x64 is set only here."""
-    dtypes = [array.dtype for array in arrays]
-    types = output_types(*arrays, step=step)
-
-    def callback(*data: Any) -> list[NDArray[np.uint8]]:
-        given = [np.asarray(d).view(dtype)[..., 0] for d, dtype in zip(data, dtypes, strict=True)]
-        return [array[..., None].view(np.uint8) for array in on_host(step, given)]
-
-    shapes = [jax.ShapeDtypeStruct((*t.shape, t.dtype.itemsize), np.uint8) for t in types]
-    data = [jax.lax.bitcast_convert_type(array, np.uint8) for array in arrays]
-    found = jax.pure_callback(callback, shapes, *data)
-    return [jax.lax.bitcast_convert_type(d, t.dtype) for d, t in zip(found, types, strict=True)]
+    return call_back(partial(on_host, step), output_types(*arrays, step=step), *arrays)
 
 
 def mapped(
