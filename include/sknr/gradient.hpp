@@ -24,7 +24,8 @@ struct Gradient {
 SKNR_EXPORT Gradient objective_gradient(const Coupling& coupling);
 
 /// The plan's vector-Jacobian product: the gradient of a loss whose derivative by P is W. It takes
-/// one solve with the Hessian, to the tolerance of `options` and within their memory and storage.
+/// one solve with the Hessian, to the tolerance of `options`, with their memory, storage and
+/// threads.
 class SKNR_EXPORT PlanVjp {
  public:
   /// From this rank's rows of W, which are borrowed for as long as cost_gradient() is called.

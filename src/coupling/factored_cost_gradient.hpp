@@ -8,8 +8,8 @@
 
 namespace sknr {
 
-/// The matrix ε G = P (α + β - W) of plan_vjp.cpp, by its products, where the plan has factors and
-/// W is a product. It borrows all but α. Vectors are over the sides, and everything is collective.
+/// The matrix ε G = P (α + β - W) of adjoint.cpp, by its products, where the plan has factors and
+/// W is not dense. It borrows all but α. Vectors are over the sides, and everything is collective.
 class FactoredCostGradient {
  public:
   /// The products with the plan that one with this matrix takes.

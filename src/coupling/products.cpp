@@ -73,17 +73,14 @@ Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums 
   return columns_to_input(plan, outputs);
 }
 
-/// The first thread has all of its process's rows.
-RowsView part_of(const Solution& part, RowsView rows) {
-  return part.level.cost->comm().is_first_thread() ? rows : RowsView();
-}
-
 SideVectors on_sources(const Solution& part, RowsView x) {
-  return read_vectors(part.level.cost->sources(), part_of(part, x), "vectors over the sources");
+  const CostData& cost = *part.level.cost;
+  return read_vectors(cost.sources(), as_input(cost.comm(), x), "vectors over the sources");
 }
 
 SideVectors on_targets(const Solution& part, RowsView y) {
-  return read_vectors(part.level.cost->targets(), part_of(part, y), "vectors over the targets");
+  const CostData& cost = *part.level.cost;
+  return read_vectors(cost.targets(), as_input(cost.comm(), y), "vectors over the targets");
 }
 
 Rows times(const Solution& solution, RowsView y, RowSums sums) {

@@ -15,6 +15,11 @@ using Vectors = std::vector<AlignedVector>;
 
 Vectors zero_vectors(Index count, const PlanRows& plan);
 
+/// A rank's part of its process's rows: the first thread has them all.
+inline RowsView as_input(const Communicator& comm, RowsView rows) {
+  return comm.is_first_thread() ? rows : RowsView();
+}
+
 // These are collective.
 
 /// Throws InputError, about `name`, at the first value that is not finite.

@@ -39,8 +39,9 @@ class Gibbs {
   Gibbs(Gibbs&&) = default;
   Gibbs& operator=(const Gibbs&) = delete;
 
+  /// `known` may have the blocks that an earlier call gave for this panel, which saves the search.
   /// Valid until the next call. Not collective.
-  const GibbsPanel& evaluate(const Panel& panel);
+  const GibbsPanel& evaluate(const Panel& panel, Blocks known = {});
 
   [[nodiscard]] const Absorbed& absorbed() const { return *data_->absorbed; }
   [[nodiscard]] std::shared_ptr<const Absorbed> shared_absorbed() const { return data_->absorbed; }

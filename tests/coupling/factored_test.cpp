@@ -59,6 +59,13 @@ TEST_P(FactoredCoupling, TheVectorJacobianProductAgrees) {
   expect_same(found.gradient(), expected.gradient(), 1e-5);
 }
 
+TEST_P(FactoredCoupling, SoDoesThatOfADenseCotangent) {
+  const Rows w = product(on_sources_, transposed(whole(on_targets_)));
+  const PlanVjp found(factored_, w, options_);
+  EXPECT_TRUE(found.converged());
+  expect_same(found.gradient(), PlanVjp(plain_, on_sources_, on_targets_).gradient(), 1e-5);
+}
+
 class FactoredAnalysis : public FactoredCoupling {};
 INSTANTIATE_TEST_SUITE_P(LowDimension, FactoredAnalysis,
                          testing::Values(low_dimensional_case("plane"),

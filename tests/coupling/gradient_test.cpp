@@ -70,6 +70,40 @@ TEST(Vjp, OfFactorsIsThatOfTheirProduct) {
   }
 }
 
+void expect_same(const PlanVjp& found, const PlanVjp& expected, Range rows) {
+  EXPECT_TRUE(found.converged()) << found.residual();
+  const Gradient& one = found.gradient();
+  const Gradient& other = expected.gradient();
+  EXPECT_TRUE(agree(whole(one.source_points), whole(other.source_points), 1e-7));
+  EXPECT_TRUE(agree(whole(one.target_points), whole(other.target_points), 1e-7));
+  EXPECT_TRUE(agree(whole(one.source_weights), whole(other.source_weights), 1e-7));
+  EXPECT_TRUE(agree(whole(one.target_weights), whole(other.target_weights), 1e-7));
+  EXPECT_TRUE(agree(whole(found.cost_gradient(rows)), whole(expected.cost_gradient(rows)), 1e-7));
+}
+
+TEST(Vjp, IsTheSameOnThreads) {
+  const Case plane = clouds("plane", 90, 530, 2, 0.05);
+  for (const Case& of : {plane, plane.with_matrix(), clouds("many", 90, 530, 24, 3, {40, 60})}) {
+    SCOPED_TRACE(of.name);
+    const Coupling coupling = of.solve(1e-10);
+    const Rows w = part(noise(90, 530, 1), own(90));
+    expect_same(PlanVjp(coupling, w, {.threads = 3}), PlanVjp(coupling, w), own(90));
+    const Rows left = part(noise(90, 3, 2), own(90));
+    const Rows right = part(noise(530, 3, 3), own(530));
+    expect_same(PlanVjp(coupling, left, right, {.threads = 3}), PlanVjp(coupling, left, right),
+                own(90));
+  }
+}
+
+TEST(Vjp, OnThreadsNamesTheRowOfABadValue) {
+  Rows w = noise(30, 40, 1);
+  w.row(27)[5] = std::nan("");
+  const Coupling coupling = clouds("", 30, 40, 2, 1).solve();
+  const Rows own_w = part(w, own(30));
+  EXPECT_THAT(refusal([&] { PlanVjp(coupling, own_w, {.threads = 3}); }),
+              HasSubstr("at row 27, column 5"));
+}
+
 TEST(Vjp, IsTheSameWithoutGatheringTheTargets) {
   const Case of = clouds("", 300, 700, 2, 0.02);
   const Rows left = part(noise(300, 3, 1), own(300));
@@ -103,8 +137,8 @@ TEST(Vjp, OfAColdPlanTakesFewerPassesThanItsSolveInEveryStorage) {
 
 TEST(Vjp, OfLongRowsMatchesFiniteDifferences) {
   for (const Penalties rho : {Penalties{}, Penalties{2, 3}}) {
-    const Case of = clouds("", 9, 330, 2, 2, rho);
-    const Rows w = noise(9, 330, 1);
+    const Case of = clouds("", 9, 430, 2, 2, rho);
+    const Rows w = noise(9, 430, 1);
     const Rows own_w = part(w, own(9));
     const PlanVjp vjp(of.solve(), own_w);
     EXPECT_TRUE(vjp.converged()) << vjp.residual();

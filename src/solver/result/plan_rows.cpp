@@ -19,6 +19,15 @@ double work_of(const GibbsPanel& panel, const Panel& /*which*/) {
   return static_cast<double>(screening + panel.computed + std::ssize(panel.blocks));
 }
 
+/// Where the solver has this rank's input rows, rising, so that a panel's rows are neighbours.
+std::vector<Index> input_positions(const Side& side) {
+  std::vector<Index> positions = indices(side.layout.own());
+  if (side.layout.comm().size() == 1) return positions;
+  positions = converted<Index>(side.ordering.sums(converted<double>(positions)));
+  std::ranges::sort(positions);
+  return positions;
+}
+
 }  // namespace
 
 PlanRows::PlanRows(const Solution& solution, Gibbs gibbs) : gibbs_(std::move(gibbs)) {
@@ -34,21 +43,31 @@ PlanRows PlanRows::spread_out(const Solution& solution, const Accuracy& accuracy
 
 PlanRows PlanRows::by_input(const Solution& solution, const Accuracy& accuracy) {
   if (solution.input_rows) return {*solution.input_rows, accuracy};
-  // In the solver's order, a panel's rows are neighbours.
   const Side& side = solution.level.cost->sources();
-  std::vector<Index> positions = indices(side.layout.own());
-  if (side.layout.comm().size() > 1) {
-    positions = converted<Index>(side.ordering.sums(converted<double>(positions)));
-    std::ranges::sort(positions);
-  }
-  PlanRows plan(solution,
-                Gibbs(spec_of(solution, accuracy), IndexMap(side.layout, positions), true));
+  PlanRows plan(solution, Gibbs(spec_of(solution, accuracy),
+                                IndexMap(side.layout, input_positions(side)), true));
   Names names = plan.find_names();
   names.local_rows.resize(names.rows.size());
   for (Index i = 0; i < std::ssize(names.rows); ++i)
     names.local_rows[names.rows[i] - side.input.own().begin] = i;
   plan.names_ = std::make_shared<const Names>(std::move(names));
   return plan;
+}
+
+PlanRows PlanRows::near_input(const Solution& solution, const Accuracy& accuracy) {
+  const CostData& cost = *solution.level.cost;
+  const Communicator& comm = cost.comm();
+  if (!cost.rows_can_move() || comm.size() == comm.threads()) return spread_out(solution, accuracy);
+  std::vector<Index> rows = input_positions(cost.sources());
+  if (comm.threads() > 1) {
+    const Thread& thread = comm.thread();
+    thread.share(std::exchange(rows, {}), [&](auto of) {
+      for (Index k = 0; k < std::ssize(of(0)); ++k) {
+        if (k / tile_width % thread.count() == thread.index()) rows.push_back(of(0)[k]);
+      }
+    });
+  }
+  return {solution, gibbs_on(spec_of(solution, accuracy), rows)};
 }
 
 PlanRows::Names PlanRows::find_names() const {
@@ -63,8 +82,8 @@ const PlanRows::Names& PlanRows::names() {
   return *names_;
 }
 
-PlanRows::Rows PlanRows::evaluate(const Panel& panel) {
-  Rows rows{gibbs_.evaluate(panel), {}};
+PlanRows::Rows PlanRows::evaluate(const Panel& panel, Blocks known) {
+  Rows rows{gibbs_.evaluate(panel, known), {}};
   for (Index i = 0; i < panel.count; ++i) {
     const Index row = panel.rows[i];
     const double mass =

@@ -33,6 +33,9 @@ class PlanRows {
   /// The rows that this rank was given, against every allowed column. Collective, unless the
   /// solution has_rows_at_hand().
   static PlanRows by_input(const Solution& solution, const Accuracy& accuracy = usual);
+  /// Rows that this rank's process was given, shared among its threads, against the columns in
+  /// their reach. Collective.
+  static PlanRows near_input(const Solution& solution, const Accuracy& accuracy);
   /// The same rows and columns, to compute on by itself.
   PlanRows(const PlanRows& other, const Accuracy& accuracy)
       : gibbs_(other.gibbs_, accuracy), sources_(other.sources_), names_(other.names_) {}
@@ -43,8 +46,8 @@ class PlanRows {
   /// Collective the first time, except after by_input().
   const Names& names();
 
-  /// Valid until the next call. Not collective.
-  Rows evaluate(const Panel& panel);
+  /// As Gibbs::evaluate().
+  Rows evaluate(const Panel& panel, Blocks known = {});
 
  private:
   struct Sources {
