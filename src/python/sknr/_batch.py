@@ -106,7 +106,8 @@ class Batch(Sequence[Coupling]):
             residual = misses[misses != 0][0]
             why = f"the Hessian solve stopped at a residual of {residual:.1e}"
             warn_of_members(misses != 0, why)
-        return PlanVjp(*map(self._split, by_cost.found.gradients()), by_cost)
+        x, y, a, b = map(self._split, by_cost.found.gradients())
+        return PlanVjp(x, y, a, b, by_cost)
 
 
 def unpickle(stacks: Stacks, couplings: list[Coupling]) -> Batch:
