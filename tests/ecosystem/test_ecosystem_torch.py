@@ -262,7 +262,7 @@ def test_bad_input_is_refused_by_name():
     with pytest.raises(TypeError, match="epsilon must be a constant"):
         objective(x, y, epsilon=a[0, 0])
     with pytest.raises(TypeError, match="'warm_start'"):
-        objective(x, y, warm_start=b)
+        objective(x, y, warm_start=b.detach())
 
 
 def test_the_gallerys_flow_reaches_its_target(tmp_path):
