@@ -242,6 +242,23 @@ def test_single_cells_are_followed_through_a_cost_matrix():
     assert_allclose(solved.pull(np.eye(50)[:, chosen] * sizes), plan[:, chosen] * sizes)
 
 
+def test_an_infinite_cost_forbids_its_pair():
+    matrix = some_matrix()
+    matrix[3], matrix[:, 5], matrix[0, 0] = np.inf, np.inf, np.inf
+    solved = solution(with_matrix(matrix), **SOFT)
+    plan = solved.transport_matrix
+    assert np.array_equal(plan == 0, np.isinf(matrix))
+    assert np.isfinite(solved.cost)
+    assert_allclose(solved.a, plan.sum(axis=1))
+    assert_allclose(solved.pull(np.eye(50)), plan)
+
+
+def test_a_largest_cost_from_a_sample_is_said(monkeypatch):
+    monkeypatch.setattr("sknr._moscot_cost.MOST_SCANNED_PAIRS", 100)
+    with pytest.warns(UserWarning, match="'max_cost' is the largest of a sample"):
+        solution(pair(), scale_cost="max_cost")
+
+
 def test_a_cell_without_descendants_does_not_fail_the_others():
     adata = cells()
     adata.obs.loc["cell3", "weight"] = 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from ._coupling import Coupling, unpickle
 from ._origin import Unpickled
+from ._problem import Side
 from ._types import Array, Indices
 
 
@@ -28,7 +29,8 @@ def transposed(coupling: Coupling) -> Coupling:
     """The coupling whose plan is Pᵀ, for a dense cost or points."""
     problem = coupling._solved.problem
     cost = np.ascontiguousarray(problem.cost.T) if isinstance(problem.cost, np.ndarray) else None
-    swapped = replace(problem, source=problem.target, target=problem.source, cost=cost)
+    source, target = Side(coupling.y, coupling.b.copy()), Side(coupling.x, coupling.a.copy())
+    swapped = replace(problem, source=source, target=target, cost=cost)
     n, m = coupling.shape
     summary = coupling._answer.summary() | {"n": m, "m": n}
     origin = Unpickled(swapped, np.empty((0, 0)))
