@@ -16,7 +16,6 @@ namespace {
 constexpr Index kept_blocks_per_row = 256;
 
 void add(std::vector<double>& sums, std::span<const double> more) {
-  sums.resize(std::max(sums.size(), more.size()));
   std::ranges::transform(more, sums, sums.begin(), std::plus());
 }
 
@@ -25,9 +24,9 @@ void add(std::vector<double>& sums, std::span<const double> more) {
 void CostGradientSums::operator+=(const CostGradientSums& more) {
   add(row_means, more.row_means);
   add(columns, more.columns);
-  for (Rows Gradient::*side : {&Gradient::source_points, &Gradient::target_points}) {
-    if ((points.*side).columns > 0) add((points.*side).values, (more.points.*side).values);
-  }
+  if (points.source_points.columns == 0) return;
+  add(points.source_points.values, more.points.source_points.values);
+  add(points.target_points.values, more.points.target_points.values);
 }
 
 CostGradientPasses::CostGradientPasses(const Solution& solution, const Cotangent& w,
@@ -40,6 +39,7 @@ CostGradientPasses::CostGradientPasses(const Solution& solution, const Cotangent
   if (!w.is_dense) factors_ = factors_for(w);
   factors_suit_w_ = has_factors();
   if (!factors_) factors_ = factors_for({});
+  if (factors_) factored_marginal_ = factors_->column_sums();
 }
 
 CostGradientSums CostGradientPasses::sum(const Terms& terms) {
@@ -56,15 +56,16 @@ CostGradientSums CostGradientPasses::by_factors(const Cotangent& w, const Terms&
   const FactoredCostGradient matrix(plan, w, terms.beta,
                                     response(solution_.level.rho.source, epsilon), terms.alpha);
   CostGradientSums sums{.row_means = matrix.row_means(),
+                        .columns = matrix.column_sums(factored_marginal_),
                         .row_marginal = plan.row_sums(),
-                        .column_marginal = plan.column_sums(),
+                        .column_marginal = factored_marginal_,
                         .entries = static_cast<Index>(plan.gibbs.entries)};
-  sums.columns = matrix.transposed_times(std::vector<double>(sums.row_means.size(), 1));
   if (!terms.with_points) return sums;
-  set_point_gradient(*solution_.level.cost->points(),
-                     {std::bind_front(&FactoredCostGradient::times, &matrix),
-                      std::bind_front(&FactoredCostGradient::transposed_times, &matrix)},
-                     sums.points);
+  set_point_gradient(
+      *solution_.level.cost->points(),
+      {matrix.row_sums(), sums.columns, std::bind_front(&FactoredCostGradient::times, &matrix),
+       std::bind_front(&FactoredCostGradient::transposed_times, &matrix)},
+      sums.points);
   for (Rows* points : {&sums.points.source_points, &sums.points.target_points}) {
     for (double& value : points->values) value /= epsilon;
   }

@@ -23,7 +23,7 @@ struct CostGradientSums {
   std::vector<double> column_marginal{};
   Index entries = 0;  ///< Those that the pass kept.
 
-  /// Adds the linear ones.
+  /// Adds the linear ones, and the points if this has them.
   void operator+=(const CostGradientSums& more);
 };
 
@@ -55,6 +55,7 @@ class CostGradientPasses {
   const Cotangent& w_;
   Accuracy accuracy_;
   std::optional<PlanFactors> factors_;
+  std::vector<double> factored_marginal_;  ///< Their Pᵀ1.
   bool factors_suit_w_ = false;
   std::optional<PlanRows> rows_;
   std::vector<std::vector<Block>> kept_blocks_;  ///< Of the first panels, by the first pass.

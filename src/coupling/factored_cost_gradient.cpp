@@ -22,7 +22,12 @@ void add(std::vector<double>& sums, double sign, std::span<const double> factors
 FactoredCostGradient::FactoredCostGradient(const PlanFactors& plan, const Cotangent& w,
                                            std::span<const double> beta, double tau,
                                            const std::vector<double>* alpha)
-    : plan_(plan), w_(w), beta_(beta), means_(plan.gibbs.weighted_times(beta)) {
+    : plan_(plan),
+      w_(w),
+      beta_(beta),
+      has_beta_(plan.gibbs.absorbed->cost.comm().any(l1_norm(beta) != 0)),
+      means_(has_beta_ ? plan.gibbs.weighted_times(beta)
+                       : std::vector<double>(plan.row_factors.size())) {
   for (std::size_t k = 0; k < w.right.size(); ++k)
     add(means_, -1, w.left[k], plan.gibbs.weighted_times(w.right[k]));
   for (std::size_t i = 0; i < means_.size(); ++i) {
@@ -31,8 +36,22 @@ FactoredCostGradient::FactoredCostGradient(const PlanFactors& plan, const Cotang
   }
 }
 
+std::vector<double> FactoredCostGradient::row_sums() const {
+  const std::vector<double> masses = plan_.row_sums();
+  std::vector<double> sums = scaled(masses, alpha_);
+  add(sums, -1, masses, means_);
+  return sums;
+}
+
+std::vector<double> FactoredCostGradient::column_sums(std::span<const double> marginal) const {
+  std::vector<double> sums = transposed_without_beta(std::vector<double>(alpha_.size(), 1));
+  add(sums, 1, beta_, marginal);
+  return sums;
+}
+
 std::vector<double> FactoredCostGradient::times(std::span<const double> y) const {
-  std::vector<double> x = plan_.times(scaled(y, beta_));
+  std::vector<double> x =
+      has_beta_ ? plan_.times(scaled(y, beta_)) : std::vector<double>(alpha_.size());
   add(x, 1, alpha_, plan_.times(y));
   for (std::size_t k = 0; k < w_.right.size(); ++k)
     add(x, -1, w_.left[k], plan_.times(scaled(y, w_.right[k])));
@@ -40,8 +59,13 @@ std::vector<double> FactoredCostGradient::times(std::span<const double> y) const
 }
 
 std::vector<double> FactoredCostGradient::transposed_times(std::span<const double> x) const {
+  std::vector<double> y = transposed_without_beta(x);
+  if (has_beta_) add(y, 1, beta_, plan_.transposed_times(x));
+  return y;
+}
+
+std::vector<double> FactoredCostGradient::transposed_without_beta(std::span<const double> x) const {
   std::vector<double> y = plan_.transposed_times(scaled(x, alpha_));
-  add(y, 1, beta_, plan_.transposed_times(x));
   for (std::size_t k = 0; k < w_.left.size(); ++k)
     add(y, -1, w_.right[k], plan_.transposed_times(scaled(x, w_.left[k])));
   return y;

@@ -21,13 +21,20 @@ class FactoredCostGradient {
 
   /// Each row's mean of W - β.
   [[nodiscard]] const std::vector<double>& row_means() const { return means_; }
+  [[nodiscard]] std::vector<double> row_sums() const;
+  /// From the plan's.
+  [[nodiscard]] std::vector<double> column_sums(std::span<const double> marginal) const;
   [[nodiscard]] std::vector<double> times(std::span<const double> y) const;
   [[nodiscard]] std::vector<double> transposed_times(std::span<const double> x) const;
 
  private:
+  /// That of P (α - W).
+  [[nodiscard]] std::vector<double> transposed_without_beta(std::span<const double> x) const;
+
   const PlanFactors& plan_;
   const Cotangent& w_;
   std::span<const double> beta_;
+  bool has_beta_;  ///< Whether it is not 0, on any rank.
   std::vector<double> means_;
   std::vector<double> alpha_;
 };

@@ -23,9 +23,10 @@ std::vector<double> weight_gradient(std::span<const double> potential, double ep
 
 void set_point_gradient(const Solution& solution, Gradient& gradient) {
   const PointCost& cost = *solution.level.cost->points();
-  if (const auto factors = PlanFactors::of(solution, 2 * (cost.dimension() + 1))) {
+  if (const auto factors = PlanFactors::of(solution, 2 * cost.dimension() + 1)) {
     return set_point_gradient(cost,
-                              {std::bind_front(&PlanFactors::times, &*factors),
+                              {factors->row_sums(), factors->column_sums(),
+                               std::bind_front(&PlanFactors::times, &*factors),
                                std::bind_front(&PlanFactors::transposed_times, &*factors)},
                               gradient);
   }

@@ -30,10 +30,9 @@ void undo_cosine_scaling(const PointCost& cost, Gradient& gradient) {
 }
 
 /// 2 Σ_j G[i, j] (x[i] - y[j]), axis by axis.
-SideVectors pulls(const PointCloud& x, const PointCloud& y,
+SideVectors pulls(const PointCloud& x, const PointCloud& y, std::span<const double> sums,
                   const std::function<std::vector<double>(std::span<const double>)>& times) {
-  std::vector<double> values(y.size(), 1);
-  const std::vector<double> sums = times(values);
+  std::vector<double> values(y.size());
   SideVectors pulls;
   for (Index axis = 0; axis < x.dimension(); ++axis) {
     for (Index j = 0; j < y.size(); ++j) values[j] = y.coordinate(j, axis);
@@ -48,8 +47,9 @@ SideVectors pulls(const PointCloud& x, const PointCloud& y,
 void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient) {
   const PointCloud& x = *cost.source()->own;
   const PointCloud& y = *cost.target()->own;
-  gradient.source_points = to_input(cost.sources(), pulls(x, y, matrix.times));
-  gradient.target_points = to_input(cost.targets(), pulls(y, x, matrix.transposed_times));
+  gradient.source_points = to_input(cost.sources(), pulls(x, y, matrix.row_sums, matrix.times));
+  gradient.target_points =
+      to_input(cost.targets(), pulls(y, x, matrix.column_sums, matrix.transposed_times));
   undo_cosine_scaling(cost, gradient);
 }
 

@@ -9,13 +9,15 @@
 
 namespace sknr {
 
-/// A matrix G over the sources and the targets, by its products. Both are collective.
+/// A matrix G over the sources and the targets, by its sums and its products, which are collective.
 struct Products {
+  std::vector<double> row_sums;
+  std::vector<double> column_sums;
   std::function<std::vector<double>(std::span<const double>)> times;
   std::function<std::vector<double>(std::span<const double>)> transposed_times;
 };
 
-/// As PointGradient, for the squared distance, in 2 × (dimension + 1) products. Collective.
+/// As PointGradient, for the squared distance, in 2 × dimension products. Collective.
 void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient);
 
 /// The chain rule from the cost to the points: sums G[i, j] × the gradient of C[i, j], for a matrix

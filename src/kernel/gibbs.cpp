@@ -28,8 +28,12 @@ const GibbsPanel& Gibbs::evaluate(const Panel& panel, Blocks known) {
   const simd::Routines& routines = simd::tuned();
   const Data& data = *data_;
   const double epsilon = absorbed().epsilon;
-  if (!screen_) screen_ = local().screen({data.potential, data.scores, accuracy_.cutoff * epsilon});
-  known.empty() ? screen_->select(panel, blocks_) : blocks_.assign(known.begin(), known.end());
+  blocks_.assign(known.begin(), known.end());
+  if (known.empty()) {
+    if (!screen_)
+      screen_ = local().screen({data.potential, data.scores, accuracy_.cutoff * epsilon});
+    screen_->select(panel, blocks_);
+  }
   if (tiles_.size() < blocks_.size() * tile_entries) {
     tiles_ = AlignedVector(
         std::min(2 * blocks_.size() * tile_entries, data.local_weights.size() * tile_width));

@@ -78,8 +78,9 @@ Rows outcomes(const Members& members) {
   Rows all;
   for (const Coupling& coupling : members.couplings) {
     const Summary& s = coupling.summary();
-    std::vector row{s.converged() ? 1.0 : 0.0, s.epsilon, s.marginal_error, s.transport_cost,
-                    s.objective};
+    std::vector row{s.converged() ? 1.0 : 0.0, s.epsilon,   s.marginal_error,
+                    s.transport_cost,          s.objective, coupling.rho().source,
+                    coupling.rho().target};
     append(all, {1, std::ssize(row), row});
   }
   return all;
@@ -95,6 +96,21 @@ auto vectors(const Members& members) {
     append(all[3], coupling.target_weights());
   }
   return std::tuple_cat(std::move(all));
+}
+
+/// The couplings of stored potentials. `constants` has ε, ρ₁ and ρ₂ for each member.
+auto restore(const Task& task, const Arrays& arrays, RowsView constants, RowsView f, RowsView g) {
+  const Batch batch = as_batch(task, f.rows, arrays);
+  Members members{std::vector(f.rows, Coupling(nullptr))};
+  for_each_member(batch.members, task.options, [&](Index k, const Options& /*options*/) {
+    Problem problem = batch.problem(k);
+    const std::span<const double> own = constants.row(k);
+    problem.epsilon = own[0];
+    problem.rho = {own[1], own[2]};
+    problem.scale = Scale::none;
+    members.couplings[k] = Coupling::from_potentials(problem, f.row(k), g.row(k));
+  });
+  return hand_over(std::move(members));
 }
 
 void bind_members(nb::module_& module) {
@@ -113,6 +129,7 @@ void bind_members(nb::module_& module) {
                   [](std::vector<Coupling> all) { return hand_over(Members{std::move(all)}); })
       .def("__getitem__",
            [](const Members& members, Index k) { return hand_over(members.couplings.at(k)); })
+      .def_static("restore", restore, call)
       .def("outcomes", outcomes)
       .def("vectors", vectors)
       .def("plans", plans, call)

@@ -34,15 +34,16 @@ class Batch(Sequence[Coupling]):
 
     Attributes:
         converged, epsilon, marginal_error, transport_cost, objective: One value for each member.
-        f, g, a, b: The potentials and the weights, one row for each member.
+        f, g, a, b, rho: The potentials, the weights and the penalties, one row for each member.
     """
 
     def __init__(self, stacks: Stacks, members: _core.Members) -> None:
         self._stacks = stacks
         self._members = members
-        converged, *values = frozen(members.outcomes()).T
-        self.converged: NDArray[np.bool_] = converged != 0
-        self.epsilon, self.marginal_error, self.transport_cost, self.objective = values
+        table = frozen(members.outcomes())
+        self.converged: NDArray[np.bool_] = table[:, 0] != 0
+        self.epsilon, self.marginal_error, self.transport_cost, self.objective = table.T[1:5]
+        self.rho = table[:, 5:]
         self.f, self.g, self.a, self.b = (frozen(self._split(v)) for v in members.vectors())
 
     def __len__(self) -> int:

@@ -23,8 +23,8 @@ def packed_length(n: int, m: int) -> int:
 
 
 def pack(batch: Batch) -> NDArray[np.int32]:
-    rho = [batch._members[member].rho() for member in range(len(batch))]
-    return np.column_stack((batch.epsilon, rho, batch.f, batch.g, batch.a, batch.b)).view(np.int32)
+    parts = batch.epsilon, batch.rho, batch.f, batch.g, batch.a, batch.b
+    return np.column_stack(parts).view(np.int32)
 
 
 def unpack(solution: NDArray[np.generic], count: int, n: int, m: int) -> Named:
@@ -37,11 +37,6 @@ def unpack(solution: NDArray[np.generic], count: int, n: int, m: int) -> Named:
 def restore(stacks: Stacks, solved: Named) -> Batch:
     """The couplings of those potentials. Nothing is solved."""
     stacks = replace(stacks, count=len(solved["f"]))
-
-    def coupling(member: int) -> _core.Coupling:
-        f, g, rho, (epsilon,) = (solved[name][member] for name in ("f", "g", "rho", "epsilon"))
-        summary = {"epsilon": epsilon, "stages": [], "history": []}
-        result = _core.StoredResult.from_parts(summary, tuple(rho), f, g, None)
-        return stacks.problem(member).to_task(None).restore(result, np.empty((0, 0)))
-
-    return Batch(stacks, _core.Members.of(list(map(coupling, range(stacks.count)))))
+    constants = np.column_stack((solved["epsilon"], solved["rho"]))
+    arrays = map(np.ascontiguousarray, (constants, solved["f"], solved["g"]))
+    return Batch(stacks, _core.Members.restore(stacks.describe(), stacks.arrays, *arrays))
