@@ -2,9 +2,10 @@
 
 PYTHONPATH=build/python .venv-ecosystem/bin/python tests/benchmarks/batches.py [--data FOLDER]
 
-Each member is a sample of a case's clouds, scaled to a mean cost of 1. Every solver goes from points
-to plans, and counts only if each plan's L1 marginal error is within the tolerance. A peer gets the
-loosest threshold that does that, and the best of its modes and precisions. Compiling is not timed.
+Each member is a sample of a case's clouds, scaled to a mean cost of 1. Every solver goes from
+points to plans, and counts only if each plan's L1 marginal error is within the tolerance. A peer
+gets the loosest threshold that does that, and the best of its modes and precisions. Compiling is
+not timed.
 """
 
 import argparse

@@ -86,5 +86,3 @@ def run_page(text, folder):
         timeout=300,
         check=False,
     )
-
-

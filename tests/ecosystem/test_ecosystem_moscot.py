@@ -254,7 +254,7 @@ def test_an_infinite_cost_forbids_its_pair():
 
 
 def test_a_largest_cost_from_a_sample_is_said(monkeypatch):
-    monkeypatch.setattr("sknr._moscot_cost.MOST_SCANNED_PAIRS", 100)
+    monkeypatch.setattr("sknr.moscot._cost.MOST_SCANNED_PAIRS", 100)
     with pytest.warns(UserWarning, match="'max_cost' is the largest of a sample"):
         solution(pair(), scale_cost="max_cost")
 
@@ -416,6 +416,18 @@ pickle.dump(found, open("found.pkl", "wb"))
     assert_allclose(plan, matrix[0, 1].solution.transport_matrix, rtol=1e-12)
 
 
+def test_a_solution_that_was_saved_in_version_1_opens():
+    """If this fails, change the product and not the file."""
+    saved = pickle.loads((ROOT / "tests/release/moscot_solution_1.pkl").read_bytes())
+    fresh = solution(pair(), **SOFT)
+    assert saved.converged
+    assert saved.cost == pytest.approx(fresh.cost, rel=1e-9)
+    assert_allclose(saved.transport_matrix, fresh.transport_matrix, atol=1e-10)
+    assert_allclose(saved.potentials[1], fresh.potentials[1], atol=1e-8)
+    with pytest.raises(ValueError, match="format version 2"):
+        saved.__setstate__(saved.__getstate__() | {"format_version": 2})
+
+
 def test_no_array_has_an_entry_for_each_pair():
     """NumPy's arrays are traced, and the library's own tests bound its memory."""
     count = 4000
@@ -440,12 +452,6 @@ def test_a_single_problem_is_solved_without_scaling():
     solved = problem.solve(backend="sknr", epsilon=0.5, threshold=1e-10).solution
     direct = sknr.solve(*np.split(adata.X, [40]), epsilon=0.5, tol=1e-10)
     assert_allclose(solved.transport_matrix, direct.plan(), rtol=1e-7)
-
-
-def test_without_moscot_the_extra_is_named():
-    script = "import sys; sys.modules['moscot'] = None; import sknr.moscot"
-    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert "ImportError: sknr.moscot needs moscot: pip install 'sknr[moscot]'" in run.stderr
 
 
 def test_the_gallerys_time_course_finds_each_branchs_ancestors(tmp_path, monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""PyTorch and JAX are optional. tests/ecosystem has the tests that need them."""
+"""PyTorch, JAX and moscot are optional. tests/ecosystem has the tests that need them."""
 
 import importlib
 import subprocess
@@ -7,7 +7,7 @@ import sys
 import pytest
 
 
-@pytest.mark.parametrize("library", ["torch", "jax"])
+@pytest.mark.parametrize("library", ["torch", "jax", "moscot"])
 def test_a_missing_library_names_its_extra(library, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     monkeypatch.delitem(sys.modules, f"sknr.{library}", raising=False)

@@ -5,7 +5,12 @@
 >>> round(coupling.transport_cost)
 10000
 
-`sknr.plot` draws results, and needs matplotlib.
+These modules are imported by name, and all but the last need the library that they serve:
+
+- `sknr.plot` draws results with matplotlib.
+- `sknr.torch` and `sknr.jax` have the objective, the divergence and the plan, with gradients.
+- `sknr.moscot` is a back end for moscot.
+- `sknr.pot` has POT's entropic functions.
 """
 
 import importlib

@@ -19,7 +19,7 @@ from ._types import Array
 def warn_caller(text: str, category: type[Warning]) -> None:
     """The warning points at the first caller outside this package."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and str(frame.f_globals.get("__package__")).partition(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
     warnings.warn(text, category, stacklevel=level)
 

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
-from . import _autograd
+from ._autograd import steps as _steps
 from ._types import Metric, Options
 
 try:
@@ -22,7 +22,7 @@ try:
 except ImportError as error:
     raise ImportError("sknr.jax needs JAX: pip install 'sknr[jax]'") from error
 
-from . import _jax_rules
+from ._autograd import jax_rules as _rules
 
 __all__ = ["divergence", "objective", "plan"]
 
@@ -34,22 +34,22 @@ def _constant(name: str, option: Any) -> Any:
 
 
 def _evaluate(
-    work: _autograd.Work,
+    work: _steps.Work,
     given: Mapping[str, Any],
     metric: Metric | None,
     quiet: bool,
     options: Mapping[str, Any],
 ) -> jax.Array:
     constants = {name: _constant(name, option) for name, option in options.items()}
-    settings = _autograd.Settings.of(constants, metric, quiet)
+    settings = _steps.Settings.of(constants, metric, quiet)
     arrays = {name: jnp.asarray(array) for name, array in given.items()}
     for name, array in arrays.items():
         if jnp.iscomplexobj(array):
             raise ValueError(f"{name}: expected real numbers, not {array.dtype}")
     dtype = jnp.result_type(float, *arrays.values())
-    inputs = _autograd.aligned({name: array.astype(dtype) for name, array in arrays.items()})
-    rule = _jax_rules.plan if work is _autograd.plan else _jax_rules.value
-    found: jax.Array = rule(_autograd.first_step(work, settings, arrays), *inputs)
+    inputs = _steps.aligned({name: array.astype(dtype) for name, array in arrays.items()})
+    rule = _rules.plan if work is _steps.plan else _rules.value
+    found: jax.Array = rule(_steps.first_step(work, settings, arrays), *inputs)
     return found
 
 
@@ -68,8 +68,8 @@ def objective(
 
     The points are (n, d) and (m, d), their weights (n,) and (m,), and a `cost` instead is (n, m).
     """
-    given = _autograd.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
-    return _evaluate(_autograd.objective, given, metric, quiet, options)
+    given = _steps.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
+    return _evaluate(_steps.objective, given, metric, quiet, options)
 
 
 def divergence(
@@ -83,8 +83,8 @@ def divergence(
     **options: Unpack[Options],
 ) -> jax.Array:
     """The debiased Sinkhorn divergence, which is 0 between equal clouds: a scalar, or (B,)."""
-    given = _autograd.given_arrays(x=x, y=y, a=a, b=b)
-    return _evaluate(_autograd.divergence, given, metric, quiet, options)
+    given = _steps.given_arrays(x=x, y=y, a=a, b=b)
+    return _evaluate(_steps.divergence, given, metric, quiet, options)
 
 
 def plan(
@@ -99,5 +99,5 @@ def plan(
     **options: Unpack[Options],
 ) -> jax.Array:
     """The P that attains `objective`: (n, m), or (B, n, m)."""
-    given = _autograd.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
-    return _evaluate(_autograd.plan, given, metric, quiet, options)
+    given = _steps.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
+    return _evaluate(_steps.plan, given, metric, quiet, options)

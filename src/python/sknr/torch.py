@@ -16,7 +16,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _autograd
+from ._autograd import steps as _steps
 from ._inputs import real_array
 from ._types import Metric, Options
 
@@ -26,7 +26,7 @@ try:
 except ImportError as error:
     raise ImportError("sknr.torch needs PyTorch: pip install 'sknr[torch]'") from error
 
-from . import _torch_rules
+from ._autograd import torch_rules as _rules
 
 __all__ = ["SamplesLoss", "divergence", "objective", "plan"]
 
@@ -60,16 +60,16 @@ def _alike(given: Mapping[str, Any]) -> dict[str, Tensor]:
 
 
 def _prepare(
-    work: _autograd.Work,
+    work: _steps.Work,
     given: Mapping[str, Any],
     metric: Metric | None,
     quiet: bool,
     options: Mapping[str, Any],
-) -> tuple[_autograd.Step, list[Tensor]]:
+) -> tuple[_steps.Step, list[Tensor]]:
     constants = {name: _constant(name, option) for name, option in options.items()}
-    settings = _torch_rules.uncompiled(_autograd.Settings.of, constants, metric, quiet)
-    tensors = _torch_rules.uncompiled(_alike, given)
-    return _autograd.first_step(work, settings, given), _autograd.aligned(tensors)
+    settings = _rules.uncompiled(_steps.Settings.of, constants, metric, quiet)
+    tensors = _rules.uncompiled(_alike, given)
+    return _steps.first_step(work, settings, given), _steps.aligned(tensors)
 
 
 def objective(
@@ -87,9 +87,9 @@ def objective(
 
     The points are (n, d) and (m, d), their weights (n,) and (m,), and a `cost` instead is (n, m).
     """
-    given = _autograd.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
-    step, inputs = _prepare(_autograd.objective, given, metric, quiet, options)
-    return _torch_rules.value(step, *inputs)
+    given = _steps.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
+    step, inputs = _prepare(_steps.objective, given, metric, quiet, options)
+    return _rules.value(step, *inputs)
 
 
 def divergence(
@@ -103,9 +103,9 @@ def divergence(
     **options: Unpack[Options],
 ) -> Tensor:
     """The debiased Sinkhorn divergence, which is 0 between equal clouds: a scalar, or (B,)."""
-    given = _autograd.given_arrays(x=x, y=y, a=a, b=b)
-    step, inputs = _prepare(_autograd.divergence, given, metric, quiet, options)
-    return _torch_rules.value(step, *inputs)
+    given = _steps.given_arrays(x=x, y=y, a=a, b=b)
+    step, inputs = _prepare(_steps.divergence, given, metric, quiet, options)
+    return _rules.value(step, *inputs)
 
 
 def plan(
@@ -120,9 +120,9 @@ def plan(
     **options: Unpack[Options],
 ) -> Tensor:
     """The P that attains `objective`: (n, m), or (B, n, m)."""
-    given = _autograd.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
-    step, inputs = _prepare(_autograd.plan, given, metric, quiet, options)
-    return _torch_rules.plan(step, *inputs)
+    given = _steps.given_arrays(x=x, y=y, cost=cost, a=a, b=b)
+    step, inputs = _prepare(_steps.plan, given, metric, quiet, options)
+    return _rules.plan(step, *inputs)
 
 
 class SamplesLoss(torch.nn.Module):  # type: ignore[misc, unused-ignore]
@@ -174,7 +174,7 @@ class SamplesLoss(torch.nn.Module):  # type: ignore[misc, unused-ignore]
         self.p, self.blur, self.reach = p, blur, reach
         self.debias, self.potentials = debias, potentials
         self.verbose, self.backend, self.options = verbose, backend, options
-        _autograd.Settings.of({**options, **self._problem()}, None, True)
+        _steps.Settings.of({**options, **self._problem()}, None, True)
 
     def _problem(self) -> dict[str, float]:
         """Our cost is p times GeomLoss's, and so are ε, ρ, the value and the potentials."""
@@ -191,15 +191,15 @@ class SamplesLoss(torch.nn.Module):  # type: ignore[misc, unused-ignore]
         """Takes (x, y), (a, x, b, y), or those with GeomLoss's cluster labels, which it ignores."""
         given = _measures(arguments)
         problem = self._problem()
-        work = _autograd.divergence if self.debias else _autograd.objective
+        work = _steps.divergence if self.debias else _steps.objective
         metric: Metric = "sqeuclidean" if self.p == 2 else "euclidean"
         step, inputs = _prepare(work, given, metric, not self.verbose, {**self.options, **problem})
         if self.potentials:
-            found = _torch_rules.Potentials.run(replace(step, outputs=("f", "g")), *inputs)
+            found = _rules.Potentials.run(replace(step, outputs=("f", "g")), *inputs)
             # GeomLoss gives a single problem's potentials a batch axis, except in this back end.
             is_flat = self.backend == "multiscale" or len(arguments) == 6
             return tuple((one if is_flat or one.ndim == 2 else one[None]) / self.p for one in found)
-        value = _torch_rules.value(step, *inputs)
+        value = _rules.value(step, *inputs)
         if not self.debias and "a" in given:
             # GeomLoss has the constant ε (Σa + Σb) / 2 where KL(P | a⊗b) has ε Σa Σb.
             of_a, of_b = (weights.sum(-1) for weights in inputs[2:])

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._pot import log_scalings
-from ._pot_dist import dist
-from ._pot_solution import Solution, warn_of_total
+from .._pot import log_scalings
+from ._dist import dist
+from ._solution import Solution, warn_of_total
 
 
 class LazyTensor:

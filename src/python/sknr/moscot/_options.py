@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ._options import SETTINGS
+from .._options import SETTINGS
 
 # These steer OTT-JAX's iterations, its memory or its derivatives, and not its converged answer.
 TUNING = {

@@ -16,15 +16,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core, _solution, _stacks
-from ._batch import Batch, divergence_batch, solve_batch, warn_of_members
-from ._options import keywords
-from ._plan_tangent import plan_tangent
-from ._problem import Shape, metric_name
-from ._progress import Display
-from ._totals import Named, Rescaling, with_equal_totals
-from ._types import Array, Metric
-from ._values import Gradient
+from .. import _core, _stacks
+from .._batch import Batch, divergence_batch, solve_batch, warn_of_members
+from .._options import keywords
+from .._problem import Shape, metric_name
+from .._progress import Display
+from .._types import Array, Metric
+from .._values import Gradient
+from . import packing
+from .plan_tangent import plan_tangent
+from .totals import Named, Rescaling, with_equal_totals
 
 ARGUMENTS = tuple(_stacks.AXES)
 # The last axes of each array.
@@ -97,7 +98,7 @@ class Step:
         sizes: dict[str, int] = {}
         for name, shape in zip(self.inputs, shapes, strict=True):
             sizes.update(zip(AXES[name], shape[len(leading) :], strict=True))
-        sizes["packed"] = _solution.packed_length(sizes["n"], sizes["m"])
+        sizes["packed"] = packing.packed_length(sizes["n"], sizes["m"])
         return [(*leading, *(sizes[axis] for axis in AXES[name])) for name in self.outputs]
 
     def __call__(self, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
@@ -179,7 +180,7 @@ def aligned(arrays: Mapping[str, Any]) -> list[Any]:
 
 def solution_in(arrays: Named) -> Named:
     n, m = arrays["cost"].shape[1:] if "cost" in arrays else (arrays[s].shape[1] for s in "xy")
-    return _solution.unpack(arrays["solution"], max(map(len, arrays.values())), n, m)
+    return packing.unpack(arrays["solution"], max(map(len, arrays.values())), n, m)
 
 
 def by_given(found: Gradient, rescaling: Rescaling) -> Named:
@@ -218,12 +219,12 @@ def plan(step: Step, arrays: Named) -> dict[str, NDArray[Any]]:
         batch = Batch(stacks, _core.solve_batch(task, stacks.count, stacks.arrays, display))
     if (failed := ~(batch.converged | (batch.marginal_error <= tolerance))).any():
         warn_of_members(failed, batch[int(failed.argmax())].summary.message)
-    return {"plan": batch.plan(), "solution": _solution.pack(batch)}
+    return {"plan": batch.plan(), "solution": packing.pack(batch)}
 
 
 def plan_vjp(step: Step, arrays: Named) -> Named:
     solved = solution_in(arrays)
-    batch = _solution.restore(step.settings.stacks(arrays), solved)
+    batch = packing.restore(step.settings.stacks(arrays), solved)
     product = batch.vjp(np.broadcast_to(arrays["dplan"], batch.shape))
     found = by_given(product, step.settings.rescaling(arrays, solved["a"], solved["b"]))
     if "dcost" in step.outputs:

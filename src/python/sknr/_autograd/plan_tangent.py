@@ -15,8 +15,8 @@ Every array has a leading axis of members.
 
 import numpy as np
 
-from ._totals import Named, total
-from ._types import Array
+from .._types import Array
+from .totals import Named, total
 
 # Makes the system regular: a constant can move from u to v, in each connected part of the plan.
 DAMPING = 1e-13

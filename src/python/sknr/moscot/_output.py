@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from moscot.base.output import BaseDiscreteSolverOutput
 from numpy.typing import ArrayLike
 
-from ._coupling import Coupling
-from ._inputs import as_columns
-from ._moscot_options import check_device
-from ._moscot_products import plan_rows, product, row_sums
-from ._types import Array, Indices, StrPath
+from .._coupling import Coupling
+from .._inputs import as_columns
+from .._types import Array, Indices, StrPath
+from ._options import check_device
+from ._pickling import from_plain, to_plain
+from ._products import plan_rows, product, row_sums
 
 
 class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
@@ -26,6 +27,8 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
     Attributes:
         coupling: The same plan as a `sknr.Coupling`, in the units of the unscaled cost.
     """
+
+    __module__ = "sknr.moscot"  # The name in moscot's saved problems.
 
     def __init__(
         self,
@@ -41,6 +44,14 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
         self._cost = cost
         self._costs = costs
         self._errors = errors
+
+    def __getstate__(self) -> dict[str, Any]:
+        values = {"cost": self._cost, "costs": self._costs, "errors": self._errors}
+        return to_plain(self.coupling) | values | {"potentials": self._potentials}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        values = {name: state[name] for name in ("potentials", "cost", "costs", "errors")}
+        Output.__init__(self, from_plain(state), **values)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import real_array
+from .._inputs import real_array
 
 
 class Arrays:
@@ -64,11 +64,11 @@ def arrays_of(*inputs: Any) -> Arrays:
     if tensors and jax_arrays:
         raise ValueError("the inputs mix PyTorch's tensors with JAX's arrays")
     if tensors:
-        from ._pot_torch import TorchArrays
+        from ._torch import TorchArrays
 
         return TorchArrays(sized(tensors) or tensors)
     if jax_arrays:
-        from ._pot_jax import JaxArrays
+        from ._jax import JaxArrays
 
         return JaxArrays(sized(jax_arrays) or jax_arrays)
     return Arrays(sized([one for one in inputs if hasattr(one, "dtype") or hasattr(one, "iloc")]))

@@ -16,10 +16,10 @@ try:
 except ImportError as error:
     raise ImportError("sknr.moscot needs moscot: pip install 'sknr[moscot]'") from error
 
-from ._moscot_cost import scaled_cost
-from ._moscot_linear import LinearProblem, Marginal
-from ._moscot_options import check_device, solver_options, target_epsilon
-from ._moscot_output import Output
+from ._cost import scaled_cost
+from ._linear import LinearProblem, Marginal
+from ._options import check_device, solver_options, target_epsilon
+from ._output import Output
 
 __all__ = ["LinearSolver", "Output"]
 

@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 from typing import Any, get_args
 
-from ._inputs import warn_caller
-from ._order import check_rows, rows_of
-from ._pot import check_labels, choice
-from ._pot_arrays import arrays_of, promoting
-from ._pot_dist import check_points, dist
-from ._pot_problem import (
+from .._inputs import warn_caller
+from .._order import check_rows, rows_of
+from .._pot import check_labels, choice
+from .._types import Metric
+from ._arrays import arrays_of, promoting
+from ._dist import check_points, dist
+from ._problem import (
     PotProblem,
     guess_of_log_v,
     matrix_shape,
@@ -17,9 +18,8 @@ from ._pot_problem import (
     weights_or_uniform,
     with_reference,
 )
-from ._pot_result import LazyTensor, OTResult
-from ._pot_solution import Solution, solved
-from ._types import Metric
+from ._result import LazyTensor, OTResult
+from ._solution import Solution, solved
 
 # POT takes these names, and none of them changes an entropic problem's answer.
 METHODS = ("sinkhorn", "sinkhorn_log", "mm", "lbfgsb")

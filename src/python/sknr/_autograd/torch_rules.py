@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 from torch.autograd import forward_ad
 
-from ._autograd import AXES, FIRST_ORDER_ONLY, Step, directional
+from .steps import AXES, FIRST_ORDER_ONLY, Step, directional
 
 Tensors = tuple[Tensor, ...]
 Result = TypeVar("Result")

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _core
-from ._batch import Batch
-from ._stacks import Stacks
-from ._totals import Named
+from .. import _core
+from .._batch import Batch
+from .._stacks import Stacks
+from .totals import Named
 
 
 def lengths(n: int, m: int) -> dict[str, int]:

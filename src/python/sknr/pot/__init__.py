@@ -8,10 +8,10 @@
 NumPy arrays, PyTorch tensors and JAX arrays come back as such. POT itself is not needed.
 """
 
-from ._pot_dist import dist, unif
-from ._pot_result import LazyTensor, OTResult
-from ._pot_sinkhorn import sinkhorn, sinkhorn2, sinkhorn_unbalanced, sinkhorn_unbalanced2
-from ._pot_solve import solve, solve_sample
+from ._dist import dist, unif
+from ._result import LazyTensor, OTResult
+from ._sinkhorn import sinkhorn, sinkhorn2, sinkhorn_unbalanced, sinkhorn_unbalanced2
+from ._solve import solve, solve_sample
 
 __all__ = [
     "LazyTensor",

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ._coupling import Coupling
-from ._inputs import real_array, warn_caller
-from ._pot import guess_of_g, log_scalings, run, with_total_of
-from ._pot_arrays import Arrays, arrays_of
-from ._pot_problem import HARD, PotProblem
-from ._types import Array
+from .._coupling import Coupling
+from .._inputs import real_array, warn_caller
+from .._pot import guess_of_g, log_scalings, run, with_total_of
+from .._types import Array
+from ._arrays import Arrays, arrays_of
+from ._problem import HARD, PotProblem
 
 TINY = 1e-30  # Makes 0 log 0 = 0 in single precision too.
 
@@ -71,7 +71,7 @@ class Solution:
         return own
 
     def _with_gradient(self, rule: Callable[..., Any], *outputs: str) -> Any:
-        from ._pot_gradients import known_step
+        from ._gradients import known_step
 
         inputs = self.problem.translated(self._operands, self.arrays.xp)
         step = known_step(self.coupling, self.problem.keywords, tuple(inputs), outputs)

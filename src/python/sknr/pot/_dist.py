@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import real_array
-from ._pot import choice
-from ._pot_arrays import arrays_of
+from .._inputs import real_array
+from .._pot import choice
+from ._arrays import arrays_of
 
 # Those that POT has for every kind of array. They keep their points' dtype.
 METRICS = ("sqeuclidean", "euclidean", "cityblock", "minkowski", "cosine", "correlation")

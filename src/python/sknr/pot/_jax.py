@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from . import _jax_rules
-from ._inputs import real_array
-from ._pot_arrays import Arrays
+from .._autograd import jax_rules
+from .._inputs import real_array
+from ._arrays import Arrays
 
 
 def first(message: str, value: Any, inputs: list[Any]) -> Any:
@@ -27,7 +27,7 @@ class JaxArrays(Arrays):
     """In the dtype that the arrays promote to, on the device that one is committed to."""
 
     xp = jnp
-    rules = _jax_rules
+    rules = jax_rules
 
     def __init__(self, arrays: list[Any]) -> None:
         self.dtype = jnp.result_type(float, *arrays)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import real_array, warn_caller
-from ._pot import METHODS, check_labels, check_tuning, choice
-from ._pot_arrays import Arrays, arrays_of, promoting
-from ._pot_problem import (
+from .._inputs import real_array, warn_caller
+from .._pot import METHODS, check_labels, check_tuning, choice
+from ._arrays import Arrays, arrays_of, promoting
+from ._problem import (
     PotProblem,
     guess_of_log_v,
     matrix_shape,
@@ -18,7 +18,7 @@ from ._pot_problem import (
     weights_or_uniform,
     with_reference,
 )
-from ._pot_solution import Solution, solved, warn_of_total
+from ._solution import Solution, solved, warn_of_total
 
 LOG_KEYS = {
     "sinkhorn": ("err", "niter", "u", "v"),

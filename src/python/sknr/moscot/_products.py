@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._coupling import Coupling, unpickle
-from ._origin import Unpickled
-from ._problem import Side
-from ._types import Array, Indices
+from .._coupling import Coupling, unpickle
+from .._origin import Unpickled
+from .._problem import Side
+from .._types import Array, Indices
 
 
 def row_sums(coupling: Coupling) -> Array:

@@ -9,9 +9,9 @@ from moscot.costs import get_cost
 from moscot.utils.tagged_array import TaggedArray
 from ott.geometry import costs
 
-from ._inputs import as_columns, real_array, warn_caller
-from ._moscot_options import refusal
-from ._types import Array, Metric
+from .._inputs import as_columns, real_array, warn_caller
+from .._types import Array, Metric
+from ._options import refusal
 
 # By OTT-JAX's class and its exponent p: the metric, and the factor by which the cost exceeds it.
 METRICS: dict[tuple[type, float | None], tuple[Metric, float]] = {

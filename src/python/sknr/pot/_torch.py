@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from . import _torch_rules
-from ._inputs import real_array
-from ._pot_arrays import Arrays
+from .._autograd import torch_rules
+from .._inputs import real_array
+from ._arrays import Arrays
 
 
 class Refusing(torch.autograd.Function):  # type: ignore[misc, unused-ignore]
@@ -28,7 +28,7 @@ class TorchArrays(Arrays):
     """In the dtype that the tensors promote to, on the first one's device."""
 
     xp = torch
-    rules = _torch_rules
+    rules = torch_rules
 
     def __init__(self, tensors: list[Any]) -> None:
         if torch._C._are_functorch_transforms_active():
@@ -38,7 +38,7 @@ class TorchArrays(Arrays):
         self.device = tensors[0].device
 
     def tracks(self, value: Any) -> bool:
-        return isinstance(value, torch.Tensor) and _torch_rules.is_tracked(value)
+        return isinstance(value, torch.Tensor) and torch_rules.is_tracked(value)
 
     def detach(self, value: Any) -> Any:
         return value.detach() if isinstance(value, torch.Tensor) else value

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ._autograd import Settings, Step
-from ._coupling import Coupling
-from ._solution import lengths
+from .._autograd.packing import lengths
+from .._autograd.steps import Settings, Step
+from .._coupling import Coupling
 
 
 def known_step(

@@ -18,8 +18,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from numpy.typing import NDArray
 
-from ._autograd import FIRST_ORDER_ONLY, Step, directional
-from ._jax_callback import call_back
+from .jax_callback import call_back
+from .steps import FIRST_ORDER_ONLY, Step, directional
 
 primitive = Primitive("sknr")
 primitive.multiple_results = True

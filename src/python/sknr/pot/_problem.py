@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import real_array, warn_caller
-from ._pattern import as_cost
-from ._pot import weights
-from ._pot_arrays import Arrays, arrays_of
-from ._types import Array
+from .._inputs import real_array, warn_caller
+from .._pattern import as_cost
+from .._pot import weights
+from .._types import Array
+from ._arrays import Arrays, arrays_of
 
 HARD = (inf, inf)
 
