@@ -82,6 +82,7 @@ def ott(x: Any, y: Any, epsilon: float, mode: dict[str, Any], threshold: float, 
 def peers(x: Array, y: Array, epsilon: float) -> Iterator[tuple[str, Peer]]:
     """POT's NumPy back end is left out, as it has one thread and no other advantage."""
     for dtype in ("float32", "float64"):
+        jax.config.update("jax_enable_x64", dtype == "float64")
         points = x.astype(dtype), y.astype(dtype)
         for method in ("sinkhorn", "log_sinkhorn"):
             yield f"POT, {method}, {dtype}", partial(pot, *points, epsilon, method)
@@ -118,7 +119,6 @@ def main() -> None:
     parser.add_argument("--tol", type=float, default=1e-5)
     parser.add_argument("--patience", type=float, default=10, help="for a peer, in sknr's times")
     options = parser.parse_args()
-    jax.config.update("jax_enable_x64", True)
     cases = from_folder(options.data) if options.data else generated(4000)
 
     print("| case | epsilon | sknr | best peer | its time | ratio |")
