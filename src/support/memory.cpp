@@ -22,7 +22,8 @@ constexpr std::align_val_t cache_line{64};
 constexpr std::size_t least_mapped = 2 * mebibyte;
 
 /// Null if there are none.
-void* map_pages(std::size_t bytes) {
+void* try_lines(std::size_t bytes) {
+  if (bytes < least_mapped) return ::operator new(bytes, cache_line, std::nothrow);
   void* pages = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (pages == MAP_FAILED) return nullptr;
 #ifdef MADV_HUGEPAGE
@@ -34,8 +35,7 @@ void* map_pages(std::size_t bytes) {
 }  // namespace
 
 void* allocate_lines(std::size_t bytes) {
-  if (bytes < least_mapped) return ::operator new(bytes, cache_line);
-  if (void* pages = map_pages(bytes)) return pages;
+  if (void* lines = try_lines(bytes)) return lines;
   throw std::bad_alloc();
 }
 
@@ -63,7 +63,7 @@ Index peak_resident_bytes() {
   return usage.ru_maxrss * kibibyte;
 }
 
-void Arena::Unmap::operator()(std::byte* pages) const { munmap(pages, bytes); }
+void Arena::Unmap::operator()(std::byte* pages) const { free_lines(pages, bytes); }
 
 std::byte* Arena::allocate(Index bytes) {
   bytes = whole_lines(bytes);
@@ -107,7 +107,7 @@ bool Arena::grow(Index bytes) {
     budget_.spare += std::exchange(budget_.bytes, mapped_ + aside_) - mapped_ - aside_;
     return false;
   }
-  void* pages = map_pages(size);
+  void* pages = try_lines(size);
   if (pages == nullptr) return false;
   chunks_.emplace_back(static_cast<std::byte*>(pages), Unmap{size});
   mapped_ += size;
