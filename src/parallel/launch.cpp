@@ -1,25 +1,24 @@
 #include "parallel/launch.hpp"
 
-#include <mpi.h>
 #include <unistd.h>
 
 #include <algorithm>
 #include <charconv>
 #include <cstdlib>
-#include <string_view>
 
 #include "support/message.hpp"
 
 namespace sknr {
 namespace {
 
-#ifdef OPEN_MPI
-constexpr bool is_open_mpi = true;
-#else
-constexpr bool is_open_mpi = false;
-#endif
+constexpr bool is_open_mpi = mpi_family == "Open MPI";
 
 bool is_set(const char* name) { return std::getenv(name) != nullptr; }
+
+/// Whether Open MPI's mpirun has started a build with MPICH.
+bool under_foreign_mpirun() {
+  return !is_open_mpi && is_set("OMPI_COMM_WORLD_SIZE") && !is_set("PMI_RANK");
+}
 
 std::map<std::string, std::string> variables() {
   std::map<std::string, std::string> all;
@@ -29,6 +28,12 @@ std::map<std::string, std::string> variables() {
     if (sign != std::string_view::npos) all.emplace(text.substr(0, sign), text.substr(sign + 1));
   }
   return all;
+}
+
+void hide(std::string_view prefix) {
+  for (const auto& [name, value] : variables()) {
+    if (name.starts_with(prefix)) unsetenv(name.c_str());
+  }
 }
 
 }  // namespace
@@ -43,8 +48,9 @@ std::optional<int> number_in_environment(const char* name) {
 
 // Open MPI speaks PMI only if it was built with Slurm's library for it, which few are.
 Launch::Launch()
-    : joinable(is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") ||
-               (!is_open_mpi && is_set("PMI_RANK"))) {
+    : foreign(under_foreign_mpirun()),
+      joinable(!foreign && (is_set("OMPI_COMM_WORLD_SIZE") || is_set("PMIX_RANK") ||
+                            (!is_open_mpi && is_set("PMI_RANK")))) {
   // An mpirun inside a Slurm job starts its daemons as a step, so its own count comes first.
   const std::optional<int> by_mpirun = number_in_environment("OMPI_COMM_WORLD_SIZE");
   if (const std::optional<int> count = by_mpirun ? by_mpirun : number_in_environment("PMI_SIZE")) {
@@ -67,14 +73,18 @@ std::optional<std::string> Launch::complaint(int world_size) const {
   return message(
       copies, " tasks were started, but MPI could not join them, so each is a job of one rank; ",
       by_srun ? "use srun --mpi=pmix (or --mpi=pmi2 with MPICH; see srun --mpi=list), or " : "use ",
-      "the mpirun of the MPI that sknr was built with");
+      "the mpirun of the MPI that sknr was built with, ", mpi_family);
 }
 
 LoneStart::LoneStart() : before_(variables()) {
-  if (!is_open_mpi) return;
-  for (const auto& [name, value] : before_) {
-    if (name.starts_with("SLURM_") || name.starts_with("PMI_")) unsetenv(name.c_str());
+  // MPICH would abort at the sight of these, before we could say which mpirun to use.
+  if (under_foreign_mpirun()) {
+    hide("PMIX_");
+    hide("PRTE_");
   }
+  if (!is_open_mpi) return;
+  hide("SLURM_");
+  hide("PMI_");
   setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   // The two go together, so a user's choice of either leaves both alone.
   if (is_set("OMPI_MCA_pml") || is_set("OMPI_MCA_btl")) return;

@@ -1,25 +1,12 @@
 #include "sknr/runtime.hpp"
 
-#include <dlfcn.h>
 #include <slepcsys.h>
 
-#include <cstdlib>
-
+#include "parallel/blas_threads.hpp"
 #include "parallel/resources.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr {
-namespace {
-
-/// Ranks already fill the cores. A thread count that the user chose stands.
-void use_one_blas_thread() {
-  if (std::getenv("OPENBLAS_NUM_THREADS") != nullptr) return;
-  if (void* set_threads = dlsym(RTLD_DEFAULT, "openblas_set_num_threads")) {
-    reinterpret_cast<void (*)(int)>(set_threads)(1);
-  }
-}
-
-}  // namespace
 
 Runtime::Runtime() : Runtime(0, nullptr) {}
 

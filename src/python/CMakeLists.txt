@@ -26,7 +26,7 @@ if(SKBUILD AND NOT SKNR_PARTIAL)
   endif()
 endif()
 
-find_package(Python 3.11 COMPONENTS Interpreter Development.Module)
+find_package(Python 3.11 COMPONENTS Interpreter Development.Module ${SKBUILD_SABI_COMPONENT})
 if(NOT Python_FOUND)
   message(FATAL_ERROR
     "The package needs Python 3.11 or later, and its headers. On Debian or Ubuntu: "
@@ -37,8 +37,11 @@ execute_process(COMMAND ${Python_EXECUTABLE} -m nanobind --cmake_dir
 find_package(nanobind CONFIG REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cpp)
-nanobind_add_module(sknr_python NB_SUPPRESS_WARNINGS ${sources})
-target_compile_options(nanobind-static PRIVATE -w)  # Its warnings are not ours to mend.
+# The stable ABI applies if a wheel asks for it. A domain keeps our types and errors from JAX's.
+nanobind_add_module(sknr_python STABLE_ABI NB_DOMAIN sknr NB_SUPPRESS_WARNINGS ${sources})
+if(TARGET nanobind-static)
+  target_compile_options(nanobind-static PRIVATE -w)  # Its warnings are not ours to mend.
+endif()
 target_link_libraries(sknr_python PRIVATE sknr_timecourse sknr_store)
 target_compile_definitions(sknr_python PRIVATE SKNR_PYTHON_VERSION="${PROJECT_VERSION}")
 set(package ${PROJECT_BINARY_DIR}/python/sknr)

@@ -2,13 +2,16 @@
 
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <mutex>
+#include <string_view>
 #include <thread>
 
 #include "parallel/launch.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
+#include "support/message.hpp"
 #include "support/petsc.hpp"
 
 namespace sknr::python {
@@ -19,8 +22,8 @@ struct Session {
   std::recursive_mutex turn;
   int nested_turns = 0;
   std::optional<Runtime> runtime;
-  pid_t starter = 0;  ///< The process that started PETSc. A forked copy must not end it.
-  bool owns_mpi = false;
+  pid_t starter = 0;      ///< The process that started PETSc. A forked copy must not end it.
+  bool ends_mpi = false;  ///< Whether the MPI that we started is to be finalised at exit.
   int duplicate_key = MPI_KEYVAL_INVALID;
   std::atomic<std::thread::id> leaver{};  ///< The thread that is ending the interpreter.
 };
@@ -31,6 +34,16 @@ Session& session() {
   return *one;
 }
 
+bool asks(int (*question)(int*)) {
+  int answer = 0;
+  question(&answer);
+  return answer != 0;
+}
+
+void end_mpi() {
+  if (session().ends_mpi && !asks(MPI_Finalized)) MPI_Finalize();
+}
+
 /// Whoever wants other ranks has started MPI by importing mpi4py, or may yet, under a launcher.
 void start_mpi() {
   std::optional<LoneStart> alone;
@@ -39,7 +52,10 @@ void start_mpi() {
   if (MPI_Init_thread(nullptr, nullptr, MPI_THREAD_SERIALIZED, &provided) != MPI_SUCCESS) {
     throw Error("MPI did not start");
   }
-  session().owns_mpi = true;
+  // Handlers run in reverse order, so MPI outlives a petsc4py or an mpi4py that is imported later.
+  const PyGILState_STATE gil = PyGILState_Ensure();
+  Py_AtExit(end_mpi);
+  PyGILState_Release(gil);
 }
 
 /// MPI_Finalize first deletes the attributes of MPI_COMM_SELF, whoever calls it.
@@ -54,13 +70,27 @@ void end_petsc_before_mpi() {
   MPI_Comm_set_attr(MPI_COMM_SELF, key, nullptr);
 }
 
-bool asks(int (*question)(int*)) {
-  int answer = 0;
-  question(&answer);
-  return answer != 0;
+/// An Open MPI that was loaded with RTLD_GLOBAL receives the calls that are meant for another MPI.
+void refuse_another_mpi() {
+#ifndef OPEN_MPI
+  std::array<char, MPI_MAX_LIBRARY_VERSION_STRING> version{};
+  int length = 0;
+  MPI_Get_library_version(version.data(), &length);
+  if (!std::string_view(version.data()).starts_with("Open MPI")) return;
+  throw Error(message("this process has loaded Open MPI, but sknr has ", mpi_family,
+                      "; build sknr from source with that Open MPI, or use ", mpi_family,
+                      " alone"));
+#endif
+}
+
+/// Open MPI counts its communicators from 0, and MPICH marks them in the highest byte.
+bool is_of_another_mpi(MPI_Fint handle) {
+  const auto is_marked = [](MPI_Fint number) { return number < 0 || number >= 1 << 24; };
+  return is_marked(handle) != is_marked(MPI_Comm_c2f(MPI_COMM_WORLD));
 }
 
 void start() {
+  if (!session().runtime) refuse_another_mpi();
   if (asks(MPI_Finalized) || is_leaving()) throw Error("MPI has been finalised");
   if (session().runtime) return;
   if (!asks(MPI_Initialized)) start_mpi();
@@ -87,10 +117,6 @@ Communicator duplicate(MPI_Comm comm) {
   return own;
 }
 
-void end_mpi() {
-  if (!asks(MPI_Finalized)) MPI_Finalize();
-}
-
 /// The package has no keywords for how a file is read.
 std::string as_keyword(const std::string& name) {
   const bool is_keyword = find_setting(name) != nullptr || name == "threshold" ||
@@ -98,10 +124,19 @@ std::string as_keyword(const std::string& name) {
   return is_keyword ? Spelling::plain(name) : "the command's --" + name;
 }
 
+bool holds_gil() {
+#ifdef Py_LIMITED_API
+  // From Python 3.12, where the stable ABI begins for us, only a holder has a current state.
+  return PyThreadState_GetDict() != nullptr;
+#else
+  return PyGILState_Check() != 0;
+#endif
+}
+
 }  // namespace
 
 // The GIL goes first and comes back last, because the thread whose turn it is may ask for it.
-Turn::Turn() : released_(PyGILState_Check() != 0 ? PyEval_SaveThread() : nullptr) {
+Turn::Turn() : released_(holds_gil() ? PyEval_SaveThread() : nullptr) {
   session().turn.lock();
   ++session().nested_turns;
 }
@@ -120,6 +155,9 @@ Call::Call() : spelling_(as_keyword) { start(); }
 // Duplicating is collective, and ranks drop their couplings at different times. So the duplicate
 // lives as long as the user's communicator does, and every rank agrees on whether there is one.
 Communicator communicator(CommHandle handle) {
+  if (handle && is_of_another_mpi(*handle)) {
+    throw InputError(message("comm: mpi4py uses another MPI than sknr, which has ", mpi_family));
+  }
   MPI_Comm comm = handle ? MPI_Comm_f2c(*handle) : MPI_COMM_SELF;
   if (comm == MPI_COMM_WORLD && !session().launch.indirect) {
     int size = 1;
@@ -148,8 +186,7 @@ void leave() {
   // MPI_Finalize waits for the other ranks. Without it, the launcher sees the failure and ends
   // them.
   const bool failed = session().launch.has_company() && PySys_GetObject("last_value") != nullptr;
-  // Last of all, because other exit handlers may still use mpi4py.
-  if (session().owns_mpi && !failed) Py_AtExit(end_mpi);
+  session().ends_mpi = !failed;
   const Turn turn;
   session().runtime.reset();
 }

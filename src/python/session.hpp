@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "parallel/blas_threads.hpp"
 #include "parallel/communicator.hpp"
 #include "support/naming.hpp"
 
@@ -32,6 +33,7 @@ class Call {
 
  private:
   Turn turn_;
+  OneBlasThread blas_;
   Spelling spelling_;
 };
 
