@@ -13,24 +13,34 @@ conda_program() {
 
 conda_prefix() { echo "$PWD/.conda-$1"; }
 
-# use_conda openmpi|mpich makes that environment, again whenever its list changes, and enters it.
-use_conda() {
-  local -n stack=conda_with_$1
-  local wanted=("${stack[@]}" "${conda_packages[@]}") prefix program
+# make_conda NAME PACKAGE... makes that environment, again whenever its list changes.
+make_conda() {
+  local wanted=("${@:2}") prefix program
   prefix=$(conda_prefix "$1")
-  if [[ $(cat "$prefix/installed-packages" 2>/dev/null) != "${wanted[*]}" ]]; then
-    program=$(conda_program) || { say "this needs micromamba, mamba or conda" && exit 1; }
-    say "installing PETSc with $1 from conda-forge into ${prefix##*/}"
-    rm -rf "$prefix"
-    "$program" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
-      "${wanted[@]}" >&2
-    echo "${wanted[*]}" >"$prefix/installed-packages"
-  fi
+  [[ $(cat "$prefix/installed-packages" 2>/dev/null) != "${wanted[*]}" ]] || return 0
+  program=$(conda_program) || { say "this needs micromamba, mamba or conda" && exit 1; }
+  say "installing conda-forge's packages into ${prefix##*/}"
+  rm -rf "$prefix"
+  "$program" create --yes --quiet --prefix "$prefix" --override-channels --channel conda-forge \
+    "${wanted[@]}" >&2
+  echo "${wanted[*]}" >"$prefix/installed-packages"
+}
 
+# enter_conda NAME builds with that environment from here on.
+enter_conda() {
+  local prefix
+  prefix=$(conda_prefix "$1")
   # Nothing of the system's, or of a loaded module's, may mix in.
   unset PETSC_ARCH PYTHONHOME LD_LIBRARY_PATH PKG_CONFIG_PATH
   export PATH=$prefix/bin:$PATH CC=$prefix/bin/cc CXX=$prefix/bin/c++
   export PETSC_DIR=$prefix SLEPC_DIR=$prefix MPI_HOME=$prefix CMAKE_PREFIX_PATH=$prefix
   export PKG_CONFIG_LIBDIR=$prefix/lib/pkgconfig:$prefix/share/pkgconfig
   python_prefix=$prefix
+}
+
+# use_conda openmpi|mpich makes that stack's environment, and enters it.
+use_conda() {
+  local -n stack=conda_with_$1
+  make_conda "$1" "${stack[@]}" "${conda_packages[@]}"
+  enter_conda "$1"
 }
