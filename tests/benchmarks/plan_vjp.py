@@ -15,6 +15,8 @@ import numpy as np
 import sknr
 from race.cases import from_folder, generated
 
+MOST_DENSE_ENTRIES = 10**8
+
 
 def least_seconds(work: Callable[[], object], repeats: int) -> float:
     times = []
@@ -34,11 +36,11 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     options = parser.parse_args()
     warnings.simplefilter("error", sknr.ConvergenceWarning)
-    cases = from_folder(options.data) if options.data else generated(options.size)
+    cases = from_folder(options.data, options.cases) if options.data else generated(options.size)
     random = np.random.default_rng(0)
 
-    print("| case | solve | product, dense W | over the solve | W of rank 3 | over the solve |")
-    print("| --- " * 6 + "|")
+    print("| case | solve | W of rank 3, over it | dense W, over it | over it and the plan |")
+    print("| --- " * 5 + "|")
     for name in options.cases or cases:
         case = cases[name]
         n, m = len(case.x), len(case.y)
@@ -46,14 +48,14 @@ def main() -> None:
         solve = partial(solve, tol=options.tol, quiet=True)
         coupling = solve()
         factors = random.normal(size=(n, 3)), random.normal(size=(m, 3))
-        works = (
-            solve,
-            partial(coupling.vjp, random.normal(size=(n, m))),
-            partial(coupling.vjp, factors=factors),
-        )
-        base, *products = (least_seconds(work, options.repeats) for work in works)
-        cells = " | ".join(f"{seconds:.3f} s | {seconds / base:.2f}" for seconds in products)
-        print(f"| {name} | {base:.3f} s | {cells} |", flush=True)
+        seconds = partial(least_seconds, repeats=options.repeats)
+        base = seconds(solve)
+        cells = [f"{base:.3f} s", f"{seconds(partial(coupling.vjp, factors=factors)) / base:.2f}"]
+        if n * m <= MOST_DENSE_ENTRIES:
+            # A dense W comes from a loss of the whole plan, so the forward pass has formed that.
+            dense = seconds(partial(coupling.vjp, random.normal(size=(n, m))))
+            cells += [f"{dense / base:.2f}", f"{dense / (base + seconds(coupling.plan)):.2f}"]
+        print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":
