@@ -72,6 +72,8 @@ class AdjointSolve {
     set_weight_gradients(result.gradient);
     if (size > 0) result.residual = norm(residuals()) / size;
     result.passes = other_passes_ + passes_.count();
+    result.row_marginal = std::move(sums_.row_marginal);
+    result.column_marginal = std::move(sums_.column_marginal);
     return result;
   }
 

@@ -13,6 +13,8 @@ struct Adjoint {
   Gradient gradient{};
   double residual = 0;
   Index passes = 0;
+  std::vector<double> row_marginal{};  ///< The plan's, over the sides, as is the next.
+  std::vector<double> column_marginal{};
 };
 
 /// How closely the plan is computed, so that what is left out or rounded stays far below the

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "coupling/merged_plan.hpp"
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/result/plan_factors.hpp"
@@ -23,6 +24,14 @@ std::vector<double> weight_gradient(std::span<const double> potential, double ep
 
 void set_point_gradient(const Solution& solution, Gradient& gradient) {
   const PointCost& cost = *solution.level.cost->points();
+  if (const std::optional<MergedPlan> plan = MergedPlan::of(solution)) {
+    set_point_gradient(plan->solution, gradient);
+    gradient.source_points =
+        to_input(cost.sources(), plan->sources.divide(columns_of(gradient.source_points)));
+    gradient.target_points =
+        to_input(cost.targets(), plan->targets.divide(columns_of(gradient.target_points)));
+    return undo_cosine_scaling(cost, gradient);
+  }
   if (const auto factors = PlanFactors::of(solution, 2 * cost.dimension() + 1)) {
     return set_point_gradient(cost,
                               {factors->row_sums(), factors->column_sums(),

@@ -2,8 +2,8 @@
 #include <optional>
 #include <utility>
 
-#include "coupling/adjoint.hpp"
 #include "coupling/cost_gradient_rows.hpp"
+#include "coupling/merged_adjoint.hpp"
 #include "solver/input/setup.hpp"
 #include "solver/result/threads.hpp"
 
@@ -41,7 +41,8 @@ struct PlanVjp::State {
     adjoint = on_threads(solution, used, [&](const Solution& part) {
       const Cotangent w = read(*part.level.cost);
       w.check_dense_values(part.level.cost->comm());
-      return solve_adjoint(part, w, used);
+      std::optional<Adjoint> merged = solve_merged_adjoint(part, w, used);
+      return merged ? std::move(*merged) : solve_adjoint(part, w, used);
     });
     if (solution.input_rows) at_hand.emplace(*this);
   }

@@ -23,12 +23,6 @@ void undo_cosine_scaling(RowsView points, Rows& gradient) {
   }
 }
 
-void undo_cosine_scaling(const PointCost& cost, Gradient& gradient) {
-  if (cost.metric() != Metric::cosine) return;
-  undo_cosine_scaling(cost.source_input(), gradient.source_points);
-  undo_cosine_scaling(cost.target_input(), gradient.target_points);
-}
-
 /// 2 Σ_j G[i, j] (x[i] - y[j]), axis by axis.
 SideVectors pulls(const PointCloud& x, const PointCloud& y, std::span<const double> sums,
                   const std::function<std::vector<double>(std::span<const double>)>& times) {
@@ -43,6 +37,12 @@ SideVectors pulls(const PointCloud& x, const PointCloud& y, std::span<const doub
 }
 
 }  // namespace
+
+void undo_cosine_scaling(const PointCost& cost, Gradient& gradient) {
+  if (cost.metric() != Metric::cosine) return;
+  undo_cosine_scaling(cost.source_input(), gradient.source_points);
+  undo_cosine_scaling(cost.target_input(), gradient.target_points);
+}
 
 void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient) {
   const PointCloud& x = *cost.source()->own;

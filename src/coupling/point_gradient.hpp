@@ -17,6 +17,10 @@ struct Products {
   std::function<std::vector<double>(std::span<const double>)> transposed_times;
 };
 
+/// For the cosine: from the gradient at the scaled points to that at the input's. The gradients
+/// below have had it, except between distinct points, which have no input.
+void undo_cosine_scaling(const PointCost& cost, Gradient& gradient);
+
 /// As PointGradient, for the squared distance, in 2 × dimension products. Collective.
 void set_point_gradient(const PointCost& cost, const Products& matrix, Gradient& gradient);
 

@@ -1,19 +1,17 @@
-// Products with the plan. Each computes the plan once, for any number of vectors.
+#include "coupling/products.hpp"
+
 #include <algorithm>
 #include <optional>
 #include <utility>
 
+#include "coupling/merged_plan.hpp"
 #include "coupling/points.hpp"
-#include "coupling/vectors.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/result/plan_factors.hpp"
 #include "solver/result/threads.hpp"
 
 namespace sknr {
 namespace {
-
-/// What each row of the plan sums to.
-enum class RowSums { as_they_are, one };
 
 PerRow row_factors(const PlanRows::Rows& rows, RowSums sums) {
   if (sums == RowSums::as_they_are) return rows.factors;
@@ -32,10 +30,12 @@ std::optional<PlanFactors> factors_of(const Solution& solution, Index products, 
   return plan;
 }
 
-Rows multiply(const Solution& solution, SideVectors vectors, RowSums row_sums) {
+}  // namespace
+
+SideVectors multiply(const Solution& solution, SideVectors vectors, RowSums row_sums) {
   if (const auto factors = factors_of(solution, std::ssize(vectors), row_sums)) {
     for (std::vector<double>& y : vectors) y = factors->times(y);
-    return to_input(solution.level.cost->sources(), vectors);
+    return vectors;
   }
   PlanRows plan = PlanRows::spread_out(solution);
   Vectors inputs = on_columns(plan, vectors);
@@ -49,13 +49,14 @@ Rows multiply(const Solution& solution, SideVectors vectors, RowSums row_sums) {
       for (Index i = 0; i < panel.count; ++i) outputs[k][panel.rows[i]] = sums[k][i] * factors[i];
     }
   });
-  return rows_to_input(plan, outputs);
+  for (std::vector<double>& x : outputs) x = plan.gibbs().rows().sums(x);
+  return outputs;
 }
 
-Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums row_sums) {
+SideVectors multiply_transposed(const Solution& solution, SideVectors vectors, RowSums row_sums) {
   if (const auto factors = factors_of(solution, std::ssize(vectors), row_sums)) {
     for (std::vector<double>& x : vectors) x = factors->transposed_times(x);
-    return to_input(solution.level.cost->targets(), vectors);
+    return vectors;
   }
   PlanRows plan = PlanRows::spread_out(solution);
   const SideVectors inputs = on_rows(plan, std::move(vectors));
@@ -70,8 +71,12 @@ Rows multiply_transposed(const Solution& solution, SideVectors vectors, RowSums 
     add_transposed_each(rows.kernel.tiles, rows.kernel.blocks, weights, outputs);
   });
   scale_each(outputs, plan.weights());
-  return columns_to_input(plan, outputs);
+  SideVectors sums;
+  for (const AlignedVector& y : outputs) sums.push_back(plan.gibbs().columns().collect(y));
+  return sums;
 }
+
+namespace {
 
 SideVectors on_sources(const Solution& part, RowsView x) {
   const CostData& cost = *part.level.cost;
@@ -84,14 +89,36 @@ SideVectors on_targets(const Solution& part, RowsView y) {
 }
 
 Rows times(const Solution& solution, RowsView y, RowSums sums) {
-  return on_threads(
-      solution, [&](const Solution& part) { return multiply(part, on_targets(part, y), sums); });
+  return on_threads(solution, [&](const Solution& part) {
+    SideVectors vectors = on_targets(part, y);
+    const Side& sources = part.level.cost->sources();
+    const std::optional<MergedPlan> plan = MergedPlan::of(part);
+    if (!plan) return to_input(sources, multiply(part, std::move(vectors), sums));
+    vectors = multiply(plan->solution, plan->targets.means(std::move(vectors)), sums);
+    return to_input(sources, sums == RowSums::one ? plan->sources.fetch(std::move(vectors))
+                                                  : plan->sources.divide(std::move(vectors)));
+  });
 }
 
 Rows transposed_times(const Solution& solution, RowsView x, RowSums sums) {
   return on_threads(solution, [&](const Solution& part) {
-    return multiply_transposed(part, on_sources(part, x), sums);
+    SideVectors vectors = on_sources(part, x);
+    const Side& targets = part.level.cost->targets();
+    const std::optional<MergedPlan> plan = MergedPlan::of(part);
+    if (!plan) return to_input(targets, multiply_transposed(part, std::move(vectors), sums));
+    vectors = sums == RowSums::one ? plan->sources.sums(std::move(vectors))
+                                   : plan->sources.means(std::move(vectors));
+    vectors = multiply_transposed(plan->solution, std::move(vectors), sums);
+    return to_input(targets, plan->targets.divide(std::move(vectors)));
   });
+}
+
+/// P diag(1 / Pᵀ1) masses
+SideVectors pulled(const Solution& solution, SideVectors masses) {
+  if (const std::optional<MergedPlan> plan = MergedPlan::of(solution))
+    return plan->sources.divide(pulled(plan->solution, plan->targets.sums(std::move(masses))));
+  Meter meter;
+  return multiply(with_unit_columns(solution, meter), std::move(masses), RowSums::as_they_are);
 }
 
 Rows ones(Range own) { return {own.size(), 1, std::vector<double>(own.size(), 1)}; }
@@ -110,9 +137,7 @@ Rows Coupling::push(RowsView masses) const {
 
 Rows Coupling::pull(RowsView masses) const {
   return on_threads(*solution_, [&](const Solution& part) {
-    SideVectors inputs = on_targets(part, masses);
-    Meter meter;
-    return multiply(with_unit_columns(part, meter), std::move(inputs), RowSums::as_they_are);
+    return to_input(part.level.cost->sources(), pulled(part, on_targets(part, masses)));
   });
 }
 

@@ -70,17 +70,6 @@ TEST(Vjp, OfFactorsIsThatOfTheirProduct) {
   }
 }
 
-void expect_same(const PlanVjp& found, const PlanVjp& expected, Range rows) {
-  EXPECT_TRUE(found.converged()) << found.residual();
-  const Gradient& one = found.gradient();
-  const Gradient& other = expected.gradient();
-  EXPECT_TRUE(agree(whole(one.source_points), whole(other.source_points), 1e-7));
-  EXPECT_TRUE(agree(whole(one.target_points), whole(other.target_points), 1e-7));
-  EXPECT_TRUE(agree(whole(one.source_weights), whole(other.source_weights), 1e-7));
-  EXPECT_TRUE(agree(whole(one.target_weights), whole(other.target_weights), 1e-7));
-  EXPECT_TRUE(agree(whole(found.cost_gradient(rows)), whole(expected.cost_gradient(rows)), 1e-7));
-}
-
 TEST(Vjp, IsTheSameOnThreads) {
   const Case plane = clouds("plane", 90, 530, 2, 0.05);
   for (const Case& of : {plane, plane.with_matrix(), clouds("many", 90, 530, 24, 3, {40, 60})}) {

@@ -58,4 +58,16 @@ inline void expect_gradient(const Gradient& gradient, const Case& of, const Loss
 
 inline double optimum(const Case& of) { return objective(of, optimal_plan(of)); }
 
+/// `rows` are those of the gradient by the cost.
+inline void expect_same(const PlanVjp& found, const PlanVjp& expected, Range rows) {
+  EXPECT_TRUE(found.converged()) << found.residual();
+  const Gradient& one = found.gradient();
+  const Gradient& other = expected.gradient();
+  EXPECT_TRUE(agree(whole(one.source_points), whole(other.source_points), 1e-7));
+  EXPECT_TRUE(agree(whole(one.target_points), whole(other.target_points), 1e-7));
+  EXPECT_TRUE(agree(whole(one.source_weights), whole(other.source_weights), 1e-7));
+  EXPECT_TRUE(agree(whole(one.target_weights), whole(other.target_weights), 1e-7));
+  EXPECT_TRUE(agree(whole(found.cost_gradient(rows)), whole(expected.cost_gradient(rows)), 1e-7));
+}
+
 }  // namespace sknr::dense
