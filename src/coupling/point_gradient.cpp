@@ -1,6 +1,7 @@
 #include "coupling/point_gradient.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <utility>
@@ -21,6 +22,20 @@ void undo_cosine_scaling(RowsView points, Rows& gradient) {
       slope[axis] = (slope[axis] - radial * (x[axis] / norm)) / (std::numbers::sqrt2 * norm);
     }
   }
+}
+
+/// Whether single pairs take less time than products with whole tiles, as they do in high
+/// dimension, where a row's partners are spread over many tiles.
+bool are_scattered(std::span<const double> tiles, Index dimension) {
+  constexpr Index per_coordinate = 3;  // In a tile's coordinates, as are the next two.
+  constexpr Index per_pair = 60;
+  constexpr Index per_look = 12;
+  constexpr Index stride = 37;  // It visits every place of a tile in turn.
+  Index pairs = 0;
+  for (Index at = 0; at < std::ssize(tiles) && dimension > per_look; at += stride)
+    pairs += tiles[at] != 0 ? stride : 0;
+  return pairs * (per_pair + per_coordinate * dimension) <
+         std::ssize(tiles) * (dimension - per_look);
 }
 
 /// 2 Σ_j G[i, j] (x[i] - y[j]), axis by axis.
@@ -83,6 +98,8 @@ void PointGradient::add(const Panel& panel, Blocks blocks, std::span<double> til
 /// Σ_j G[i, j] (x[i] - y[j]) = x[i] (G 1)[i] - (G y)[i], and likewise for the targets.
 void PointGradient::add_differences(const Panel& panel, Blocks blocks, const double* tiles,
                                     double factor) {
+  if (are_scattered({tiles, blocks.size() * tile_entries}, dimension_))
+    return add_entries(panel, blocks, tiles, factor);
   const std::vector<PerRow> sums = multiply_each(tiles, blocks, targets_);
   std::vector<PerRow> weights(dimension_ + 1);
   for (Index i = 0; i < panel.count; ++i) {
@@ -94,6 +111,15 @@ void PointGradient::add_differences(const Panel& panel, Blocks blocks, const dou
     weights.back()[i] = factor;
   }
   add_transposed_each(tiles, blocks, weights, target_sums_);
+}
+
+void PointGradient::add_entries(const Panel& panel, Blocks blocks, const double* tiles,
+                                double factor) {
+  for_each_tile_row(blocks, [&](Index at, Index i, Index j) {
+    for (Index c = 0; c < tile_width; ++c) {
+      if (tiles[at + c] != 0) add_difference(panel.rows[i], j + c, factor * tiles[at + c]);
+    }
+  });
 }
 
 void PointGradient::add_signs(const Panel& panel, Blocks blocks, const double* tiles) {
@@ -133,11 +159,24 @@ void PointGradient::divide_by_distances(const Panel& panel, Blocks blocks,
 }
 
 void PointGradient::add_difference(Index source, Index target, double weight) {
-  for (Index axis = 0; axis < dimension_; ++axis) {
-    const double term = weight * (cost_.source().coordinate(source, axis) - targets_[axis][target]);
-    source_sums_[axis][source] += term;
-    target_sums_[axis][target] -= term;
+  if (!by_point_) {
+    by_point_ = {cost_.source().unpacked(), cost_.target().unpacked(),
+                 Rows::zeros(cost_.rows(), dimension_), Rows::zeros(cost_.columns(), dimension_)};
   }
+  const double* x = by_point_->sources.row(source).data();
+  const double* y = by_point_->targets.row(target).data();
+  double* to_x = by_point_->source_sums.row(source).data();
+  double* to_y = by_point_->target_sums.row(target).data();
+  // Loops of a fixed length over a local array are the ones that compilers vectorise at -O2.
+  const auto add = [&]<Index width>(Index first) {
+    std::array<double, width> terms{};
+    for (Index k = 0; k < width; ++k) terms[k] = weight * (x[first + k] - y[first + k]);
+    for (Index k = 0; k < width; ++k) to_x[first + k] += terms[k];
+    for (Index k = 0; k < width; ++k) to_y[first + k] -= terms[k];
+  };
+  Index axis = 0;
+  for (; axis + 4 <= dimension_; axis += 4) add.operator()<4>(axis);
+  for (; axis < dimension_; ++axis) add.operator()<1>(axis);
 }
 
 void PointGradient::finish(Gradient& gradient) {
@@ -147,6 +186,12 @@ void PointGradient::finish(Gradient& gradient) {
     }
   }
   target_sums_.pop_back();
+  for (Index axis = 0; by_point_ && axis < dimension_; ++axis) {
+    for (Index i = 0; i < cost_.rows(); ++i)
+      source_sums_[axis][i] += by_point_->source_sums.row(i)[axis];
+    for (Index j = 0; j < cost_.columns(); ++j)
+      target_sums_[axis][j] += by_point_->target_sums.row(j)[axis];
+  }
   gradient.source_points = rows_to_input(plan_, source_sums_);
   gradient.target_points = columns_to_input(plan_, target_sums_);
   undo_cosine_scaling(*plan_.gibbs().cost().points(), gradient);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 #include <span>
 
 #include "cost/point_cost.hpp"
@@ -39,6 +40,7 @@ class PointGradient {
 
  private:
   void add_differences(const Panel& panel, Blocks blocks, const double* tiles, double factor);
+  void add_entries(const Panel& panel, Blocks blocks, const double* tiles, double factor);
   void add_signs(const Panel& panel, Blocks blocks, const double* tiles);
   void divide_by_distances(const Panel& panel, Blocks blocks, std::span<double> tiles);
   void add_difference(Index source, Index target, double weight);
@@ -51,6 +53,15 @@ class PointGradient {
   SideVectors source_sums_;
   Vectors target_sums_;  ///< The last is still to be multiplied by each target's coordinates.
   AlignedVector distances_;
+
+  /// The same points and sums, point by point, for single pairs.
+  struct ByPoint {
+    Rows sources;
+    Rows targets;
+    Rows source_sums;
+    Rows target_sums;
+  };
+  std::optional<ByPoint> by_point_;
 };
 
 }  // namespace sknr

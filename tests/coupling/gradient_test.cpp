@@ -55,6 +55,29 @@ TEST_P(Derivatives, MatchFiniteDifferences) {
 
 INSTANTIATE_TEST_SUITE_P(Each, Derivatives, testing::ValuesIn(gradient_cases()), name_of);
 
+TEST(Derivatives, ByThePointsOfAScatteredPlanAreItsSums) {
+  for (const Metric metric : {Metric::squared_euclidean, Metric::euclidean}) {
+    const bool squared = metric == Metric::squared_euclidean;
+    const Case of = clouds("", 70, 90, 103, squared ? 0.1 : 0.003, {}, metric);
+    const Coupling coupling = of.solve(1e-9);
+    Rows pulls = whole(coupling.plan(own(70)));
+    ASSERT_LT(std::ranges::count_if(pulls.values, [](double p) { return p > 1e-22; }), 70 * 90 / 5);
+    const Rows cost = of.cost();
+    for (std::size_t k = 0; k < cost.values.size(); ++k)
+      pulls.values[k] *= squared ? 2 : 1 / cost.values[k];
+    const auto expected = [](const Rows& matrix, const Rows& x, const Rows& y) {
+      Rows sums = product(matrix, y);
+      const Vector masses = row_sums(matrix);
+      for (Index k = 0; k < std::ssize(sums.values); ++k)
+        sums.values[k] = masses[k / x.columns] * x.values[k] - sums.values[k];
+      return sums;
+    };
+    const Gradient found = objective_gradient(coupling);
+    EXPECT_TRUE(agree(whole(found.source_points), expected(pulls, of.x, of.y), 1e-10));
+    EXPECT_TRUE(agree(whole(found.target_points), expected(transposed(pulls), of.y, of.x), 1e-10));
+  }
+}
+
 TEST(Vjp, OfFactorsIsThatOfTheirProduct) {
   for (const Case& of : {clouds("", 40, 530, 2, 0.05), clouds("", 40, 70, 24, 3, {40, 60})}) {
     const Coupling coupling = of.solve(1e-10);
