@@ -42,6 +42,7 @@ requirements:
     - fast_float
     - libboost-headers
     - libhwy
+    - libiconv
     - libjpeg-turbo
     - liblzf
     - libpng
@@ -50,6 +51,7 @@ requirements:
     - zlib
   run:
     - python
+    - libopenblas
     - numpy >=1.24
     - scipy >=1.11
   ignore_run_exports:

@@ -13,9 +13,9 @@ from pathlib import Path
 from elf import bundle_libraries, is_elf, output
 from notices import copy_licences
 
-# From a package's folder to lib: below lib/pythonX.Y/site-packages, or after pip's --target.
-FROM_PACKAGE = ["../../../../lib", "../lib"]
-FROM_SCRIPTS = ["../lib"]
+# The ways to an environment's lib, from lib/pythonX.Y/site-packages/sknr or lib64's, and from bin.
+FROM_PACKAGE = "../../../../lib"
+FROM_SCRIPTS = "../lib"
 
 
 def unpack(wheel: Path, scratch: Path) -> Path:

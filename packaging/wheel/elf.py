@@ -72,10 +72,10 @@ def relink(file: Path, libraries: set[str], renames: Path, search_path: str) -> 
     output("patchelf", "--force-rpath", "--set-rpath", search_path, file)
 
 
-def bundle_libraries(programs: dict[Path, list[str]], source: Path, target: Path) -> list[Path]:
+def bundle_libraries(programs: dict[Path, str], source: Path, target: Path) -> list[Path]:
     """Copies libraries to `target`, which is to be installed as lib/sknr; returns the originals.
 
-    Each program comes with the ways from its own folder to lib.
+    Each program comes with the way from its own folder to lib.
     """
     libraries = all_needed(programs, source)
     symbols = {symbol for name in libraries - {LIBGCC} for symbol in defined_symbols(source / name)}
@@ -88,7 +88,6 @@ def bundle_libraries(programs: dict[Path, list[str]], source: Path, target: Path
             shutil.copyfile(source / name, copy)
             relink(copy, libraries, renames, "$ORIGIN:$ORIGIN/..")
             output("patchelf", "--set-soname", copy.name, copy)
-        for program, ways in programs.items():
-            path = ":".join(f"$ORIGIN/{way}/sknr:$ORIGIN/{way}" for way in ways)
-            relink(program, libraries - {LIBGCC}, renames, path)
+        for program, way in programs.items():
+            relink(program, libraries - {LIBGCC}, renames, f"$ORIGIN/{way}/sknr:$ORIGIN/{way}")
     return [(source / name).resolve() for name in sorted(libraries)]
