@@ -1,10 +1,10 @@
 #include "cli/process.hpp"
 
-#include <dlfcn.h>
-
 #include <atomic>
 #include <cstdlib>
 #include <string_view>
+
+#include "parallel/blas_threads.hpp"
 
 namespace sknr::cli {
 namespace {
@@ -30,8 +30,8 @@ std::string_view variable(const char* name) {
 /// sleeps. Ranks already fill the cores.
 void end_blas_threads() {
   if (!variable("OPENBLAS_NUM_THREADS").empty()) return;
-  void* const set_threads = dlsym(RTLD_DEFAULT, "openblas_set_num_threads");
-  void* const shut_down = dlsym(RTLD_DEFAULT, "blas_thread_shutdown_");
+  void* const set_threads = openblas_function("openblas_set_num_threads");
+  void* const shut_down = openblas_function("blas_thread_shutdown_");
   if (set_threads == nullptr || shut_down == nullptr) return;
   reinterpret_cast<void (*)(int)>(set_threads)(1);
   reinterpret_cast<int (*)()>(shut_down)();

@@ -65,9 +65,7 @@ def gather_stacks(
     arrays = {name: as_stack(name, value) for name, value in given.items() if value is not None}
     counts = {name: len(array) for name, array in arrays.items() if array.ndim == 3}
     if not counts:
-        raise ValueError(
-            "no array has a leading axis over the members; use sknr.solve"
-        )
+        raise ValueError("no array has a leading axis over the members; use sknr.solve")
     if len(set(counts.values()) - {1}) > 1:
         listed = ", ".join(f"{name} has {count}" for name, count in counts.items())
         raise ValueError(f"the arrays differ in their number of members: {listed}")
