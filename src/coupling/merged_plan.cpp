@@ -1,18 +1,8 @@
 #include "coupling/merged_plan.hpp"
 
-#include <algorithm>
 #include <utility>
 
 namespace sknr {
-namespace {
-
-SideVectors scaled(SideVectors vectors, std::span<const double> factors) {
-  for (std::vector<double>& x : vectors)
-    std::ranges::transform(x, factors, x.begin(), std::multiplies());
-  return vectors;
-}
-
-}  // namespace
 
 SideVectors MergedPlan::Copies::sums(SideVectors vectors) const {
   for (std::vector<double>& x : vectors) x = side.duplicates.sums(x);
@@ -20,7 +10,7 @@ SideVectors MergedPlan::Copies::sums(SideVectors vectors) const {
 }
 
 SideVectors MergedPlan::Copies::means(SideVectors vectors) const {
-  return sums(scaled(std::move(vectors), shares));
+  return sums(scale_each(std::move(vectors), shares));
 }
 
 SideVectors MergedPlan::Copies::fetch(SideVectors vectors) const {
@@ -29,7 +19,7 @@ SideVectors MergedPlan::Copies::fetch(SideVectors vectors) const {
 }
 
 SideVectors MergedPlan::Copies::divide(SideVectors vectors) const {
-  return scaled(fetch(std::move(vectors)), shares);
+  return scale_each(fetch(std::move(vectors)), shares);
 }
 
 std::optional<MergedPlan> MergedPlan::of(const Solution& whole) {

@@ -13,7 +13,7 @@ struct PlanVjp::State {
   /// W and β on the rows that this rank was given.
   struct Local {
     explicit Local(const State& state)
-        : plan(PlanRows::by_input(state.solution, state.accuracy)),
+        : plan(PlanRows::by_input(state.solution, adjoint_accuracy(state.tolerance))),
           w(state.cotangent, plan),
           beta(plan.gibbs().columns().spread(
               state.cost.targets().ordering.fetch(state.adjoint.beta))) {}
@@ -30,8 +30,7 @@ struct PlanVjp::State {
         solution(of.solution()),
         cost(*solution.level.cost),
         cotangent(read(cost)),
-        tolerance(options.tolerance),
-        accuracy(adjoint_accuracy(tolerance)) {
+        tolerance(options.tolerance) {
     const Options used{.tolerance = tolerance,
                        .max_iterations = options.max_iterations,
                        .storage = options.storage,
@@ -52,7 +51,6 @@ struct PlanVjp::State {
   const CostData& cost;
   Cotangent cotangent;
   double tolerance;
-  Accuracy accuracy;
   Adjoint adjoint;
   std::optional<Local> at_hand;  ///< For cost_gradient(), on several ranks.
 };
@@ -83,7 +81,7 @@ Rows PlanVjp::cost_gradient(Range rows) const {
   });
   if (!state.at_hand) own.emplace(state);
   const State::Local& given = own ? *own : *state.at_hand;
-  PlanRows plan(given.plan, state.accuracy);
+  PlanRows plan(given.plan, given.plan.gibbs().accuracy());
   CostGradientRows matrix(state.solution, plan, given.w, given.beta);
   const std::vector<Index> local = local_rows(plan, rows);
   const PlanRows::Names& names = plan.names();

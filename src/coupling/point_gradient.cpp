@@ -192,9 +192,10 @@ void PointGradient::finish(Gradient& gradient) {
     for (Index j = 0; j < cost_.columns(); ++j)
       target_sums_[axis][j] += by_point_->target_sums.row(j)[axis];
   }
-  gradient.source_points = rows_to_input(plan_, source_sums_);
-  gradient.target_points = columns_to_input(plan_, target_sums_);
-  undo_cosine_scaling(*plan_.gibbs().cost().points(), gradient);
+  const PointCost& cost = *plan_.gibbs().cost().points();
+  gradient.source_points = to_input(cost.sources(), from_rows(plan_, std::move(source_sums_)));
+  gradient.target_points = to_input(cost.targets(), from_columns(plan_, std::move(target_sums_)));
+  undo_cosine_scaling(cost, gradient);
 }
 
 }  // namespace sknr

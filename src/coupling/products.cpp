@@ -20,10 +20,6 @@ PerRow row_factors(const PlanRows::Rows& rows, RowSums sums) {
   return factors;
 }
 
-void scale_each(Vectors& vectors, std::span<const double> factors) {
-  for (AlignedVector& x : vectors) std::ranges::transform(x, factors, x.begin(), std::multiplies());
-}
-
 std::optional<PlanFactors> factors_of(const Solution& solution, Index products, RowSums row_sums) {
   std::optional<PlanFactors> plan = PlanFactors::of(solution, products);
   if (plan && row_sums == RowSums::one) plan->normalise_rows();
@@ -38,8 +34,7 @@ SideVectors multiply(const Solution& solution, SideVectors vectors, RowSums row_
     return vectors;
   }
   PlanRows plan = PlanRows::spread_out(solution);
-  Vectors inputs = on_columns(plan, vectors);
-  scale_each(inputs, plan.weights());
+  const Vectors inputs = scale_each(on_columns(plan, vectors), plan.weights());
   SideVectors outputs(inputs.size(), std::vector<double>(plan.local().rows()));
   for_each_panel(plan.local(), [&](const Panel& panel) {
     const PlanRows::Rows rows = plan.evaluate(panel);
@@ -49,8 +44,7 @@ SideVectors multiply(const Solution& solution, SideVectors vectors, RowSums row_
       for (Index i = 0; i < panel.count; ++i) outputs[k][panel.rows[i]] = sums[k][i] * factors[i];
     }
   });
-  for (std::vector<double>& x : outputs) x = plan.gibbs().rows().sums(x);
-  return outputs;
+  return from_rows(plan, std::move(outputs));
 }
 
 SideVectors multiply_transposed(const Solution& solution, SideVectors vectors, RowSums row_sums) {
@@ -70,10 +64,7 @@ SideVectors multiply_transposed(const Solution& solution, SideVectors vectors, R
     }
     add_transposed_each(rows.kernel.tiles, rows.kernel.blocks, weights, outputs);
   });
-  scale_each(outputs, plan.weights());
-  SideVectors sums;
-  for (const AlignedVector& y : outputs) sums.push_back(plan.gibbs().columns().collect(y));
-  return sums;
+  return from_columns(plan, scale_each(std::move(outputs), plan.weights()));
 }
 
 namespace {

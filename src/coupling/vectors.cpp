@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "kernel/tile_panel.hpp"
 #include "sknr/error.hpp"
@@ -18,17 +19,6 @@ void for_each_piece(const double* tiles, Blocks blocks, Visit visit) {
     const Range piece{first, std::min(first + piece_tiles, std::ssize(blocks))};
     visit(TilePanel<double>{tiles + first * tile_entries, slice(blocks, piece)});
   }
-}
-
-/// An array over a side's input, from `count` vectors over the side.
-template <class Vector>
-Rows to_input(const Side& side, Index count, Vector vector) {
-  Rows result = Rows::zeros(side.input.own().size(), count);
-  for (Index k = 0; k < count; ++k) {
-    const std::vector<double> part = side.ordering.sums(vector(k));
-    for (Index i = 0; i < result.rows; ++i) result.row(i)[k] = part[i];
-  }
-  return result;
 }
 
 }  // namespace
@@ -82,20 +72,25 @@ Vectors on_columns(const PlanRows& plan, const SideVectors& vectors) {
   return local;
 }
 
-Rows rows_to_input(const PlanRows& plan, const SideVectors& vectors) {
-  const Gibbs& gibbs = plan.gibbs();
-  return to_input(gibbs.cost().sources(), std::ssize(vectors),
-                  [&](Index k) { return gibbs.rows().sums(vectors[k]); });
+SideVectors from_rows(const PlanRows& plan, SideVectors vectors) {
+  for (std::vector<double>& vector : vectors) vector = plan.gibbs().rows().sums(vector);
+  return vectors;
 }
 
-Rows columns_to_input(const PlanRows& plan, const Vectors& vectors) {
-  const Gibbs& gibbs = plan.gibbs();
-  return to_input(gibbs.cost().targets(), std::ssize(vectors),
-                  [&](Index k) { return gibbs.columns().collect(vectors[k]); });
+SideVectors from_columns(const PlanRows& plan, Vectors vectors) {
+  SideVectors sums;
+  for (AlignedVector& vector : vectors)
+    sums.push_back(plan.gibbs().columns().collect(std::exchange(vector, {})));
+  return sums;
 }
 
 Rows to_input(const Side& side, const SideVectors& vectors) {
-  return to_input(side, std::ssize(vectors), [&](Index k) { return std::span(vectors[k]); });
+  Rows result = Rows::zeros(side.input.own().size(), std::ssize(vectors));
+  for (Index k = 0; k < result.columns; ++k) {
+    const std::vector<double> part = side.ordering.sums(vectors[k]);
+    for (Index i = 0; i < result.rows; ++i) result.row(i)[k] = part[i];
+  }
+  return result;
 }
 
 void check_own(const Side& sources, Range rows) {

@@ -1,6 +1,7 @@
 // Several vectors over one side, between the users' layout and the solver's.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -14,6 +15,13 @@ using SideVectors = std::vector<std::vector<double>>;
 using Vectors = std::vector<AlignedVector>;
 
 Vectors zero_vectors(Index count, const PlanRows& plan);
+
+/// Each vector times the factors, entry by entry.
+template <class Vector>
+std::vector<Vector> scale_each(std::vector<Vector> vectors, std::span<const double> factors) {
+  for (Vector& x : vectors) std::ranges::transform(x, factors, x.begin(), std::multiplies());
+  return vectors;
+}
 
 /// A rank's part of its process's rows: the first thread has them all.
 inline RowsView as_input(const Communicator& comm, RowsView rows) {
@@ -33,10 +41,10 @@ SideVectors read_vectors(const Side& side, RowsView x, const char* name);
 SideVectors on_rows(const PlanRows& plan, SideVectors vectors);
 Vectors on_columns(const PlanRows& plan, const SideVectors& vectors);
 
-/// From those to this rank's rows of the input. The ranks' vectors over columns are summed.
-Rows rows_to_input(const PlanRows& plan, const SideVectors& vectors);
-Rows columns_to_input(const PlanRows& plan, const Vectors& vectors);
-/// The same from a side.
+/// The way back. The ranks' vectors over columns are summed.
+SideVectors from_rows(const PlanRows& plan, SideVectors vectors);
+SideVectors from_columns(const PlanRows& plan, Vectors vectors);
+/// From a side to this rank's rows of the input.
 Rows to_input(const Side& side, const SideVectors& vectors);
 
 // These are not.

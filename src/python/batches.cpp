@@ -19,10 +19,7 @@ Stack as_stack(const Array& array) {
 
 Batch as_batch(const Task& task, Index count, const Arrays& arrays) {
   std::map<Input, Stack> stacks;
-  for (const Input input : store::file_roles) {
-    const auto found = arrays.find(std::string(argument_name(input)));
-    if (found != arrays.end()) stacks[input] = as_stack(found->second);
-  }
+  for (const auto& [input, array] : by_input(arrays)) stacks[input] = as_stack(array);
   return stacked_batch({0, count}, std::move(stacks), task.loaded.problem,
                        task.loaded.provenance.files.metric, std::make_shared<const Arrays>(arrays));
 }

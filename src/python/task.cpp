@@ -14,15 +14,6 @@
 namespace sknr::python {
 namespace {
 
-std::map<Input, Matrix> by_input(const std::map<std::string, Matrix>& given) {
-  std::map<Input, Matrix> arrays;
-  for (const Input input : store::file_roles) {
-    const auto found = given.find(std::string(argument_name(input)));
-    if (found != given.end()) arrays.emplace(input, found->second);
-  }
-  return arrays;
-}
-
 std::vector<double> weights(const Task& task, Input input) {
   if (!task.arrays.contains(input)) return {};
   const std::span<const double> values = view(task.arrays.at(input)).flat();

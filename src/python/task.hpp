@@ -26,6 +26,17 @@ void apply_keywords(const Keywords& keywords, Problem& problem, Options& options
 /// The Python argument that an input is given by: "x", "y", "cost", "a", "b" or "warm_start".
 std::string_view argument_name(Input input);
 
+/// From arrays by argument_name().
+template <class Array>
+std::map<Input, Array> by_input(const std::map<std::string, Array>& given) {
+  std::map<Input, Array> arrays;
+  for (const Input input : store::file_roles) {
+    const auto found = given.find(std::string(argument_name(input)));
+    if (found != given.end()) arrays.emplace(input, found->second);
+  }
+  return arrays;
+}
+
 /// A problem with its options, and what a result folder records of it. The methods are collective.
 struct Task {
   Communicator comm;

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from .. import _core
 from .._batch import Batch
+from .._coupling import Coupling
 from .._stacks import Stacks
 from .totals import Named
 
@@ -22,9 +23,11 @@ def packed_length(n: int, m: int) -> int:
     return 2 * sum(lengths(n, m).values())
 
 
-def pack(batch: Batch) -> NDArray[np.int32]:
-    parts = batch.epsilon, batch.rho, batch.f, batch.g, batch.a, batch.b
-    return np.column_stack(parts).view(np.int32)
+def pack(solved: Batch | Coupling) -> NDArray[np.int32]:
+    """A row for each member; a coupling is one."""
+    count = len(solved) if isinstance(solved, Batch) else 1
+    parts = [np.reshape(getattr(solved, name), (count, -1)) for name in lengths(*solved.shape[-2:])]
+    return np.hstack(parts).view(np.int32)
 
 
 def unpack(solution: NDArray[np.generic], count: int, n: int, m: int) -> Named:

@@ -13,14 +13,13 @@ from numpy.typing import ArrayLike
 
 from .._coupling import Coupling
 from .._inputs import as_vector, frozen
+from .._pot import EQUAL_TOTALS
 from .._solve import solve
 from .._summary import Progress
 from .._types import Array
 from ._cost import ScaledCost
 from ._output import Output
 from ._products import row_sums
-
-EQUAL_TOTALS = 1e-6  # The library evens out a relative difference of up to this.
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._autograd.packing import lengths
+from .._autograd.packing import pack
 from .._autograd.steps import Settings, Step
 from .._coupling import Coupling
 
@@ -16,8 +14,7 @@ def known_step(
 
     def work(step: Step, _: object) -> dict[str, Any]:
         if "plan" in step.outputs:
-            parts = [getattr(coupling, name) for name in lengths(*coupling.shape)]
-            return {"plan": coupling.plan(), "solution": np.hstack(parts).view(np.int32)}
+            return {"plan": coupling.plan(), "solution": pack(coupling)}
         found = {"d" + name: slope for name, slope in vars(coupling.gradient()).items()}
         if "dcost" in step.outputs:
             found["dcost"] = coupling.plan()
