@@ -14,7 +14,17 @@ class SKNR_EXPORT Error : public std::runtime_error {
 };
 
 /// The part of a problem that an InputError is about, so that a front can name its file.
-enum class Input { other, source, target, cost, source_weights, target_weights, start };
+enum class Input {
+  other,
+  source,
+  target,
+  cost,
+  source_weights,
+  target_weights,
+  start,
+  source_features,
+  target_features
+};
 
 /// Bad input. A collective function throws the same one on every rank. Positions count from 0.
 class SKNR_EXPORT InputError : public Error {

@@ -9,6 +9,7 @@
 #include "sknr/error.hpp"
 #include "sknr/gradient.hpp"
 #include "sknr/grid.hpp"
+#include "sknr/gromov.hpp"
 #include "sknr/problem.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/solver.hpp"

@@ -40,6 +40,8 @@ struct Spectrum {
   Rows target_modes{};        ///< Likewise under c / mass.
 };
 
+struct SolverSettings;
+
 /// Solves problems whose cost lives on its communicator. PETSc and SLEPc must be initialised.
 class SKNR_EXPORT Solver {
  public:
@@ -80,6 +82,9 @@ class SKNR_EXPORT Solver {
   /// The `count` lowest-frequency modes of a coupling, or all min(n, m) - 1 if that is fewer.
   /// Collective.
   [[nodiscard]] Spectrum spectrum(const Coupling& coupling, Index count);
+
+  /// For the library's own use.
+  [[nodiscard]] const SolverSettings& settings() const;
 
  private:
   struct State;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -54,6 +55,22 @@ struct Profile {
   double imbalance = 1;    ///< The largest rank's entries of the last kernel, over the mean.
 };
 
+/// What sknr::gromov() adds to a summary. In that, `transport_cost` is α cost + (1 - α)
+/// linear_cost, and `objective` is the problem's at the plan. An iteration is a step of the outer
+/// loop, a stage is the steps from one start on one level, and the errors in `history` are the
+/// residuals.
+struct GromovSummary {
+  double cost = 0;         ///< Σ (Cx[i, k] - Cy[j, l])² P[i, j] P[k, l]
+  double linear_cost = 0;  ///< ⟨M, P⟩; 0 if there is no M, or α is 1.
+  double alpha = 1;        ///< As it was used.
+  /// How far the plan is from a fixed point: the change that one more step would make to the
+  /// linearised cost, over that cost or ε, whichever is larger. Both are root mean squares.
+  double residual = 0;
+  Index start = 0;  ///< That the plan came from: 0 for the first, or else a restart's number.
+  /// Whether the plan is so near the product of its marginals that it matches nothing.
+  bool near_product = false;
+};
+
 /// How a solve went. It is the same on every rank, apart from the times in `history`.
 struct Summary {
   Reason reason = Reason::converged;
@@ -81,6 +98,7 @@ struct Summary {
   std::vector<Progress> history{};
   Profile profile{};
   int threads = 1;  ///< Of each rank.
+  std::optional<GromovSummary> gromov{};
 
   [[nodiscard]] bool converged() const { return reason == Reason::converged; }
 };

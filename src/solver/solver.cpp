@@ -98,6 +98,7 @@ MPI_Comm Solver::comm() const { return state_->comm.get(); }
 Options& Solver::options() { return state_->settings.options; }
 const Options& Solver::options() const { return state_->settings.options; }
 const std::string& Solver::options_prefix() const { return state_->settings.prefix; }
+const SolverSettings& Solver::settings() const { return state_->settings; }
 EPS Solver::eigensolver() { return state_->eigensolver.eps(); }
 
 void Solver::set_options_prefix(const std::string& prefix) {

@@ -63,26 +63,43 @@ struct Tally {
   std::shared_ptr<const Absorbed> absorbed;
   std::vector<double> f{};  ///< Over the sides, as is the next.
   std::vector<double> column_marginal{};
+  Rows row_means{};
   double row_error = 0;  ///< Of this rank's rows, as is the next.
   double row_mass = 0;
   double transport_cost = 0;
   double unseen = 0;  ///< A bound on what the pass's own error hides of the marginals'.
 };
 
-Tally by_entries(const Level& level, const GibbsSpec& spec, const IndexMap& rows) {
+double mean_of(double product, RowScale row) { return row.sum > 0 ? product / row.sum : 0; }
+
+Tally by_entries(const Level& level, const GibbsSpec& spec, const IndexMap& rows,
+                 std::span<const std::vector<double>> averaged) {
   Gibbs gibbs(spec, rows);
   const std::vector<double> log_weights = rows.fetch(level.source_weights.logs());
   Tally tally{gibbs.shared_absorbed()};
   AlignedVector sums(gibbs.local_weights().size());
+  std::vector<AlignedVector> weighted;
+  for (const std::vector<double>& x : averaged) {
+    AlignedVector& local = weighted.emplace_back(gibbs.columns().spread(x));
+    std::ranges::transform(local, gibbs.local_weights(), local.begin(), std::multiplies());
+  }
+  Rows means = Rows::zeros(gibbs.local().rows(), std::ssize(averaged));
   for_each_panel(gibbs.local(), [&](const Panel& which) {
     const GibbsPanel& panel = gibbs.evaluate(which);
+    const TilePanel<double> tiles{panel.tiles, panel.blocks};
+    for (Index k = 0; k < means.columns; ++k) {
+      const PerRow products = tiles.multiply(weighted[k].data());
+      for (Index i = 0; i < which.count; ++i)
+        means.row(which.rows[i])[k] = mean_of(products[i], panel.scale(i));
+    }
     PerRow factors{};
     for (Index i = 0; i < which.count; ++i) {
       factors[i] = tally.add_row(panel.scale(i), log_weights[which.rows[i]], level.rho.source);
       tally.transport_cost += factors[i] * panel.totals.cost[i];
     }
-    TilePanel<double>{panel.tiles, panel.blocks}.add_transposed(factors, sums.data());
+    tiles.add_transposed(factors, sums.data());
   });
+  if (!averaged.empty()) tally.row_means = rows.sums(means);
   tally.f = rows.sums(tally.f);
   tally.column_marginal = gibbs.columns().collect(sums);
   std::ranges::transform(tally.column_marginal, tally.absorbed->weights,
@@ -94,8 +111,9 @@ Tally by_entries(const Level& level, const GibbsSpec& spec, const IndexMap& rows
 }
 
 std::optional<Tally> by_factors(const Level& level, const GibbsSpec& spec, double tolerance,
-                                const KernelKind& like) {
-  const double passes = static_cast<double>(1 + spec.cost.dimension()) / 2;
+                                const KernelKind& like,
+                                std::span<const std::vector<double>> averaged) {
+  const double passes = static_cast<double>(1 + spec.cost.dimension() + std::ssize(averaged)) / 2;
   const std::optional<FactoredGibbs> gibbs =
       FactoredGibbs::make(spec, {.passes = passes, .like = like});
   if (!gibbs) return std::nullopt;
@@ -114,22 +132,30 @@ std::optional<Tally> by_factors(const Level& level, const GibbsSpec& spec, doubl
   if (!(error <= most_factor_error * tolerance)) return std::nullopt;
   tally.transport_cost = *cost;
   tally.unseen = error * mass;
+  tally.row_means = Rows::zeros(std::ssize(factors), std::ssize(averaged));
+  for (Index k = 0; k < std::ssize(averaged); ++k) {
+    const std::vector<double> products = gibbs->weighted_times(averaged[k]);
+    for (Index i = 0; i < std::ssize(products); ++i)
+      tally.row_means.row(i)[k] = mean_of(products[i], gibbs->factors->rows[i]);
+  }
   return tally;
 }
 
 }  // namespace
 
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
-                    const IndexMap& rows, double tolerance, Meter& meter, const KernelKind& like) {
+                    const IndexMap& rows, double tolerance, Meter& meter, const KernelKind& like,
+                    std::span<const std::vector<double>> averaged) {
   const auto timer = meter.pass(Phase::build);
   const double skipped = std::clamp(part_skipped * tolerance, least_skipped, most_skipped);
   const GibbsSpec spec =
       level.gibbs(epsilon, target_potential, {.cutoff = -std::log(skipped), .slack = skipped});
-  std::optional<Tally> factored = by_factors(level, spec, tolerance, like);
-  Tally tally = factored ? std::move(*factored) : by_entries(level, spec, rows);
+  std::optional<Tally> factored = by_factors(level, spec, tolerance, like, averaged);
+  Tally tally = factored ? std::move(*factored) : by_entries(level, spec, rows, averaged);
 
   const Shares& wanted = tally.absorbed->wanted;
   Certificate result{std::move(tally.f), std::move(target_potential), wanted.values};
+  result.row_means = std::move(tally.row_means);
   std::array sums{tally.row_error, tally.row_mass};
   auto& [error, row_mass] = sums;
   for (Index j = 0; j < std::ssize(result.gradient); ++j) {

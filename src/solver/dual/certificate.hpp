@@ -17,14 +17,16 @@ struct Certificate {
   double error = 0;
   double transport_cost = 0;
   double objective = 0;
+  Rows row_means{};  ///< diag(1 / P1) P x, for each x that was asked for in a column.
 };
 
 /// Completes g with its best f, in the gauge of results, and measures them. What it skips or rounds
 /// is far below `tolerance`, and a bound on that is part of the error. It goes by the kernel's
 /// factors if `like` has them, or if they are faster. Otherwise this rank computes the rows that
-/// `rows` maps to. Collective.
+/// `rows` maps to. `averaged` has the x of Certificate::row_means, over the targets. Collective.
 Certificate certify(const Level& level, double epsilon, std::vector<double> target_potential,
                     const IndexMap& rows, double tolerance, Meter& meter,
-                    const KernelKind& like = {});
+                    const KernelKind& like = {},
+                    std::span<const std::vector<double>> averaged = {});
 
 }  // namespace sknr

@@ -13,6 +13,16 @@ namespace sknr {
 
 class PlanRows;
 
+/// What an answer of gromov() holds beside its last step's cost. Each is this rank's rows of the
+/// input.
+struct GromovInputs {
+  /// The points as they were given; no columns if the sides were matrices.
+  Rows source_points{};
+  Rows target_points{};
+  /// The last step's cost, which borrows it; null if that is between points, or came from a file.
+  std::shared_ptr<const Rows> step_matrix{};
+};
+
 /// What a Coupling holds.
 struct Solution {
   /// One side's vectors as users see them: this rank's part, in the input's order.
@@ -45,6 +55,7 @@ struct Solution {
   std::optional<double> cost_term;   ///< If the plan is nearly a product; see NearProduct.
   /// What lets a rank compute the rows that it was given without the others; see gather_targets().
   std::shared_ptr<const PlanRows> input_rows;
+  std::shared_ptr<const GromovInputs> gromov;  ///< Only if the summary has its part.
 
   [[nodiscard]] KernelKind kernel() const {
     const Index bytes = summary.profile.kernel_bytes / level.cost->comm().threads();
