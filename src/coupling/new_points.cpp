@@ -8,6 +8,7 @@
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/input/setup.hpp"
+#include "solver/result/refusals.hpp"
 #include "solver/result/solution.hpp"
 
 namespace sknr {
@@ -42,6 +43,7 @@ std::vector<double> c_transform(const Solution& known, double rho) {
 }
 
 Solution with_sources(const Solution& solution, RowsView points) {
+  require_linear(solution.summary, "values at new points");
   const PointCost& known = require_points(solution.cost, purpose);
   const Cost cost =
       Cost::from_points(known.comm().get(), points, known.target_input(), known.metric());
@@ -61,6 +63,7 @@ std::vector<double> Coupling::source_potential_at(RowsView points) const {
 }
 
 std::vector<double> Coupling::target_potential_at(RowsView points) const {
+  require_linear(summary(), "values at new points");
   const PointCost& known = require_points(cost(), purpose);
   // Made the right way round first, so that an error speaks of target points.
   const Cost extended =

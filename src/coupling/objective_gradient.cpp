@@ -6,6 +6,7 @@
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/result/plan_factors.hpp"
+#include "solver/result/refusals.hpp"
 #include "solver/result/threads.hpp"
 
 namespace sknr {
@@ -67,6 +68,7 @@ Gradient gradient_of(const Solution& solution) {
 }  // namespace
 
 Gradient objective_gradient(const Coupling& coupling) {
+  require_linear(coupling.summary(), "derivatives");
   return on_threads(coupling.solution(), gradient_of);
 }
 

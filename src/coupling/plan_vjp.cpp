@@ -5,6 +5,7 @@
 #include "coupling/cost_gradient_rows.hpp"
 #include "coupling/merged_adjoint.hpp"
 #include "solver/input/setup.hpp"
+#include "solver/result/refusals.hpp"
 #include "solver/result/threads.hpp"
 
 namespace sknr {
@@ -31,6 +32,7 @@ struct PlanVjp::State {
         cost(*solution.level.cost),
         cotangent(read(cost)),
         tolerance(options.tolerance) {
+    require_linear(solution.summary, "derivatives");
     const Options used{.tolerance = tolerance,
                        .max_iterations = options.max_iterations,
                        .storage = options.storage,

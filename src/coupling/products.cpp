@@ -141,6 +141,11 @@ std::vector<double> Coupling::target_marginal() const {
 }
 
 Rows Coupling::barycentric_map() const {
+  if (summary().gromov) {
+    if (!solution_->gromov || solution_->gromov->target_points.columns == 0)
+      throw InputError("a barycentric map needs points, not matrices of costs");
+    return times(*solution_, solution_->gromov->target_points, RowSums::one);
+  }
   const PointCost& points = require_points(cost(), "a barycentric map");
   return times(*solution_, points.target_input(), RowSums::one);
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <limits>
 #include <utility>
 
 #include "kernel/tile_panel.hpp"
@@ -100,6 +101,13 @@ PlanValues values_of(const Solution& solution) {
       .relative_entropy = relative_entropy,
       .primal = plan.transport_cost + epsilon * relative_entropy + rows.penalty + columns.penalty,
       .dual = dual_value(level, epsilon, f, g, rows.mass)};
+  if (const std::optional<GromovSummary>& gromov = solution.summary.gromov) {
+    values.transport_cost =
+        gromov->alpha * gromov->cost + (1 - gromov->alpha) * gromov->linear_cost;
+    values.primal += values.transport_cost - plan.transport_cost;
+    values.dual = -std::numeric_limits<double>::infinity();  // The problem is not convex.
+    return values;
+  }
 
   // Near the product plan, ε times the rounding of those sums would swamp the cost. The optimum's
   // values serve if that rounding is all that they differ by.

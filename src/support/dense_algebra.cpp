@@ -8,6 +8,8 @@
 #include <cmath>
 #include <utility>
 
+#include "sknr/error.hpp"
+
 namespace sknr {
 
 void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram) {
@@ -20,6 +22,58 @@ void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram
   const double one = 1;
   BLASsyrk_("L", "N", &size, &terms, &factor, x.values.data(), &size, &one, gram.values.data(),
             &size);
+}
+
+// BLAS sees a row-major matrix as its transpose, so it is asked for sumᵀ += rightᵀ leftᵀ.
+void add_product(double factor, RowsView left, RowsView right, Rows& sum, Transposed which,
+                 Index first_column) {
+  const auto rows = static_cast<PetscBLASInt>(sum.rows);
+  const auto columns =
+      static_cast<PetscBLASInt>(which == Transposed::right ? right.rows : right.columns);
+  const auto terms =
+      static_cast<PetscBLASInt>(which == Transposed::left ? left.rows : left.columns);
+  if (rows == 0 || columns == 0 || terms == 0) return;
+  const auto left_stride = static_cast<PetscBLASInt>(left.columns);
+  const auto right_stride = static_cast<PetscBLASInt>(right.columns);
+  const auto sum_stride = static_cast<PetscBLASInt>(sum.columns);
+  const double one = 1;
+  BLASgemm_(which == Transposed::right ? "T" : "N", which == Transposed::left ? "T" : "N", &columns,
+            &rows, &terms, &factor, right.values, &right_stride, left.values, &left_stride, &one,
+            sum.values.data() + first_column, &sum_stride);
+}
+
+Rows matrix_product(RowsView left, RowsView right, Transposed which) {
+  Rows result = Rows::zeros(which == Transposed::left ? left.columns : left.rows,
+                            which == Transposed::right ? right.rows : right.columns);
+  add_product(1, left, right, result, which);
+  return result;
+}
+
+SingularTriplets singular_triplets(Rows matrix) {
+  const Index count = std::min(matrix.rows, matrix.columns);
+  SingularTriplets found{Rows::zeros(matrix.rows, count), std::vector<double>(count),
+                         Rows::zeros(matrix.columns, count)};
+  Rows right = Rows::zeros(count, matrix.columns);
+  const auto rows = static_cast<PetscBLASInt>(matrix.rows);
+  const auto columns = static_cast<PetscBLASInt>(matrix.columns);
+  const auto rank = static_cast<PetscBLASInt>(count);
+  const PetscBLASInt room = 64 * (rows + columns);
+  std::vector<double> work(room);
+  PetscBLASInt failed = 0;
+  LAPACKgesvd_("S", "S", &columns, &rows, matrix.values.data(), &columns, found.values.data(),
+               right.values.data(), &columns, found.left.values.data(), &rank, work.data(), &room,
+               &failed);
+  if (failed != 0) throw Error("LAPACK's singular value decomposition did not converge");
+  for (Index k = 0; k < count; ++k) {
+    double largest = 0;
+    for (Index i = 0; i < rows; ++i) {
+      if (std::abs(found.left.row(i)[k]) > std::abs(largest)) largest = found.left.row(i)[k];
+    }
+    const double sign = std::copysign(1.0, largest);
+    for (Index i = 0; i < rows; ++i) found.left.row(i)[k] *= sign;
+    for (Index j = 0; j < columns; ++j) found.right.row(j)[k] = sign * right.row(k)[j];
+  }
+  return found;
 }
 
 void DenseCholesky::factor(Rows matrix) {

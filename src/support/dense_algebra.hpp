@@ -2,6 +2,7 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include "sknr/rows.hpp"
 
@@ -9,6 +10,25 @@ namespace sknr {
 
 /// gram += factor × Xᵀ diag(weights) X, for weights ≥ 0. Only the upper triangle is written.
 void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram);
+
+/// Which factor of a product is transposed.
+enum class Transposed { neither, left, right };
+
+/// sum += factor × left right, into the columns of `sum` from `first_column` on.
+void add_product(double factor, RowsView left, RowsView right, Rows& sum,
+                 Transposed which = Transposed::neither, Index first_column = 0);
+Rows matrix_product(RowsView left, RowsView right, Transposed which = Transposed::neither);
+
+/// The matrix is left diag(values) rightᵀ. The values fall, and each left vector's largest entry is
+/// positive, so that similar matrices have similar vectors.
+struct SingularTriplets {
+  Rows left;
+  std::vector<double> values;
+  Rows right;
+};
+
+/// Throws Error if LAPACK fails.
+SingularTriplets singular_triplets(Rows matrix);
 
 class DenseCholesky {
  public:

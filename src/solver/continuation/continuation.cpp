@@ -187,16 +187,21 @@ Index modes_in_use(const Options& options) {
   return options.modes.value_or(options.method == Method::sknr ? default_modes : 0);
 }
 
+std::shared_ptr<Solution> solve_in_place(const Problem& problem, const SolverSettings& settings,
+                                         Eigensolver& eigensolver, const Start* start) {
+  return Continuation(problem, settings, eigensolver).run(start);
+}
+
 std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
                                                 const SolverSettings& settings,
                                                 Eigensolver& eigensolver, const Start* start) {
   return solve_on_threads(problem, settings.options, [&](const Problem& part) {
     if (part.cost.data().comm().is_first_thread())
-      return Continuation(part, settings, eigensolver).run(start);
+      return solve_in_place(part, settings, eigensolver, start);
     // The user's functions, and the start's values, are the first thread's.
     const SolverSettings unwatched{.options = settings.options, .thresholds = settings.thresholds};
     const Start empty{start != nullptr ? start->epsilon : 0};
-    return Continuation(part, unwatched, eigensolver).run(start != nullptr ? &empty : nullptr);
+    return solve_in_place(part, unwatched, eigensolver, start != nullptr ? &empty : nullptr);
   });
 }
 

@@ -29,4 +29,8 @@ std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
                                                 const SolverSettings& settings,
                                                 Eigensolver& eigensolver, const Start* start);
 
+/// The same for a problem that is on its threads already. Each gives its own part of the start.
+std::shared_ptr<Solution> solve_in_place(const Problem& problem, const SolverSettings& settings,
+                                         Eigensolver& eigensolver, const Start* start);
+
 }  // namespace sknr

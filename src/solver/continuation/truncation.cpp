@@ -36,8 +36,10 @@ double pairs(const CostData& cost) {
 
 }  // namespace
 
-Truncation::Truncation(bool adaptive)
-    : adaptive_(adaptive), radius_(adaptive ? first_radius : untruncated_radius) {}
+Truncation::Truncation(bool adaptive, double most_slack)
+    : adaptive_(adaptive),
+      most_slack_(most_slack),
+      radius_(adaptive ? first_radius : untruncated_radius) {}
 
 Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexact) const {
   if (!adaptive_) return untruncated;
@@ -49,7 +51,7 @@ Accuracy Truncation::accuracy(const CostData& cost, double tolerance, bool inexa
   const double affordable = last_cutoff_ * std::min(widening, most_widening);
   const double needed = std::clamp(-std::log(tolerance), least_cutoff, enough_cutoff);
   return {.cutoff = std::clamp(affordable, needed, Accuracy::widest_cutoff),
-          .slack = inexact ? inexact_slack : exact_slack,
+          .slack = inexact ? std::clamp(most_slack_, exact_slack, inexact_slack) : exact_slack,
           .precise = false,
           .may_sample = may_sample_};
 }

@@ -11,8 +11,9 @@ namespace sknr {
 /// Chooses each kernel's cutoff and radius. It learns from one kernel to the next.
 class Truncation {
  public:
-  /// Unless the method is_adaptive(), each kernel is as good as the untruncated one.
-  explicit Truncation(bool adaptive);
+  /// Unless the method is_adaptive(), each kernel is as good as the untruncated one. `most_slack`
+  /// bounds Accuracy::slack, for inexact stages whose plan is used.
+  explicit Truncation(bool adaptive, double most_slack = 1);
 
   /// For a stage that stops at `tolerance`.
   [[nodiscard]] Accuracy accuracy(const CostData& cost, double tolerance, bool inexact) const;
@@ -28,6 +29,7 @@ class Truncation {
 
  private:
   bool adaptive_;
+  double most_slack_;
   bool may_sample_ = true;
   double radius_;
   double last_cutoff_ = 0;

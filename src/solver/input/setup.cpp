@@ -4,6 +4,7 @@
 #include <cmath>
 #include <iomanip>
 #include <optional>
+#include <tuple>
 
 #include "cost/feasibility.hpp"
 #include "cost/statistics.hpp"
@@ -21,16 +22,14 @@ constexpr double total_mismatch = 1e-6;
 constexpr double default_epsilon = 0.05;
 
 /// None if no rank gave any.
-std::optional<Weights> given_weights(const Problem& problem, Input input) {
-  const CostData& cost = problem.cost.data();
-  const Communicator& comm = cost.comm();
+std::optional<Weights> given_weights(const Problem& problem, const Side& side, Input input) {
+  const Communicator& comm = side.layout.comm();
   const bool source = input == Input::source_weights;
   const std::vector<double>& part = source ? problem.source_weights : problem.target_weights;
   const char* name = source ? "source weights" : "target weights";
   if (!comm.any(!part.empty())) return std::nullopt;
 
-  std::vector<double> weights =
-      read_side(source ? cost.sources() : cost.targets(), part, name, input, 0);
+  std::vector<double> weights = read_side(side, part, name, input, 0);
   const double largest = comm.max(weights.empty() ? 0 : std::ranges::max(weights));
   if (largest == 0) throw InputError(message("the ", name, " are all zero"), input);
   if (problem.normalize) {
@@ -44,45 +43,6 @@ std::optional<Weights> given_weights(const Problem& problem, Input input) {
                      input);
   }
   return given;
-}
-
-void set_weights(const Problem& problem, Level& level) {
-  const Communicator& comm = level.cost->comm();
-  std::optional<Weights> a = given_weights(problem, Input::source_weights);
-  std::optional<Weights> b = given_weights(problem, Input::target_weights);
-  const auto fill_in = [&](std::optional<Weights>& own, const Side& side,
-                           const std::optional<Weights>& other) {
-    const double total = problem.rho.balanced() && other ? other->total() : 1;
-    if (!own)
-      own.emplace(comm,
-                  std::vector(side.layout.own().size(), total / static_cast<double>(side.size())));
-  };
-  fill_in(a, level.cost->sources(), b);
-  fill_in(b, level.cost->targets(), a);
-  if (problem.rho.balanced() && a->total() != b->total()) {
-    if (std::abs(a->total() - b->total()) > total_mismatch * std::max(a->total(), b->total())) {
-      throw InputError(
-          message(std::setprecision(10), "the source weights sum to ", a->total(),
-                  " but the target weights to ", b->total(),
-                  spelled("; use {normalize} to make both 1, or {rho} to let mass change")),
-          Input::target_weights);
-    }
-    std::vector<double> scaled(b->values().begin(), b->values().end());
-    for (double& weight : scaled) weight *= a->total() / b->total();
-    b.emplace(comm, std::move(scaled));
-  }
-  level.source_weights = std::move(*a);
-  level.target_weights = std::move(*b);
-}
-
-void check_parameters(const Problem& problem) {
-  if (problem.epsilon && !(*problem.epsilon > 0 && std::isfinite(*problem.epsilon))) {
-    throw InputError(
-        message("epsilon must be positive and finite, not ", describe(*problem.epsilon)));
-  }
-  for (const double rho : {problem.rho.source, problem.rho.target}) {
-    if (!(rho > 0)) throw InputError(message("rho must be positive, not ", describe(rho)));
-  }
 }
 
 /// Sets the unit and epsilon, from as few passes as they need.
@@ -135,14 +95,56 @@ std::vector<double> read_side(const Side& side, std::span<const double> part, co
   return side.ordering.fetch(IndexMap(given, indices(side.input.own())).fetch(part));
 }
 
+std::pair<Weights, Weights> read_weights(const Problem& problem, const Side& sources,
+                                         const Side& targets) {
+  const Communicator& comm = sources.layout.comm();
+  std::optional<Weights> a = given_weights(problem, sources, Input::source_weights);
+  std::optional<Weights> b = given_weights(problem, targets, Input::target_weights);
+  const auto fill_in = [&](std::optional<Weights>& own, const Side& side,
+                           const std::optional<Weights>& other) {
+    const double total = problem.rho.balanced() && other ? other->total() : 1;
+    if (!own)
+      own.emplace(comm,
+                  std::vector(side.layout.own().size(), total / static_cast<double>(side.size())));
+  };
+  fill_in(a, sources, b);
+  fill_in(b, targets, a);
+  if (problem.rho.balanced() && a->total() != b->total()) {
+    if (std::abs(a->total() - b->total()) > total_mismatch * std::max(a->total(), b->total())) {
+      throw InputError(
+          message(std::setprecision(10), "the source weights sum to ", a->total(),
+                  " but the target weights to ", b->total(),
+                  spelled("; use {normalize} to make both 1, or {rho} to let mass change")),
+          Input::target_weights);
+    }
+    std::vector<double> scaled(b->values().begin(), b->values().end());
+    for (double& weight : scaled) weight *= a->total() / b->total();
+    b.emplace(comm, std::move(scaled));
+  }
+  return {std::move(*a), std::move(*b)};
+}
+
+void check_parameters(const Communicator& comm, const Problem& problem) {
+  comm.together([&] {
+    if (problem.epsilon && !(*problem.epsilon > 0 && std::isfinite(*problem.epsilon))) {
+      throw InputError(
+          message("epsilon must be positive and finite, not ", describe(*problem.epsilon)));
+    }
+    for (const double rho : {problem.rho.source, problem.rho.target}) {
+      if (!(rho > 0)) throw InputError(message("rho must be positive, not ", describe(rho)));
+    }
+  });
+  require_same_problem(comm, problem);
+}
+
 Setup set_up(const Problem& problem, Meter& meter) {
   Setup setup;
   Level& level = setup.level;
   const CostData& cost = problem.cost.data();
   level.cost = {std::make_shared<Cost>(problem.cost), &cost};
-  cost.comm().together([&] { check_parameters(problem); });
-  require_same_problem(cost.comm(), problem);
-  set_weights(problem, level);
+  check_parameters(cost.comm(), problem);
+  std::tie(level.source_weights, level.target_weights) =
+      read_weights(problem, cost.sources(), cost.targets());
   Support support = check_support(cost, level.source_weights.values(),
                                   level.target_weights.values(), problem.rho, meter);
   level.forbids_pairs = support.forbids_pairs;
@@ -152,13 +154,17 @@ Setup set_up(const Problem& problem, Meter& meter) {
   return setup;
 }
 
+void check_tolerance(double tolerance) {
+  if (!(tolerance >= 0 && std::isfinite(tolerance))) {
+    throw InputError(
+        message("the tolerance must be finite and not negative, not ", describe(tolerance)));
+  }
+}
+
 void check_options(const Options& options, const Setup& setup) {
   const Communicator& comm = setup.level.cost->comm();
   comm.together([&] {
-    if (!(options.tolerance >= 0 && std::isfinite(options.tolerance))) {
-      throw InputError(message("the tolerance must be finite and not negative, not ",
-                               describe(options.tolerance)));
-    }
+    check_tolerance(options.tolerance);
     if (options.max_iterations < 0)
       throw InputError(spelled("{max-iterations} must not be negative"));
     if (options.modes.value_or(0) < 0) throw InputError("the number of modes must not be negative");

@@ -4,6 +4,7 @@
 
 #include <limits>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "sknr/error.hpp"
@@ -20,6 +21,13 @@ struct Setup {
 
 Setup set_up(const Problem& problem, Meter& meter);
 
+/// Two parts of that, which need no cost: the check of epsilon and rho, and a and b.
+void check_parameters(const Communicator& comm, const Problem& problem);
+std::pair<Weights, Weights> read_weights(const Problem& problem, const Side& sources,
+                                         const Side& targets);
+
+/// Not collective.
+void check_tolerance(double tolerance);
 void check_options(const Options& options, const Setup& setup);
 
 /// A vector over one side in the solver's order, from one in the input's, which may be split over

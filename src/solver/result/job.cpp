@@ -53,6 +53,35 @@ void restore_isolated(const Level& given, const Level& solved, double epsilon,
                                  solved.source_weights.total() * solved.target_weights.total());
 }
 
+Profile profile_of(const Job& job) {
+  const Communicator& comm = job.level.cost->comm();
+  const Traffic traffic = comm.traffic();
+  const auto slowest = [&](Phase phase) { return comm.max(job.meter.seconds(phase)); };
+  return {slowest(Phase::build),
+          slowest(Phase::pass),
+          slowest(Phase::preconditioner),
+          slowest(Phase::eigensolve),
+          slowest(Phase::exchange),
+          comm.max(traffic.messages - job.traffic_before.messages),
+          comm.max(traffic.bytes - job.traffic_before.bytes),
+          comm.max(job.kernels.bytes()) * comm.threads(),
+          job.kernels.current().stats().imbalance};
+}
+
+}  // namespace
+
+void restore_points(const Setup& setup, const Level& solved, Certificate& result, Meter& meter) {
+  if (solved.cost->comm().any(!result.weightless.empty())) {
+    const std::vector<double> g =
+        solved.c_transform(setup.epsilon, result.source_potential, result.weightless, meter);
+    for (std::size_t k = 0; k < g.size(); ++k) result.target_potential[result.weightless[k]] = g[k];
+  }
+  restore_isolated(setup.level, solved, setup.epsilon, result);
+  const CostData& cost = *setup.level.cost;
+  result.source_potential = cost.sources().duplicates.fetch(result.source_potential);
+  result.target_potential = cost.targets().duplicates.fetch(result.target_potential);
+}
+
 std::string explain(const Summary& summary, const std::string& detail, const Options& options) {
   std::string measured = message(std::setprecision(3), "the marginal error is ",
                                  summary.marginal_error, ", and the tolerance ", options.tolerance);
@@ -73,23 +102,6 @@ std::string explain(const Summary& summary, const std::string& detail, const Opt
   return "stopped on request; " + measured;
 }
 
-Profile profile_of(const Job& job) {
-  const Communicator& comm = job.level.cost->comm();
-  const Traffic traffic = comm.traffic();
-  const auto slowest = [&](Phase phase) { return comm.max(job.meter.seconds(phase)); };
-  return {slowest(Phase::build),
-          slowest(Phase::pass),
-          slowest(Phase::preconditioner),
-          slowest(Phase::eigensolve),
-          slowest(Phase::exchange),
-          comm.max(traffic.messages - job.traffic_before.messages),
-          comm.max(traffic.bytes - job.traffic_before.bytes),
-          comm.max(job.kernels.bytes()) * comm.threads(),
-          job.kernels.current().stats().imbalance};
-}
-
-}  // namespace
-
 Job::Job(const Problem& of, const Options& with, Index modes, const Thresholds& thresholds)
     : problem(of),
       options(with),
@@ -108,18 +120,12 @@ std::shared_ptr<Solution> Job::conclude(Certificate result, Summary summary,
     if (cost_term && result.error <= options.tolerance) summary.reason = Reason::converged;
     if (cost_term && !summary.history.empty()) summary.history.back().objective = result.objective;
   }
-  if (level.cost->comm().any(!result.weightless.empty())) {
-    const std::vector<double> g =
-        level.c_transform(setup.epsilon, result.source_potential, result.weightless, meter);
-    for (std::size_t k = 0; k < g.size(); ++k) result.target_potential[result.weightless[k]] = g[k];
-  }
-  restore_isolated(setup.level, level, setup.epsilon, result);
+  restore_points(setup, level, result, meter);
 
   const CostData& cost = *setup.level.cost;
-  std::vector<double> f = cost.sources().duplicates.fetch(result.source_potential);
-  std::vector<double> g = cost.targets().duplicates.fetch(result.target_potential);
-  auto solution = std::make_shared<Solution>(problem.cost, setup.level, setup.epsilon, std::move(f),
-                                             std::move(g));
+  auto solution = std::make_shared<Solution>(problem.cost, setup.level, setup.epsilon,
+                                             std::move(result.source_potential),
+                                             std::move(result.target_potential));
   solution->cost_term = cost_term;
 
   summary.sources = cost.rows();

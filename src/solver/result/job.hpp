@@ -10,6 +10,13 @@
 
 namespace sknr {
 
+/// Takes the potentials of a check on `solved`, the setup's level reduced, to the setup's level.
+/// Points that the solve left out get theirs. Collective.
+void restore_points(const Setup& setup, const Level& solved, Certificate& result, Meter& meter);
+
+/// A summary's message. `detail` says why a problem is infeasible.
+std::string explain(const Summary& summary, const std::string& detail, const Options& options);
+
 /// The two ends of a solve, whatever iterates between them. Everything is collective.
 struct Job {
   /// Checks the input, and leaves memory for `modes` modes. The arguments must outlive it.

@@ -1,0 +1,274 @@
+// A kernel need not be of the problem that it serves. A check on the new cost gives the true
+// gradient, and a few steps on the old kernel, with its preconditioner, give the change of g that
+// cancels it: a stage's defect correction, with the change of cost as part of the defect.
+//
+//   when                                      the series
+//   the cost is far from the kernel's         builds a new one, and solves an inexact stage on it
+//   ... and the guess is far off, or stalls   first solves from a cold start
+//   the kernel cannot tell the error wanted   checks and corrects, as often as it takes
+//   a correction gains little                 gives the problem to an ordinary solve
+#include "solver/continuation/series.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+#include <utility>
+
+#include "solver/continuation/stage.hpp"
+#include "solver/input/start.hpp"
+#include "solver/result/job.hpp"
+
+namespace sknr {
+namespace {
+
+using Vectors = std::vector<std::vector<double>>;
+
+/// In epsilons. A kernel of a cost that is further off needs more checks than a new one costs.
+constexpr double most_change = 0.25;
+/// A correction leaves about this part of the error, beside the part that the cost has changed by.
+constexpr double least_contraction = 0.01;
+constexpr double sampled_contraction = 0.1;
+/// One that leaves more, or takes more steps, has failed.
+constexpr double most_contraction = 0.5;
+constexpr Index most_steps = 30;
+/// What a kernel's own error may hide, if it has all the entries above its cutoff, or a sample.
+constexpr double truncated_error = 2e-5;
+constexpr double sampled_error = 1e-3;
+/// A cold solve only has to give a start.
+constexpr double cold_tolerance = 1e-2;
+
+/// Vectors over the distinct points of a side, to the input's order and back.
+std::vector<double> to_input(const Side& side, std::span<const double> values) {
+  return side.ordering.sums(side.duplicates.fetch(values));
+}
+
+Rows to_input(const Side& side, RowsView values) {
+  return values.columns == 0 ? Rows() : side.ordering.sums(side.duplicates.fetch(values));
+}
+
+std::vector<double> on_targets(const Level& given, std::span<const double> values) {
+  const Side& side = given.cost->targets();
+  return side.duplicates.means(side.ordering.fetch(values), given.target_weights.values());
+}
+
+Vectors on_targets(const Level& given, RowsView rows) {
+  Vectors vectors;
+  std::vector<double> column(rows.rows);
+  for (Index k = 0; k < rows.columns; ++k) {
+    for (Index j = 0; j < rows.rows; ++j) column[j] = rows.row(j)[k];
+    vectors.push_back(on_targets(given, column));
+  }
+  return vectors;
+}
+
+Series::Answer answer_of(const Setup& setup, const Level& level, Certificate result, Meter& meter) {
+  const CostData& cost = *setup.level.cost;
+  restore_points(setup, level, result, meter);
+  return {cost.sources().ordering.sums(result.source_potential),
+          cost.targets().ordering.sums(result.target_potential),
+          to_input(cost.sources(), result.row_means), result.error, result.transport_cost};
+}
+
+void add_change(std::span<double> values, std::span<const double> from,
+                std::span<const double> to) {
+  for (std::size_t k = 0; k < values.size(); ++k) values[k] += to[k] - from[k];
+}
+
+}  // namespace
+
+/// The end of a stage, which can go on.
+class Series::KeptKernel {
+ public:
+  KeptKernel(Problem problem, const Series& series, const Start& start)
+      : problem_(std::move(problem)),
+        modes_{series.eigensolver_, modes_in_use(series.options_), series.options_.keep_modes},
+        job_(problem_, series.options_, modes_.count, series.thresholds_),
+        iteration_(make_iteration(series.options_, modes_)),
+        dual_(job_.level, job_.setup.epsilon, job_.kernels, requests_) {
+    modes_.modes = read_modes(job_.setup.level, start, modes_.count);
+    modes_.known = modes_.modes.size() > 0;
+    modes_.last_stage = true;
+  }
+
+  /// Returns whether it reached the tolerance, as far as the kernel can tell.
+  bool solve(std::span<const double> g, double tolerance) {
+    const bool adaptive = is_adaptive(job_.options.method);
+    const double reachable = std::max(tolerance, truncated_error / 2);
+    Truncation truncation(adaptive, tolerance);
+    Outcome outcome = run_stage({dual_, *iteration_, truncation, stage_},
+                                {.epsilon = dual_.epsilon(),
+                                 .tolerance = reachable,
+                                 .final_tolerance = reachable,
+                                 .inexact = true,
+                                 .may_stall = adaptive,
+                                 .may_backtrack = adaptive,
+                                 .may_reject_start = adaptive},
+                                on_targets(job_.setup.level, g), job_.options.max_iterations,
+                                [](const Iterate&) { return true; });
+    x_ = std::move(outcome.last);
+    return !outcome.rejected_start && outcome.reason == Reason::converged;
+  }
+
+  /// The answer on this kernel, to its own problem.
+  const Answer& answer(RowsView averaged) {
+    if (answer_) return *answer_;
+    Certificate found{dual_.source_potential(x_), dual_.target_potential(x_.u)};
+    found.error = x_.error;
+    if (averaged.columns > 0) {
+      found.row_means =
+          rows().sums(x_.plan.row_means(dual_.kernel(), on_targets(job_.setup.level, averaged)));
+    }
+    return answer_.emplace(answer_of(job_.setup, job_.level, std::move(found), job_.meter));
+  }
+
+  /// Adds to another problem's answer what cancels its gradient, down to the tolerance. Returns
+  /// whether that worked.
+  bool correct(Answer& other, std::span<const double> gradient, RowsView averaged,
+               double tolerance) {
+    const Answer before = answer(averaged);
+    answer_.reset();
+    dual_.correct(x_, on_targets(job_.setup.level, gradient));
+    const double goal =
+        std::max({tolerance / 2, contraction() * other.error / 2, dual_.rounding_error()});
+    const Index limit = std::min(job_.options.max_iterations, most_steps);
+    const Iterate from = x_;
+    for (Index step = 0; step < limit && x_.error > goal; ++step)
+      x_ = iteration_->step(dual_, x_, goal, stage_);
+    if (!(x_.error < most_contraction * other.error)) return false;
+    const Answer& after = answer(averaged);
+    add_change(other.source_potential, before.source_potential, after.source_potential);
+    // The kernel's marginal lacks the defect, whose part in the mean of f decides the objective.
+    const double of_defect = dual_.gain(from, x_) - (x_.value - from.value);
+    for (double& value : other.source_potential)
+      value += dual_.tau() * dual_.epsilon() * of_defect / x_.mass;
+    add_change(other.target_potential, before.target_potential, after.target_potential);
+    add_change(other.row_means.values, before.row_means.values, after.row_means.values);
+    other.error = x_.error + contraction() * other.error;
+    return true;
+  }
+
+  /// Whether it can serve a problem whose cost has changed by so much more.
+  bool follows(const Level& level, double change) {
+    change_ += change;
+    const CostData& own = *job_.level.cost;
+    return change_ <= most_change && level.cost->rows() == own.rows() &&
+           level.cost->columns() == own.columns();
+  }
+
+  [[nodiscard]] double hidden_error() const { return sampled() ? sampled_error : truncated_error; }
+  [[nodiscard]] const IndexMap& rows() const { return dual_.kernel().row_map(); }
+  [[nodiscard]] const Job& job() const { return job_; }
+  [[nodiscard]] Rows modes() const {
+    const Side& targets = job_.setup.level.cost->targets();
+    return modes_to_input(targets, modes_.modes, targets.duplicates);
+  }
+
+ private:
+  [[nodiscard]] bool sampled() const { return dual_.kernel().stats().sampled; }
+  [[nodiscard]] double contraction() const {
+    return change_ / 4 + (sampled() ? sampled_contraction : least_contraction);
+  }
+
+  Problem problem_;
+  ModeCache modes_;
+  Job job_;
+  std::unique_ptr<Iteration> iteration_;
+  MonitorRequests requests_;
+  SemiDual dual_;
+  Stage stage_;
+  Iterate x_;
+  std::optional<Answer> answer_;  ///< At x.
+  double change_ = 0;             ///< Since the build.
+};
+
+Series::Series(const Options& options, const Thresholds& thresholds, Eigensolver& eigensolver)
+    : options_(options), thresholds_(thresholds), eigensolver_(eigensolver) {}
+
+Series::~Series() = default;
+
+Index Series::passes() const {
+  return passes_ + checks_.passes() + (kept_ ? kept_->job().meter.passes() : 0);
+}
+
+void Series::forget() {
+  drop_kernel();
+  modes_ = {};
+}
+
+void Series::drop_kernel() {
+  if (!kept_) return;
+  passes_ += kept_->job().meter.passes();
+  modes_ = kept_->modes();
+  kept_.reset();
+}
+
+bool Series::build_kernel(const Problem& problem, const Start& start, double tolerance) {
+  drop_kernel();
+  kept_ = std::make_unique<KeptKernel>(problem, *this, start);
+  const bool solved = kept_->solve(start.target_potential, tolerance);
+  kind_ = kept_->job().kernels.kind();
+  if (!solved) drop_kernel();
+  return solved;
+}
+
+std::shared_ptr<Solution> Series::solve_afresh(const Problem& problem, const Start* start,
+                                               double tolerance) {
+  drop_kernel();
+  SolverSettings settings{.options = options_, .thresholds = thresholds_};
+  settings.options.tolerance = tolerance;
+  std::shared_ptr<Solution> solution = solve_in_place(problem, settings, eigensolver_, start);
+  passes_ += solution->summary.passes;
+  kind_ = solution->kernel();
+  return solution;
+}
+
+Series::Answer Series::solve(const Problem& problem,
+                             const std::optional<std::vector<double>>& guess, double change,
+                             RowsView averaged, Goal goal) {
+  const Setup setup = set_up(problem, checks_);
+  const Level level = setup.level.reduced();
+  std::vector<double> gradient;
+  const auto check = [&](std::span<const double> g) {
+    const IndexMap rows = kept_ ? kept_->rows() : IndexMap();
+    Certificate result = certify(level, setup.epsilon, on_targets(setup.level, g), rows,
+                                 goal.tolerance, checks_, kind_, on_targets(setup.level, averaged));
+    gradient = to_input(setup.level.cost->targets(), result.gradient);
+    if (!goal.certified) result.weightless.clear();
+    return answer_of(setup, level, std::move(result), checks_);
+  };
+
+  if (kept_ && !(guess && kept_->follows(level, change))) drop_kernel();
+  Start start{setup.epsilon,
+              guess.value_or(std::vector<double>(problem.cost.local_targets().size())), modes_};
+  if (std::isinf(goal.tolerance)) return check(start.target_potential);
+  if (!kept_) {
+    if (!guess || !build_kernel(problem, start, goal.tolerance)) {
+      const auto cold = solve_afresh(problem, nullptr, std::max(goal.tolerance, cold_tolerance));
+      start = {setup.epsilon, cold->target.potential, cold->target_modes};
+      if (cold->summary.converged()) build_kernel(problem, start, goal.tolerance);
+    }
+    if (kept_) {
+      const Answer& own = kept_->answer(averaged);
+      if (!goal.certified && goal.tolerance >= kept_->hidden_error()) return own;
+      start.target_potential = own.target_potential;
+    }
+  }
+
+  for (double before = std::numeric_limits<double>::infinity(); kept_;) {
+    Answer answer = check(start.target_potential);
+    if (answer.error <= goal.tolerance) return answer;
+    if (!(answer.error < most_contraction * std::exchange(before, answer.error))) break;
+    if (!kept_->correct(answer, gradient, averaged, goal.tolerance)) break;
+    if (!goal.certified && answer.error <= goal.tolerance) return answer;
+    start.target_potential = std::move(answer.target_potential);
+  }
+
+  const std::shared_ptr<Solution> solution = solve_afresh(problem, &start, goal.tolerance);
+  Answer answer = check(solution->target.potential);
+  answer.error = solution->summary.marginal_error;
+  answer.reason = solution->summary.reason;
+  answer.message = solution->summary.message;
+  return answer;
+}
+
+}  // namespace sknr
