@@ -57,7 +57,7 @@ SKNR_EXTERN PetscErrorCode SKNRDestroy(SKNR* sknr);
 /* The settings, and how the last solve went. A NULL viewer is the standard output. */
 SKNR_EXTERN PetscErrorCode SKNRView(SKNR sknr, PetscViewer viewer);
 
-/* The problem. The last of the four ways to give a cost stands, and its layouts of sources and of
+/* The problem. The last of the ways to give a cost stands, and its layouts of sources and of
    targets are those of every other input and of every result. */
 
 /* A MATDENSE, in which INFINITY forbids a pair, or a MATAIJ, in which an absent entry does. */
@@ -77,6 +77,24 @@ SKNR_EXTERN PetscErrorCode SKNRSetMarginals(SKNR sknr, Vec a, Vec b);
 SKNR_EXTERN PetscErrorCode SKNRSetEpsilon(SKNR sknr, PetscReal epsilon);
 /* rho1 and rho2. PETSC_INFINITY, the default, is a hard constraint. */
 SKNR_EXTERN PetscErrorCode SKNRSetPenalties(SKNR sknr, PetscReal source, PetscReal target);
+
+/* Gromov-Wasserstein. With Cx and Cy for the costs within the two sides, <C, P> becomes
+
+     alpha sum (Cx[i, k] - Cy[j, l])^2 P[i, j] P[k, l] + (1 - alpha) <M, P>,
+
+   which is not convex. The first two are further ways to give a cost. An iteration is then a step
+   of the outer loop, a monitor's error is its residual, and a warm start is from the last plan. */
+
+/* Two MATDENSE of any widths, with a point in each row. Cx and Cy are their squared distances. */
+SKNR_EXTERN PetscErrorCode SKNRSetGromovPoints(SKNR sknr, Mat source, Mat target);
+/* Cx and Cy, each a square MATDENSE, or a MATAIJ in which an absent entry is 0. */
+SKNR_EXTERN PetscErrorCode SKNRSetGromovCosts(SKNR sknr, Mat source, Mat target);
+/* Two MATDENSE, between whose rows M is the squared distance. Two NULLs withdraw them. */
+SKNR_EXTERN PetscErrorCode SKNRSetGromovFeatures(SKNR sknr, Mat source, Mat target);
+/* M itself, as for SKNRSetCost, instead of features. NULL withdraws it. */
+SKNR_EXTERN PetscErrorCode SKNRSetGromovLinearCost(SKNR sknr, Mat cost);
+/* By default 0.5. Without M it counts as 1. */
+SKNR_EXTERN PetscErrorCode SKNRSetGromovAlpha(SKNR sknr, PetscReal alpha);
 
 /* The solver. */
 
@@ -126,6 +144,11 @@ SKNR_EXTERN PetscErrorCode SKNRGetMarginalError(SKNR sknr, PetscReal* error);
 SKNR_EXTERN PetscErrorCode SKNRGetTransportCost(SKNR sknr, PetscReal* cost);
 /* The transport cost and the KL terms. */
 SKNR_EXTERN PetscErrorCode SKNRGetObjective(SKNR sknr, PetscReal* objective);
+/* Of a Gromov-Wasserstein solve: the sum that alpha multiplies, how far the plan is from a fixed
+   point, and whether it is so near the product of its marginals that it matches nothing. */
+SKNR_EXTERN PetscErrorCode SKNRGetGromovCost(SKNR sknr, PetscReal* cost);
+SKNR_EXTERN PetscErrorCode SKNRGetGromovResidual(SKNR sknr, PetscReal* residual);
+SKNR_EXTERN PetscErrorCode SKNRGetGromovNearProduct(SKNR sknr, PetscBool* near_product);
 /* P[i, j] = a[i] b[j] exp((f[i] + g[j] - C[i, j]) / epsilon). Either pointer may be NULL. Borrowed:
    a later solve overwrites them, or destroys them if its layout differs. */
 SKNR_EXTERN PetscErrorCode SKNRGetPotentials(SKNR sknr, Vec* f, Vec* g);

@@ -62,9 +62,9 @@ void set_grids(State& state, DM source, DM target, const PetscReal* given) {
     y = own_points(target, spacing);
   });
   require_same(state.comm, show_numbers(spacing), "the spacing");
-  state.read_cost = [comm = state.comm.get(), x = std::move(x), y = std::move(y)](Metric metric) {
+  state.set_cost([comm = state.comm.get(), x = std::move(x), y = std::move(y)](Metric metric) {
     return Cost::from_points(comm, x, y, metric);
-  };
+  });
 }
 
 }  // namespace

@@ -41,7 +41,7 @@ PetscErrorCode SKNRSetCost(SKNR sknr, Mat cost) {
     capi::State& state = capi::idle_state_of(sknr);
     capi::together(state.comm,
                    [&] { capi::require_object(cost, MAT_CLASSID, state.comm, "the cost"); });
-    state.read_cost = [matrix = share(cost)](Metric) { return Cost::from_matrix(*matrix); };
+    state.set_cost([matrix = share(cost)](Metric) { return Cost::from_matrix(*matrix); });
   });
 }
 
@@ -52,9 +52,9 @@ PetscErrorCode SKNRSetPoints(SKNR sknr, Mat source, Mat target) {
       capi::require_object(source, MAT_CLASSID, state.comm, "the Mat of source points");
       capi::require_object(target, MAT_CLASSID, state.comm, "the Mat of target points");
     });
-    state.read_cost = [x = share(source), y = share(target)](Metric metric) {
+    state.set_cost([x = share(source), y = share(target)](Metric metric) {
       return Cost::from_points(*x, *y, metric);
-    };
+    });
   });
 }
 
@@ -68,10 +68,10 @@ PetscErrorCode SKNRSetCostFunction(SKNR sknr, PetscInt local_sources, PetscInt l
       throw capi::Failure(PETSC_ERR_ARG_OUTOFRANGE,
                           "the local sizes must not be negative; PetscSplitOwnership gives them");
     });
-    state.read_cost = [=, comm = state.comm.get(),
-                       callback = adapt(function, context, state.callback_failure)](Metric) {
+    state.set_cost([=, comm = state.comm.get(),
+                    callback = adapt(function, context, state.callback_failure)](Metric) {
       return Cost::from_callback(comm, local_sources, local_targets, callback);
-    };
+    });
   });
 }
 

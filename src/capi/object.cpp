@@ -70,6 +70,10 @@ Lines describe(const State& state) {
       describe_settings(state.solver.options_prefix(), &state.settings, state.solver.options());
   lines.push_back(message("  metric: ", name_of(state.metric)));
   lines.push_back(message("  warm_start: ", std::boolalpha, state.warm_start));
+  if (!state.gromov.is_chosen()) return lines;
+  for (const GromovSetting& setting : gromov_settings()) {
+    lines.push_back(message("  ", setting.identifier(), ": ", setting.show(state.gromov.settings)));
+  }
   return lines;
 }
 

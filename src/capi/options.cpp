@@ -17,12 +17,14 @@ static_assert(Metric{SKNR_METRIC_SQEUCLIDEAN} == Metric::squared_euclidean &&
 
 namespace {
 
-/// The table's settings, and the two that only an SKNR has. Not collective.
+/// The two tables' settings, and the two that only an SKNR has. Not collective.
 void apply(capi::State& state, const std::string& label, std::string_view name,
            std::string_view text) {
   sknr::labelled(label, [&] {
     if (const sknr::Setting* setting = sknr::find_setting(name)) {
       setting->parse(text, state.settings, state.solver.options());
+    } else if (const sknr::GromovSetting* own = sknr::find_gromov_setting(name)) {
+      own->parse(text, state.gromov.settings);
     } else if (name == "metric") {
       state.metric = sknr::parse_name<Metric>(text);
     } else if (name == "warm_start") {
@@ -64,6 +66,10 @@ PetscErrorCode SKNRSetPenalties(SKNR sknr, PetscReal source, PetscReal target) {
       [&] { set(sknr, "rho", show_penalty(source) + ',' + show_penalty(target)); });
 }
 
+PetscErrorCode SKNRSetGromovAlpha(SKNR sknr, PetscReal alpha) {
+  return capi::guarded([&] { set(sknr, "alpha", show_number(alpha)); });
+}
+
 PetscErrorCode SKNRSetMetric(SKNR sknr, SKNRMetric metric) {
   return capi::guarded([&] {
     std::string name;
@@ -103,11 +109,16 @@ PetscErrorCode SKNRSetFromOptions(SKNR sknr) {
     const sknr::Database database(state.comm, state.solver.options_prefix());
     database.read_settings(&state.settings, state.solver.options());
 
-    const std::vector<sknr::Question> questions{
+    std::vector<sknr::Question> questions{
         {"metric", message("The cost between two points [", sknr::choices<Metric>(), "]"),
          message(name_of(state.metric))},
         {"warm_start", "Start each solve from the last one's potentials and modes",
          message(std::boolalpha, state.warm_start)}};
+    for (const sknr::GromovSetting& setting : sknr::gromov_settings()) {
+      questions.push_back({setting.identifier(),
+                           message("Gromov-Wasserstein: ", setting.help, " [", setting.syntax, "]"),
+                           setting.show(state.gromov.settings)});
+    }
     const auto answers = database.ask("SKNR object options", questions);
     capi::together(state.comm, [&] {
       for (std::size_t k = 0; k < questions.size(); ++k) {

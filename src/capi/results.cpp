@@ -13,6 +13,12 @@ const Coupling& result_of(const State& state) {
 
 const Summary& summary_of(SKNR sknr) { return result_of(state_of(sknr)).summary(); }
 
+const GromovSummary& gromov_summary_of(SKNR sknr) {
+  const std::optional<GromovSummary>& gromov = summary_of(sknr).gromov;
+  if (!gromov) throw Failure(PETSC_ERR_ORDER, "the last solve was not of Gromov-Wasserstein");
+  return *gromov;
+}
+
 template <class Value>
 void give(Value value, Value* place) {
   require_pointer(place, "the place for the result");
@@ -101,6 +107,20 @@ PetscErrorCode SKNRGetTransportCost(SKNR sknr, PetscReal* cost) {
 
 PetscErrorCode SKNRGetObjective(SKNR sknr, PetscReal* objective) {
   return capi::guarded([&] { capi::give(capi::summary_of(sknr).objective, objective); });
+}
+
+PetscErrorCode SKNRGetGromovCost(SKNR sknr, PetscReal* cost) {
+  return capi::guarded([&] { capi::give(capi::gromov_summary_of(sknr).cost, cost); });
+}
+
+PetscErrorCode SKNRGetGromovResidual(SKNR sknr, PetscReal* residual) {
+  return capi::guarded([&] { capi::give(capi::gromov_summary_of(sknr).residual, residual); });
+}
+
+PetscErrorCode SKNRGetGromovNearProduct(SKNR sknr, PetscBool* near_product) {
+  return capi::guarded([&] {
+    capi::give(capi::gromov_summary_of(sknr).near_product ? PETSC_TRUE : PETSC_FALSE, near_product);
+  });
 }
 
 PetscErrorCode SKNRGetPotentials(SKNR sknr, Vec* f, Vec* g) {

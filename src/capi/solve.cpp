@@ -11,18 +11,6 @@ Index local_size(Vec vector) {
   return size;
 }
 
-/// This rank's entries, which must be those that `local` names. Empty for a null Vec.
-std::vector<double> read(const Communicator& comm, Vec vector, Range local, const char* what) {
-  if (vector == nullptr) return {};
-  together(comm, [&] {
-    if (local_size(vector) == local.size()) return;
-    throw Failure(PETSC_ERR_ARG_SIZ,
-                  message(what, " has ", local_size(vector), " entries on rank ", comm.rank(),
-                          ", where the cost's layout has ", local.size()));
-  });
-  return read_vector(vector);
-}
-
 /// Keeps `vector` if it still fits. A new one is made like `weights`, so that it has their DM.
 void write(const Communicator& comm, std::span<const double> values, Vec weights,
            Handle<Vec>& vector) {
@@ -41,7 +29,8 @@ void write(const Communicator& comm, std::span<const double> values, Vec weights
 Problem read_problem(const State& state) {
   if (!state.read_cost) {
     throw Failure(PETSC_ERR_ORDER,
-                  "call SKNRSetCost, SKNRSetPoints, SKNRSetGrids or SKNRSetCostFunction first");
+                  "call SKNRSetCost, SKNRSetPoints, SKNRSetGrids, SKNRSetCostFunction, "
+                  "SKNRSetGromovPoints or SKNRSetGromovCosts first");
   }
   Problem problem = state.settings;
   problem.gather_targets = false;  // Every function on the plan is collective here.
@@ -68,6 +57,12 @@ std::optional<Start> choose_start(const State& state, Range targets) {
   return start;
 }
 
+Coupling solve_transport(State& state) {
+  const Problem problem = read_problem(state);
+  const std::optional<Start> start = choose_start(state, problem.cost.local_targets());
+  return start ? state.solver.solve(problem, *start) : state.solver.solve(problem);
+}
+
 /// A rank whose monitor failed goes on calling them all, because monitors may be collective.
 Request call_monitors(SKNR sknr, const State& state, const Progress& progress) noexcept {
   std::exception_ptr& failure = *state.callback_failure;
@@ -88,7 +83,13 @@ void keep(State& state, const Coupling& coupling) {
   write(state.comm, coupling.source_potential(), state.source_weights, state.source_potential);
   write(state.comm, coupling.target_potential(), state.target_weights, state.target_potential);
   // The potentials of an infeasible problem run off to infinity, and are no place to start from.
-  if (coupling.summary().reason != Reason::infeasible) state.previous = coupling.as_start();
+  if (coupling.summary().reason != Reason::infeasible) {
+    if (coupling.summary().gromov) {
+      state.gromov.previous = coupling;
+    } else {
+      state.previous = coupling.as_start();
+    }
+  }
   state.guess = {};
   state.coupling = coupling;
 }
@@ -113,13 +114,11 @@ void solve(SKNR sknr) {
   state.solver.set_monitor(
       [sknr, &state](const Progress& progress) { return call_monitors(sknr, state, progress); });
 
-  const Problem problem = read_problem(state);
-  const std::optional<Start> start = choose_start(state, problem.cost.local_targets());
   const Busy busy(state);
   const Database database(state.comm, state.solver.options_prefix());
   const Spelling spelling([&](const std::string& name) { return database.label(name); });
   try {
-    keep(state, start ? state.solver.solve(problem, *start) : state.solver.solve(problem));
+    keep(state, state.gromov.is_chosen() ? solve_gromov(state) : solve_transport(state));
   } catch (const Error&) {
     // The solver throws on every rank, but does not know the code that a callback returned.
     agree(state.comm, *state.callback_failure);
@@ -129,6 +128,18 @@ void solve(SKNR sknr) {
 }
 
 }  // namespace
+
+std::vector<double> read(const Communicator& comm, Vec vector, Range local, const char* what) {
+  if (vector == nullptr) return {};
+  together(comm, [&] {
+    if (local_size(vector) == local.size()) return;
+    throw Failure(PETSC_ERR_ARG_SIZ,
+                  message(what, " has ", local_size(vector), " entries on rank ", comm.rank(),
+                          ", where the cost's layout has ", local.size()));
+  });
+  return read_vector(vector);
+}
+
 }  // namespace sknr::capi
 
 PetscErrorCode SKNRSolve(SKNR sknr) {

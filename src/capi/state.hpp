@@ -3,9 +3,11 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <utility>
 #include <vector>
 
 #include "capi/boundary.hpp"
+#include "settings/gromov.hpp"
 #include "settings/reports.hpp"
 #include "sknr/sknr.h"
 #include "sknr/solver.hpp"
@@ -18,9 +20,33 @@ struct UserMonitor {
   std::shared_ptr<void> context;
 };
 
+/// The application's Mats for a Gromov-Wasserstein problem, and its own settings.
+struct GromovInput {
+  struct Side {
+    Handle<Mat> within{};  ///< The points or their costs; null if the problem is of another kind.
+    Handle<Mat> features{};
+  };
+
+  Side source{};
+  Side target{};
+  bool of_points = true;
+  Handle<Mat> cost{};
+  GromovSettings settings{};
+  std::optional<Coupling> previous{};
+
+  [[nodiscard]] bool is_chosen() const { return source.within != nullptr; }
+};
+
 /// What is behind an SKNR.
 struct State {
   explicit State(MPI_Comm ranks) : comm(ranks), solver(ranks) {}
+
+  /// It replaces any other way to give a cost.
+  void set_cost(std::function<Cost(Metric)> read) {
+    read_cost = std::move(read);
+    gromov.source.within = {};
+    gromov.target.within = {};
+  }
 
   Communicator comm;
   Solver solver;
@@ -31,6 +57,7 @@ struct State {
   Metric metric = Metric::squared_euclidean;
   Handle<Vec> source_weights;
   Handle<Vec> target_weights;
+  GromovInput gromov;
 
   bool warm_start = true;
   Handle<Vec> guess;
@@ -51,6 +78,12 @@ struct State {
 State& state_of(SKNR sknr);
 /// The same for a function that changes it, which a callback of its own solve must not do.
 State& idle_state_of(SKNR sknr);
+
+/// This rank's entries, which must be those that `local` names. Empty for a null Vec. Collective.
+std::vector<double> read(const Communicator& comm, Vec vector, Range local, const char* what);
+
+/// Reads the Mats and the Vecs of a Gromov-Wasserstein problem, and solves it. Collective.
+Coupling solve_gromov(State& state);
 
 /// The settings, as SKNRView shows them.
 Lines describe(const State& state);

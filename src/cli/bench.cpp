@@ -209,7 +209,7 @@ class Bench : public Command {
 
   Coupling solve(Console& console, Solver& solver, const Problem& problem) const {
     try {
-      return solve_and_watch(console, solver, problem);
+      return watch(console, solver, [&] { return solver.solve(problem); });
     } catch (const InputError& error) {
       throw store::name_files(error, files_);
     }

@@ -54,6 +54,7 @@ class Command {
 
 std::unique_ptr<Command> solve_command();
 std::unique_ptr<Command> spectrum_command();
+std::unique_ptr<Command> gromov_command();
 std::unique_ptr<Command> demo_command();
 std::unique_ptr<Command> bench_command();
 std::unique_ptr<Command> push_command();

@@ -14,13 +14,6 @@ void refuse_empty_path(const std::string& text) {
   if (text.empty()) throw InputError("the path is empty");
 }
 
-Flag file_flag(std::string name, Input input, std::string help, store::ProblemFiles& files) {
-  return {std::move(name), "FILE", std::move(help), [input, &files](const std::string& text) {
-            refuse_empty_path(text);
-            files.locations[input] = io::Location::parse(text);
-          }};
-}
-
 }  // namespace
 
 Spelling::Rule as_flags(const char* threshold) {
@@ -61,6 +54,12 @@ Solver SolveSettings::make_solver(const Communicator& comm) {
   return solver;
 }
 
+std::vector<Flag> weight_flags(store::ProblemFiles& files) {
+  return {file_flag("--source-weights", Input::source_weights,
+                    "The sources' weights, used as given (default: uniform)", files),
+          file_flag("--target-weights", Input::target_weights, "The targets' weights", files)};
+}
+
 FlagGroup input_flags(store::ProblemFiles& files) {
   const Flag metric{"--metric", choices<Metric>(),
                     message("The cost between two points (default: ", name_of(files.metric), ')'),
@@ -72,19 +71,19 @@ FlagGroup input_flags(store::ProblemFiles& files) {
   const Flag spacing{"--spacing", "H[,H,H]",
                      "The width of a grid's cells, or one for each axis (default: 1)",
                      [&files](const std::string& text) { files.spacing = parse_numbers(text); }};
-  return {"Input",
-          {file_flag("--source", Input::source,
-                     "The source points, one a row. FILE:PART names a part of a file, as in "
-                     "cells.h5ad:obsm/X_pca or table.csv:x,y",
-                     files),
-           file_flag("--target", Input::target, "The target points", files), grid, spacing, metric,
-           file_flag("--cost", Input::cost,
-                     "An n x m cost matrix, instead of points. An entry that is inf, or absent "
-                     "from a sparse file, forbids its pair",
-                     files),
-           file_flag("--source-weights", Input::source_weights,
-                     "The sources' weights, used as given (default: uniform)", files),
-           file_flag("--target-weights", Input::target_weights, "The targets' weights", files)}};
+  FlagGroup group{
+      "Input",
+      {file_flag("--source", Input::source,
+                 "The source points, one a row. FILE:PART names a part of a file, as in "
+                 "cells.h5ad:obsm/X_pca or table.csv:x,y",
+                 files),
+       file_flag("--target", Input::target, "The target points", files), grid, spacing, metric,
+       file_flag("--cost", Input::cost,
+                 "An n x m cost matrix, instead of points. An entry that is inf, or absent "
+                 "from a sparse file, forbids its pair",
+                 files)}};
+  for (Flag& flag : weight_flags(files)) group.flags.push_back(std::move(flag));
+  return group;
 }
 
 FlagGroup table_flags(store::ReadFlags& flags) {
@@ -98,6 +97,13 @@ FlagGroup table_flags(store::ReadFlags& flags) {
                            }});
   }
   return group;
+}
+
+Flag file_flag(std::string name, Input input, std::string help, store::ProblemFiles& files) {
+  return {std::move(name), "FILE", std::move(help), [input, &files](const std::string& text) {
+            refuse_empty_path(text);
+            files.locations[input] = io::Location::parse(text);
+          }};
 }
 
 Flag path_flag(std::string name, std::string value, std::string help, std::filesystem::path& path) {

@@ -37,11 +37,15 @@ class SolveSettings {
   std::map<std::string, std::string> given_;  ///< By name, as Setting::show has them.
 };
 
+/// --source-weights and --target-weights.
+std::vector<Flag> weight_flags(store::ProblemFiles& files);
 /// --source, --target, --grid, --spacing, --metric, --cost and the weights.
 FlagGroup input_flags(store::ProblemFiles& files);
 /// --columns, --header and the others that say how a table is read.
 FlagGroup table_flags(store::ReadFlags& flags);
 
+/// A flag for the file of an input.
+Flag file_flag(std::string name, Input input, std::string help, store::ProblemFiles& files);
 /// A flag that refuses an empty path.
 Flag path_flag(std::string name, std::string value, std::string help, std::filesystem::path& path);
 /// A flag for a whole number of at least 1.

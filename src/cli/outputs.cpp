@@ -58,18 +58,16 @@ std::vector<Flag> Outputs::flags() {
 
 void Outputs::check_paths(const Communicator& comm, const store::ProblemFiles& inputs) const {
   if (plan_threshold && plan.empty()) throw InputError("--plan-threshold needs --plan");
-  if (!map.empty() && inputs.has(Input::cost)) {
+  if (!map.empty() && inputs.has(Input::cost) && !inputs.has(Input::source)) {
     throw InputError("--map needs points, from --source and --target, and not --cost");
   }
   store::on_root(comm, [&] { check_clashes(*this, inputs); });
 }
 
-void Outputs::check_room(const Cost& cost) const {
-  const Communicator comm(cost.comm());
-  if (!plan.empty()) {
-    io::check_plan(comm, plan, cost.sources(), cost.targets(), {.threshold = plan_threshold});
-  }
-  if (!map.empty()) io::check_table(comm, map, cost.sources(), cost.dimension());
+void Outputs::check_room(const Communicator& comm, Index sources, Index targets,
+                         Index dimension) const {
+  if (!plan.empty()) io::check_plan(comm, plan, sources, targets, {.threshold = plan_threshold});
+  if (!map.empty()) io::check_table(comm, map, sources, dimension);
 }
 
 void Outputs::write_plan_and_map(Console& console, const Coupling& coupling,

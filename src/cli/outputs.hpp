@@ -25,8 +25,8 @@ struct Outputs {
 
   /// Throws InputError if an output makes no sense, or would replace an input or another output.
   void check_paths(const Communicator& comm, const store::ProblemFiles& inputs) const;
-  /// Throws InputError if the plan or the map could not be written now.
-  void check_room(const Cost& cost) const;
+  /// Throws InputError if the plan or the map could not be written now. `dimension` is the map's.
+  void check_room(const Communicator& comm, Index sources, Index targets, Index dimension) const;
 
   /// Writes the plan and the map, within `memory`, which is as in Options.
   void write_plan_and_map(Console& console, const Coupling& coupling, const store::Labels& labels,

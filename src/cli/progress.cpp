@@ -45,6 +45,12 @@ void print_summary(Console& console, const Summary& summary) {
       message(summary.sources, " x ", summary.targets, " on ", io::counted(summary.ranks, "rank"),
               summary.threads > 1 ? message(" of ", summary.threads, " threads") : ""));
   print_field(console, "epsilon", rounded(summary.epsilon, 12));
+  if (const std::optional<GromovSummary>& gromov = summary.gromov) {
+    print_field(console, "alpha", rounded(gromov->alpha, 12));
+    print_field(console, "gromov cost", rounded(gromov->cost, 12));
+    print_field(console, "linear cost", rounded(gromov->linear_cost, 12));
+    print_field(console, "residual", rounded(gromov->residual));
+  }
   print_field(console, "transport cost", rounded(summary.transport_cost, 12));
   print_field(console, "objective", rounded(summary.objective, 12));
   print_field(console, "marginal error", rounded(summary.marginal_error));

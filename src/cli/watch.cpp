@@ -1,5 +1,6 @@
 #include "cli/watch.hpp"
 
+#include <optional>
 #include <utility>
 
 #include "cli/process.hpp"
@@ -8,8 +9,8 @@
 
 namespace sknr::cli {
 
-Coupling solve_and_watch(Console& console, Solver& solver, const Problem& problem,
-                         const std::optional<Start>& start, store::Checkpoint* checkpoint) {
+Coupling watch(Console& console, Solver& solver, const std::function<Coupling()>& solve,
+               store::Checkpoint* checkpoint) {
   ProgressDisplay display(console);
   std::optional<StopSignals> signals;
   bool signalled = false;
@@ -29,7 +30,7 @@ Coupling solve_and_watch(Console& console, Solver& solver, const Problem& proble
     signalled = signalled || asked;
     return checkpoint->is_due() || asked ? Request::checkpoint : Request::proceed;
   });
-  Coupling coupling = start ? solver.solve(problem, *start) : solver.solve(problem);
+  Coupling coupling = solve();
   // Both refer to this function's variables.
   solver.set_monitor({});
   solver.set_checkpoint_handler({});

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <optional>
+#include <functional>
 
 #include "cli/console.hpp"
 #include "sknr/solver.hpp"
@@ -8,10 +8,9 @@
 
 namespace sknr::cli {
 
-/// Solves, and shows the progress. Any `checkpoint` is saved when due and at each SIGUSR1; after
-/// SIGTERM or SIGINT it then saves it and throws Error. Collective.
-Coupling solve_and_watch(Console& console, Solver& solver, const Problem& problem,
-                         const std::optional<Start>& start = {},
-                         store::Checkpoint* checkpoint = nullptr);
+/// Runs `solve`, and shows the solver's progress. Any `checkpoint` is saved when due and at each
+/// SIGUSR1; after SIGTERM or SIGINT it then saves it and throws Error. Collective.
+Coupling watch(Console& console, Solver& solver, const std::function<Coupling()>& solve,
+               store::Checkpoint* checkpoint = nullptr);
 
 }  // namespace sknr::cli

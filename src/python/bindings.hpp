@@ -18,6 +18,8 @@ void bind_analysis(nb::module_& module, nb::class_<Coupling>& coupling);
 void bind_batches(nb::module_& module);
 /// Adds time courses, with the rules for columns and times that the command has.
 void bind_course(nb::module_& module);
+/// Adds Gromov-Wasserstein couplings: their solve, their starts, and what a pickle keeps of them.
+void bind_gromov(nb::module_& module);
 /// Adds the points of grids, and the reading of their files.
 void bind_grids(nb::module_& module);
 

@@ -10,6 +10,7 @@
 #include "sknr/error.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
+#include "solver/result/solution.hpp"
 #include "store/result.hpp"
 
 namespace sknr::python {
@@ -41,8 +42,12 @@ void bind_values(nb::module_& module) {
       });
 }
 
-/// This rank's sources and targets, if the cost is from points.
+/// This rank's sources and targets, if they were given as points.
 std::optional<std::pair<Rows, Rows>> points_of(const Coupling& coupling) {
+  if (const GromovInputs* const given = coupling.solution().gromov.get()) {
+    if (given->target_points.columns == 0) return std::nullopt;
+    return std::pair(given->source_points, given->target_points);
+  }
   const PointCost* const cost = coupling.cost().data().points();
   if (cost == nullptr) return std::nullopt;
   return std::pair(cost->source_input(), cost->target_input());
@@ -114,7 +119,7 @@ void bind_task(nb::module_& module) {
           },
           call)
       .def("save", &Task::save, "folder"_a, "coupling"_a, "spectrum"_a.none(), "arrays"_a,
-           "sparse_cost"_a.none(), "labels"_a, call)
+           "sparse_cost"_a.none(), "labels"_a, "with_inputs"_a, call)
       .def("read_cost", &Task::read_cost, call)
       .def("cost_file", &Task::cost_file)
       .def("weights",
@@ -152,6 +157,7 @@ void bind_module(nb::module_& module) {
   bind_grids(module);
   bind_coupling(module);
   bind_task(module);
+  bind_gromov(module);
   bind_batches(module);
   bind_results(module);
 }

@@ -41,6 +41,11 @@ Summary from_dict(const nb::dict& fields) {
   visit_fields(summary, [&](const char* key, auto& value) {
     if (fields.contains(key)) assign(value, fields[key]);
   });
+  if (fields.contains("gromov")) {
+    store::gromov_fields(summary.gromov.emplace(), [&](const char* key, auto& value) {
+      assign(value, fields["gromov"][key]);
+    });
+  }
   for (const nb::handle stage : fields["stages"]) {
     std::size_t at = 0;
     store::stage_fields(summary.stages.emplace_back(),
@@ -95,6 +100,12 @@ nb::dict to_dict(const Summary& summary) {
       fields[key] = value;
     }
   });
+  if (summary.gromov) {
+    nb::dict gromov;
+    store::gromov_fields(*summary.gromov,
+                         [&](const char* key, const auto& value) { gromov[key] = value; });
+    fields["gromov"] = gromov;
+  }
   nb::list stages;
   for (const Stage& stage : summary.stages) {
     nb::list values;

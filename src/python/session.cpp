@@ -9,6 +9,7 @@
 #include <thread>
 
 #include "parallel/launch.hpp"
+#include "settings/gromov.hpp"
 #include "sknr/runtime.hpp"
 #include "sknr/settings.hpp"
 #include "support/message.hpp"
@@ -119,8 +120,9 @@ Communicator duplicate(MPI_Comm comm) {
 
 /// The package has no keywords for how a file is read.
 std::string as_keyword(const std::string& name) {
-  const bool is_keyword = find_setting(name) != nullptr || name == "threshold" ||
-                          name == "resume" || name == "grid" || name == "spacing";
+  const bool is_keyword = find_setting(name) != nullptr || find_gromov_setting(name) != nullptr ||
+                          name == "threshold" || name == "resume" || name == "grid" ||
+                          name == "spacing";
   return is_keyword ? Spelling::plain(name) : "the command's --" + name;
 }
 

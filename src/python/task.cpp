@@ -33,11 +33,6 @@ Cost dense_cost(const Task& task) {
   return Cost::from_matrix(task.comm.get(), view(matrix), std::make_shared<Matrix>(matrix));
 }
 
-void warn(const std::string& line) {
-  const nb::gil_scoped_acquire gil;
-  if (PyErr_WarnFormat(PyExc_RuntimeWarning, 2, "%s", line.c_str()) < 0) throw nb::python_error();
-}
-
 /// It knows its problem by the inputs' fingerprints.
 store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task& task,
                                 const Cost& cost, std::optional<double> interval = {}) {
@@ -51,6 +46,11 @@ store::Checkpoint checkpoint_in(const std::filesystem::path& folder, const Task&
 
 }  // namespace
 
+void warn(const std::string& line) {
+  const nb::gil_scoped_acquire gil;
+  if (PyErr_WarnFormat(PyExc_RuntimeWarning, 2, "%s", line.c_str()) < 0) throw nb::python_error();
+}
+
 void apply_keywords(const Keywords& keywords, Problem& problem, Options& options) {
   for (const auto& [name, text] : keywords) {
     const Setting* const setting = find_setting(name);
@@ -60,8 +60,9 @@ void apply_keywords(const Keywords& keywords, Problem& problem, Options& options
 }
 
 std::string_view argument_name(Input input) {
-  constexpr std::array names{"", "x", "y", "cost", "a", "b", "warm_start"};
-  static_assert(names.size() == static_cast<std::size_t>(Input::start) + 1);
+  constexpr std::array names{"",  "x",          "y",           "cost",       "a",
+                             "b", "warm_start", "features[0]", "features[1]"};
+  static_assert(names.size() == static_cast<std::size_t>(Input::target_features) + 1);
   return names.at(static_cast<std::size_t>(input));
 }
 
@@ -148,9 +149,10 @@ std::vector<std::string> Task::save(const std::filesystem::path& folder, const C
                                     std::optional<Spectrum> spectrum,
                                     const std::map<std::string, Matrix>& kept,
                                     const std::optional<SparseRows>& sparse_cost,
-                                    store::Labels labels) const {
+                                    store::Labels labels, bool with_inputs) const {
   store::ResultDetails details{.provenance = loaded.provenance,
                                .kept_sparse_cost = sparse_cost ? &*sparse_cost : nullptr,
+                               .keeps_gromov_parts = with_inputs,
                                .labels = std::move(labels),
                                .spectrum = std::move(spectrum)};
   for (const auto& [input, matrix] : by_input(kept)) details.kept_inputs[input] = view(matrix);

@@ -20,10 +20,13 @@ inline constexpr nb::call_guard<Call> call;
 /// Keywords by their names in settings(), with values as the command line writes them.
 using Keywords = std::map<std::string, std::string>;
 
+/// Gives a RuntimeWarning, from a thread that has released the GIL.
+void warn(const std::string& line);
+
 /// Throws InputError, naming the keyword.
 void apply_keywords(const Keywords& keywords, Problem& problem, Options& options);
 
-/// The Python argument that an input is given by: "x", "y", "cost", "a", "b" or "warm_start".
+/// The Python argument that an input is given by: "x", "cost", "a", "warm_start" and so on.
 std::string_view argument_name(Input input);
 
 /// From arrays by argument_name().
@@ -65,14 +68,14 @@ struct Task {
   /// This rank's rows of that file. Throws InputError if they have changed.
   [[nodiscard]] std::variant<Rows, SparseRows> read_cost() const;
 
-  /// The folder keeps the inputs that are given, by argument_name(). Returns a line for each file
-  /// that was in the way.
+  /// The folder keeps the inputs that are given, by argument_name(), or `with_inputs` a
+  /// Gromov-Wasserstein coupling's own. Returns a line for each file that was in the way.
   [[nodiscard]] std::vector<std::string> save(const std::filesystem::path& folder,
                                               const Coupling& coupling,
                                               std::optional<Spectrum> spectrum,
                                               const std::map<std::string, Matrix>& kept,
                                               const std::optional<SparseRows>& sparse_cost,
-                                              store::Labels labels) const;
+                                              store::Labels labels, bool with_inputs) const;
 };
 
 }  // namespace sknr::python

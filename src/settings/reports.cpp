@@ -68,14 +68,19 @@ Lines describe_settings(const std::string& prefix, const Problem* problem, const
 }
 
 Lines describe_summary(const Summary& summary) {
-  return {message("  last solve: ", summary.sources, " x ", summary.targets, " on ", summary.ranks,
-                  summary.ranks == 1 ? " rank" : " ranks", ", at epsilon ", summary.epsilon,
-                  ", with ", name_of(summary.storage), " storage"),
-          message("    ", name_of(summary.reason), ": ", summary.message),
-          message("    stages ", summary.stages.size(), ", iterations ", summary.iterations,
-                  ", passes ", summary.passes),
-          message(std::setprecision(12), "    transport cost ", summary.transport_cost,
-                  ", objective ", summary.objective)};
+  Lines lines{message("  last solve: ", summary.sources, " x ", summary.targets, " on ",
+                      summary.ranks, summary.ranks == 1 ? " rank" : " ranks", ", at epsilon ",
+                      summary.epsilon, ", with ", name_of(summary.storage), " storage"),
+              message("    ", name_of(summary.reason), ": ", summary.message),
+              message("    stages ", summary.stages.size(), ", iterations ", summary.iterations,
+                      ", passes ", summary.passes),
+              message(std::setprecision(12), "    transport cost ", summary.transport_cost,
+                      ", objective ", summary.objective)};
+  if (summary.gromov) {
+    lines.push_back(message(std::setprecision(12), "    Gromov cost ", summary.gromov->cost,
+                            ", residual ", summary.gromov->residual));
+  }
+  return lines;
 }
 
 void print(PetscViewer viewer, const Lines& lines) {

@@ -1,19 +1,21 @@
-// The file is a Header, then g, then the modes row by row, all in words of eight bytes. Each rank
-// reads and writes its own rows.
+// The file is a Header, in version 2 a GromovHeader, and then arrays row by row, all in words of
+// eight bytes. Each rank reads and writes its own rows.
 #include "store/checkpoint.hpp"
 
 #include <fcntl.h>
 
 #include <array>
 #include <bit>
+#include <cstddef>
 
+#include "cost/cost_data.hpp"
 #include "io/formats/raw.hpp"
 #include "io/output/shared_file.hpp"
 #include "io/text.hpp"
-#include "sknr/settings.hpp"
 #include "store/descriptor.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "store/identity.hpp"
 #include "support/message.hpp"
 #include "support/naming.hpp"
 
@@ -22,50 +24,85 @@ namespace {
 
 namespace fs = std::filesystem;
 
-constexpr Index format_version = 1;
+constexpr Index version_of_solves = 1;
+constexpr Index version_of_gromov = 2;
 constexpr std::array<char, 8> signature{'S', 'K', 'N', 'R', 'C', 'K', 'P', 'T'};
 constexpr Index word = 8;
 
 struct Header {
   std::array<char, 8> magic = signature;
-  Index version = format_version;
+  Index version = version_of_solves;
   std::uint64_t problem = 0;
   Index targets = 0;
   Index modes = 0;
   double epsilon = 0;
   std::uint64_t checksum = 0;  ///< Of the words before and after it.
+};
 
-  /// Where a target's potential and its row of the modes are, in words from the file's start.
-  static Index potential_at(Index target) { return sizeof(Header) / word + target; }
-  [[nodiscard]] Index modes_at(Index target) const {
-    return potential_at(targets) + target * modes;
+/// The sizes of a GromovState's arrays, and its other members.
+struct GromovHeader {
+  Index interaction_rows = 0;
+  Index interaction_columns = 0;
+  Index source_terms = 0;
+  Index target_terms = 0;
+  Index starts_done = 0;
+  Index best_start = 0;
+  Index refined = 0;
+};
+
+struct Headers {
+  Header common{};
+  GromovHeader gromov{};
+
+  /// Those that the file has.
+  [[nodiscard]] std::vector<std::uint64_t> words() const {
+    const auto all = std::bit_cast<std::array<std::uint64_t, sizeof(Headers) / word>>(*this);
+    const Index size = common.version == version_of_gromov ? sizeof(Headers) : sizeof(Header);
+    return {all.begin(), all.begin() + size / word};
   }
 };
 
-/// All that decides the answer, and nothing of how it is found.
-std::uint64_t identify(const LoadedProblem& loaded) {
-  std::string text(name_of(loaded.provenance.files.metric));
-  for (const auto& [input, print] : loaded.provenance.fingerprints) {
-    text += message(' ', role_name(input), '=', print);
-  }
-  const Problem& problem = loaded.problem;
-  text += message(' ', problem.epsilon ? show_number(*problem.epsilon) : "auto", ' ',
-                  name_of(problem.scale), ' ', show_number(problem.rho.source), ' ',
-                  show_number(problem.rho.target), ' ', problem.normalize);
-  Fingerprint sum;
-  sum.add(text);
-  return sum.value();
+/// This rank's part of each, in the file's order.
+std::vector<std::span<const double>> arrays_of(const Start& state) {
+  if (!state.gromov) return {state.target_potential, state.target_modes.values};
+  return {state.target_potential, state.target_modes.values, state.gromov->interaction.values,
+          state.gromov->source_terms, state.gromov->target_terms};
 }
 
-std::uint64_t checksum(const Communicator& comm, const Header& header, const Start& state,
-                       Range own) {
+/// Without the checksum.
+Headers describe(const Communicator& comm, const Start& state, std::uint64_t problem) {
+  const auto length = [&](const std::vector<double>& part) {
+    return comm.sum(Index{std::ssize(part)});
+  };
+  Headers headers{{.version = state.gromov ? version_of_gromov : version_of_solves,
+                   .problem = problem,
+                   .targets = length(state.target_potential),
+                   .modes = comm.max(state.target_modes.columns),
+                   .epsilon = state.epsilon}};
+  if (!state.gromov) return headers;
+  const GromovState& more = *state.gromov;
+  headers.gromov = {comm.sum(more.interaction.rows),
+                    comm.max(more.interaction.columns),
+                    length(more.source_terms),
+                    length(more.target_terms),
+                    more.starts_done,
+                    more.best_start,
+                    more.refined ? 1 : 0};
+  return headers;
+}
+
+std::uint64_t checksum(const Communicator& comm, const Headers& headers, const Start& state) {
   Fingerprint sum;
-  if (comm.is_root()) {
-    const auto words = std::bit_cast<std::array<std::uint64_t, sizeof(Header) / word>>(header);
-    for (Index at = 0; at + 1 < std::ssize(words); ++at) sum.add(at, words[at]);
+  Index at = 0;
+  for (const std::uint64_t bits : headers.words()) {
+    if (comm.is_root() && at != offsetof(Header, checksum) / word) sum.add(at, bits);
+    ++at;
   }
-  sum.add(Header::potential_at(own.begin), state.target_potential);
-  sum.add(header.modes_at(own.begin), state.target_modes.values);
+  for (const std::span<const double> part : arrays_of(state)) {
+    const Range own = comm.locate(std::ssize(part));
+    sum.add(at + own.begin, part);
+    at += comm.max(own.end);
+  }
   return sum.total(comm);
 }
 
@@ -79,11 +116,52 @@ Header read_header(const Descriptor& file, const fs::path& path) {
   if (file.size() < Index{sizeof(header)}) refuse(path, "is damaged: it is truncated");
   file.read_at(0, std::as_writable_bytes(std::span(&header, 1)));
   if (header.magic != signature) refuse(path, "is damaged, or is no checkpoint");
-  if (header.version != format_version) {
-    refuse(path, message("is in format version ", header.version, ", and this sknr reads ",
-                         format_version));
+  if (header.version != version_of_solves && header.version != version_of_gromov) {
+    refuse(path, message("is in format version ", header.version, ", and this sknr reads up to ",
+                         version_of_gromov));
   }
   return header;
+}
+
+/// This rank's rows of an array that begins at the word `at`, which then moves past it.
+Rows read_array(const Descriptor& file, const fs::path& path, Index& at, Index rows, Index columns,
+                Range own) {
+  const Index left = file.size() / word - at;
+  if (rows < 0 || columns < 0 || (rows > 0 && columns > left / rows)) {
+    refuse(path, "is damaged: it is truncated");
+  }
+  Rows array = Rows::zeros(own.size(), columns);
+  file.read_at(word * (at + own.begin * columns), std::as_writable_bytes(std::span(array.values)));
+  at += rows * columns;
+  return array;
+}
+
+/// `targets` are this rank's rows of g and of the modes.
+Start read_state(const Communicator& comm, const Descriptor& file, const fs::path& path,
+                 Headers& headers, Range targets) {
+  const Header& header = headers.common;
+  Index at = sizeof(Header) / word;
+  if (header.version == version_of_gromov) {
+    const auto bytes = std::as_writable_bytes(std::span(&headers.gromov, 1));
+    if (file.size() < word * at + std::ssize(bytes)) refuse(path, "is damaged: it is truncated");
+    file.read_at(word * at, bytes);
+    at += std::ssize(bytes) / word;
+  }
+  Start state{header.epsilon, read_array(file, path, at, header.targets, 1, targets).values};
+  state.target_modes = read_array(file, path, at, header.targets, header.modes, targets);
+  if (header.version != version_of_gromov) return state;
+
+  const auto read = [&](Index rows, Index columns) {
+    return read_array(file, path, at, rows, columns, comm.share(rows));
+  };
+  const GromovHeader& more = headers.gromov;
+  state.gromov = {read(more.interaction_rows, more.interaction_columns),
+                  read(more.source_terms, 1).values,
+                  read(more.target_terms, 1).values,
+                  more.starts_done,
+                  more.best_start,
+                  more.refined != 0};
+  return state;
 }
 
 }  // namespace
@@ -93,8 +171,16 @@ Checkpoint::Checkpoint(const fs::path& folder, const LoadedProblem& loaded,
     : comm_(loaded.problem.cost.comm()),
       path_(folder / file_name),
       problem_(identify(loaded)),
-      targets_(loaded.problem.cost.targets()),
-      own_(loaded.problem.cost.local_targets()),
+      targets_(loaded.problem.cost.data().targets().input),
+      interval_(interval.value_or(usual_interval)),
+      warn_(std::move(warn)) {}
+
+Checkpoint::Checkpoint(const fs::path& folder, const Communicator& comm,
+                       const GromovProblem& problem, const GromovOptions& options,
+                       std::optional<double> interval, Warn warn)
+    : comm_(comm),
+      path_(folder / file_name),
+      problem_(identify(comm, problem, options)),
       interval_(interval.value_or(usual_interval)),
       warn_(std::move(warn)) {}
 
@@ -117,17 +203,13 @@ bool Checkpoint::try_save(const Start& state) {
 }
 
 void Checkpoint::save(const Start& state) const {
-  Header header{.problem = problem_,
-                .targets = targets_,
-                .modes = comm_.max(state.target_modes.columns),
-                .epsilon = state.epsilon};
-  header.checksum = checksum(comm_, header, state, own_);
+  Headers headers = describe(comm_, state, problem_);
+  headers.common.checksum = checksum(comm_, headers, state);
 
   FolderWriter folder(comm_, path_.parent_path());
   io::SharedFile file(comm_, folder.draft(file_name));
-  file.append_once(io::bytes_of<Header>(std::span(&header, 1)));
-  file.append(io::bytes_of<double>(state.target_potential));
-  file.append(io::bytes_of<double>(state.target_modes.values));
+  file.append_once(io::bytes_of<std::uint64_t>(headers.words()));
+  for (const std::span<const double> part : arrays_of(state)) file.append(io::bytes_of(part));
   file.commit();
   folder.commit({file_name});
 }
@@ -138,26 +220,21 @@ std::optional<Start> Checkpoint::load() const {
   const FolderReader folder(comm_, path_.parent_path());
   const fs::path found = folder.find(file_name);
   if (!comm_.any(fs::exists(found, ignored))) return std::nullopt;
-  Header header;
+  Headers headers;
   Start state;
   comm_.together([&] {
     const Descriptor file(found, O_RDONLY | O_NONBLOCK, path_.string());
-    header = read_header(file, path_);
-    if (header.problem != problem_ || header.targets != targets_) {
-      refuse(path_, "is from another problem: the inputs, metric, epsilon, scale or rho differ");
+    const Header& header = headers.common = read_header(file, path_);
+    if (header.problem != problem_ || (targets_ && header.targets != targets_->size())) {
+      refuse(path_,
+             targets_ ? "is from another problem: the inputs, metric, epsilon, scale or rho differ"
+                      : "is from another problem: the inputs, alpha, epsilon, scale, rho, mass, "
+                        "restarts or seed differ");
     }
-    const Index words = file.size() / word;
-    if (header.modes < 0 || header.modes > words / targets_ || header.modes_at(targets_) > words) {
-      refuse(path_, "is damaged: it is truncated");
-    }
-    state = {header.epsilon, std::vector<double>(own_.size()),
-             Rows::zeros(own_.size(), header.modes)};
-    file.read_at(word * Header::potential_at(own_.begin),
-                 std::as_writable_bytes(std::span(state.target_potential)));
-    file.read_at(word * header.modes_at(own_.begin),
-                 std::as_writable_bytes(std::span(state.target_modes.values)));
+    const Range own = targets_ ? targets_->own() : comm_.share(header.targets);
+    state = read_state(comm_, file, path_, headers, own);
   });
-  if (comm_.any(checksum(comm_, header, state, own_) != header.checksum)) {
+  if (comm_.any(checksum(comm_, headers, state) != headers.common.checksum)) {
     refuse(path_, "is damaged: its checksum is wrong");
   }
   return state;

@@ -6,7 +6,8 @@
 #include <functional>
 #include <optional>
 
-#include "parallel/communicator.hpp"
+#include "parallel/layout.hpp"
+#include "sknr/gromov.hpp"
 #include "sknr/start.hpp"
 #include "sknr/summary.hpp"
 #include "store/load.hpp"
@@ -23,6 +24,10 @@ class Checkpoint {
   using Warn = std::function<void(const std::string&)>;
 
   Checkpoint(const std::filesystem::path& folder, const LoadedProblem& loaded,
+             std::optional<double> interval = {}, Warn warn = {});
+  /// For the states that gromov() hands over. Collective.
+  Checkpoint(const std::filesystem::path& folder, const Communicator& comm,
+             const GromovProblem& problem, const GromovOptions& options,
              std::optional<double> interval = {}, Warn warn = {});
 
   /// Only a solve that ran out of iterations keeps its checkpoint beside its result.
@@ -45,8 +50,7 @@ class Checkpoint {
   Communicator comm_;
   std::filesystem::path path_;
   std::uint64_t problem_;
-  Index targets_;
-  Range own_;
+  std::optional<Layout> targets_;  ///< Of a solve. The states of gromov() are split evenly.
   double interval_;
   Warn warn_;
   Stopwatch since_last_;

@@ -4,7 +4,6 @@
 #include <malloc.h>
 #endif
 
-#include <algorithm>
 #include <utility>
 #include <variant>
 
@@ -12,11 +11,10 @@
 #include "io/grid_file.hpp"
 #include "io/read.hpp"
 #include "io/refuse.hpp"
-#include "io/table/number.hpp"
 #include "io/text.hpp"
 #include "sknr/runtime.hpp"
 #include "store/fingerprint.hpp"
-#include "store/folder.hpp"
+#include "store/input_reader.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
 
@@ -51,48 +49,11 @@ void check_room(const Communicator& comm, const io::MatrixFile& grid) {
              " are free; scale it down, or use more nodes");
 }
 
-void drop_column(io::Loaded<Rows>& table, Index column) {
-  Rows& rows = table.values;
-  Index kept = 0;
-  for (Index at = 0; at < std::ssize(rows.values); ++at) {
-    if (at % rows.columns != column) rows.values[kept++] = rows.values[at];
-  }
-  rows.values.resize(kept);
-  --rows.columns;
-  table.column_names.erase(table.column_names.begin() + column);
-}
-
 void check_column_order(const io::Names& source, const io::Names& target) {
   if (!first_misplaced({source}, {target})) return;
   throw InputError(message("the columns are in different orders, ", io::quote_list(source), " and ",
                            io::quote_list(target), spelled("; name them with {columns}")),
                    Input::cost);
-}
-
-/// Weights have their points' names, or row numbers that those names do not contradict.
-void check_weight_names(const Communicator& comm, Input input, const Axis& weights,
-                        const Axis& points) {
-  const std::optional<Index> row = io::first_where(comm, std::ssize(points.names), [&](Index at) {
-    return weights.names[at] != points.names[at];
-  });
-  if (!row || are_unrelated(comm, weights, points)) return;
-  const bool numbered = counts_from(comm, 0, weights.names) || counts_from(comm, 1, weights.names);
-  if (numbered && !first_misplaced_row(comm, {weights.names, numbered}, points)) return;
-  const std::string weight = io::name_at(comm, weights.names, *row);
-  const std::string point = io::name_at(comm, points.names, *row);
-  throw InputError(
-      message("row ", *row, " is named ", io::quote(weight), ", but its point is named ",
-              io::quote(point), "; the weights must be in the points' order"),
-      input);
-}
-
-/// As pandas writes a Series with the default index after sort_values().
-bool are_shuffled_row_numbers(const Communicator& comm, const Axis& rows) {
-  Axis in_order{.numbered = true};
-  for (const Index row : io::own_positions(comm, std::ssize(rows.names))) {
-    in_order.names.push_back(std::to_string(row));
-  }
-  return first_misplaced_row(comm, rows, in_order).has_value();
 }
 
 /// glibc keeps the readers' freed buffers resident, where they would count against the budget.
@@ -129,11 +90,6 @@ class Loader {
   }
 
  private:
-  void record(Input input, const std::string& account, std::string print) {
-    loaded_.accounts.push_back(message(role_name(input), ' ', account));
-    loaded_.provenance.fingerprints[input] = std::move(print);
-  }
-
   template <class Make>
   void make_cost(Make make) {
     const Stopwatch watch;
@@ -150,8 +106,8 @@ class Loader {
     const GridMasses source = read_grid(Input::source, from, problem.source_weights);
     const GridMasses target = read_grid(Input::target, to, problem.target_weights);
     const std::pair<Rows, Rows> points = points_of_grids(comm_, source, target, files_.metric);
-    record(Input::source, from.account(), fingerprint(comm_, points.first));
-    record(Input::target, to.account(), fingerprint(comm_, points.second));
+    reader_.record(Input::source, from.account(), fingerprint(comm_, points.first));
+    reader_.record(Input::target, to.account(), fingerprint(comm_, points.second));
     make_cost([&] {
       return Cost::from_points(comm_.get(), points.first, points.second, files_.metric, threads_);
     });
@@ -167,46 +123,14 @@ class Loader {
   }
 
   void load_points() {
-    io::Loaded<Rows> source = read_points(Input::source);
-    io::Loaded<Rows> target = read_points(Input::target);
+    io::Loaded<Rows> source = reader_.read_points(Input::source);
+    io::Loaded<Rows> target = reader_.read_points(Input::target);
     check_column_order(source.column_names, target.column_names);
     make_cost([&] {
       return Cost::from_points(comm_.get(), source.values, target.values, files_.metric, threads_);
     });
-    loaded_.labels = {labels_of(Input::source, source), labels_of(Input::target, target)};
-  }
-
-  [[nodiscard]] SideLabels labels_of(Input input, io::Loaded<Rows>& points) const {
-    return {{std::move(points.row_names), false, points.guessed_names},
-            {std::move(points.column_names)},
-            anndata_part(files_.locations.at(input).part)};
-  }
-
-  io::Loaded<Rows> read_points(Input input) {
-    const io::Location& location = files_.locations.at(input);
-    io::Loaded<Rows> points = io::read_table(comm_, location, options_);
-    if (location.part.empty() && options_.columns.empty()) leave_out_weights(location, points);
-    record(input, points.account, fingerprint(comm_, points.values));
-    return points;
-  }
-
-  /// A column that holds weights, as in table.csv:mass, is no coordinate of table.csv.
-  void leave_out_weights(const io::Location& location, io::Loaded<Rows>& points) const {
-    for (const Input input : {Input::source_weights, Input::target_weights}) {
-      if (!files_.has(input)) continue;
-      const io::Location& weights = files_.locations.at(input);
-      if (weights.part.empty() || !same_file(weights.path, location.path)) continue;
-      const auto found = std::ranges::find(points.column_names, weights.part);
-      if (found == points.column_names.end()) {
-        // A position counts columns of text too, so it does not say which coordinate to drop.
-        if (!io::parse_count(weights.part)) continue;
-        io::refuse(location.label(), ": its column ", weights.part,
-                   " holds weights, so choose the coordinates too, ",
-                   spelled("as FILE:LIST or with {columns}"));
-      }
-      drop_column(points, found - points.column_names.begin());
-      points.account += message("; ", io::quote(weights.part), " is left out, as it holds weights");
-    }
+    loaded_.labels = {reader_.labels_of(Input::source, source),
+                      reader_.labels_of(Input::target, target)};
   }
 
   void load_matrix(std::optional<Index> memory) {
@@ -221,7 +145,8 @@ class Loader {
     } else {
       StreamedCost streamed = stream_cost(comm_, file, room);
       loaded_.problem.cost = std::move(streamed.cost);
-      record(Input::cost, file.account() + "; streamed, to save memory", streamed.fingerprint);
+      reader_.record(Input::cost, file.account() + "; streamed, to save memory",
+                     streamed.fingerprint);
       comm_.together(
           [&] { loaded_.labels.source.rows.names = file.row_names(comm_.share(file.rows())); });
     }
@@ -236,7 +161,7 @@ class Loader {
     auto matrix = io::read_cost(comm_, file);
     std::visit(
         [&](auto& rows) {
-          record(Input::cost, matrix.account, fingerprint(comm_, rows));
+          reader_.record(Input::cost, matrix.account, fingerprint(comm_, rows));
           make_cost([&] { return Cost::from_matrix(comm_.get(), std::move(rows)); });
         },
         matrix.values);
@@ -245,32 +170,10 @@ class Loader {
 
   void load_weights() {
     Problem& problem = loaded_.problem;
-    problem.source_weights =
-        read_weights(Input::source_weights, problem.cost.sources(), loaded_.labels.source.rows);
-    problem.target_weights =
-        read_weights(Input::target_weights, problem.cost.targets(), loaded_.labels.target.rows);
-  }
-
-  std::vector<double> read_weights(Input input, Index count, const Axis& rows) {
-    if (!files_.has(input)) return {};
-    auto weights = io::read_vector(comm_, files_.locations.at(input), options_);
-    if (weights.total_rows != count) {
-      const char* const point = input == Input::source_weights ? "source" : "target";
-      throw InputError(
-          message(io::counted(weights.total_rows, "weight"), " for ", io::counted(count, point)),
-          input);
-    }
-    const Axis own{std::move(weights.row_names), false, weights.guessed_names};
-    const bool is_named = comm_.any(!own.names.empty());
-    if (is_named && comm_.any(!rows.names.empty())) {
-      check_weight_names(comm_, input, own, rows);
-    } else if (is_named && are_shuffled_row_numbers(comm_, own)) {
-      weights.account +=
-          "; its row numbers are out of order, but the points have no names, so rows are matched "
-          "by position";
-    }
-    record(input, weights.account, fingerprint(comm_, as_column(weights.values)));
-    return std::move(weights.values);
+    problem.source_weights = reader_.read_weights(Input::source_weights, problem.cost.sources(),
+                                                  loaded_.labels.source.rows);
+    problem.target_weights = reader_.read_weights(Input::target_weights, problem.cost.targets(),
+                                                  loaded_.labels.target.rows);
   }
 
   Communicator comm_;
@@ -278,6 +181,7 @@ class Loader {
   std::optional<Index> threads_;
   io::ReadOptions options_;
   LoadedProblem loaded_;
+  InputReader reader_{comm_, loaded_};
 };
 
 }  // namespace

@@ -17,9 +17,14 @@ namespace fs = std::filesystem;
 using Json = nlohmann::ordered_json;
 
 /// Rises only when an older reader would misread a result. Keys may be added without it.
-/// A reader of version 1 would take a grid's file for points. Other results stay at that version.
-constexpr Index format_version = 2;
-constexpr Index version_without_grids = 1;
+/// A reader of version 1 would take a grid's file for points, and one of version 2 would take the
+/// sides of a Gromov-Wasserstein problem for those of a cost. A result has the lowest that serves.
+constexpr Index format_version = 3;
+
+Index version_of(const Manifest& manifest) {
+  if (manifest.summary.gromov) return format_version;
+  return manifest.provenance.files.grid ? 2 : 1;
+}
 
 /// The keys of "read_options" are written as the command's flags.
 constexpr const char* option_prefix = "--";
@@ -138,6 +143,9 @@ Manifest read_manifest(Json json, const fs::path& folder) {
   json.emplace("threads", 1);  // Version 0.1 had no others.
   Manifest manifest;
   read_keys(manifest_fields, json, manifest);
+  if (json.contains("gromov")) {
+    read_keys(gromov_fields, json.at("gromov"), manifest.summary.gromov.emplace());
+  }
   for (const Json& stage : json.at("stages")) {
     read_keys(stage_fields, stage, manifest.summary.stages.emplace_back());
   }
@@ -157,14 +165,16 @@ void check_version(Index found, Index newest) {
 
 std::string to_json(const Manifest& manifest, const fs::path& folder) {
   Json json;
-  json["format_version"] = manifest.provenance.files.grid ? format_version : version_without_grids;
+  json["format_version"] = version_of(manifest);
   json["converged"] = manifest.summary.converged();
   write_keys(manifest_fields, manifest, json);
+  if (manifest.summary.gromov) write_keys(gromov_fields, *manifest.summary.gromov, json["gromov"]);
   json["stages"] = Json::array();
   for (const Stage& stage : manifest.summary.stages) {
     write_keys(stage_fields, stage, json["stages"].emplace_back());
   }
   write_inputs(manifest.provenance, folder, json);
+  if (manifest.summary.gromov) json["metric"] = Json();
   json["arrays"] = manifest.arrays;
   json["texts"] = manifest.texts;
   return json.dump(2, ' ', true, Json::error_handler_t::replace) + '\n';

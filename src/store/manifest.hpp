@@ -46,6 +46,15 @@ inline constexpr auto summary_fields = [](auto& summary, auto visit) {
   visit("peak_memory_bytes", summary.peak_memory_bytes);
 };
 
+inline constexpr auto gromov_fields = [](auto& gromov, auto visit) {
+  visit("cost", gromov.cost);
+  visit("linear_cost", gromov.linear_cost);
+  visit("alpha", gromov.alpha);
+  visit("residual", gromov.residual);
+  visit("start", gromov.start);
+  visit("near_product", gromov.near_product);
+};
+
 /// What summary.json holds.
 struct Manifest {
   Summary summary{};  ///< Without its history.

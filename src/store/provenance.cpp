@@ -31,9 +31,10 @@ io::ReadOptions read_options(const ReadFlags& flags) {
 }
 
 std::string_view role_name(Input input) {
-  constexpr std::array names{"other",          "source",         "target", "cost",
-                             "source_weights", "target_weights", "start"};
-  static_assert(names.size() == static_cast<std::size_t>(Input::start) + 1);
+  constexpr std::array names{"other", "source",          "target",
+                             "cost",  "source_weights",  "target_weights",
+                             "start", "source_features", "target_features"};
+  static_assert(names.size() == static_cast<std::size_t>(Input::target_features) + 1);
   return names.at(static_cast<std::size_t>(input));
 }
 

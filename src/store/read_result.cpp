@@ -8,6 +8,7 @@
 #include "io/text.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "store/gromov_parts.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
 #include "store/split_json.hpp"
@@ -88,6 +89,21 @@ class ResultReader {
     return result;
   }
 
+  /// Empty if they were not kept.
+  [[nodiscard]] GromovParts<Rows> read_gromov_parts() const {
+    GromovParts<Rows> parts;
+    const auto read_any = [&](Input side, Index count, std::vector<std::string> names) {
+      names.push_back(kept_input_file(side));
+      names.push_back(kept_input_file(weights_of(side)));
+      for (const std::string& name : names) {
+        if (has(name)) parts[name] = read_checked(name, count);
+      }
+    };
+    read_any(Input::source, manifest_.summary.sources, {step_source_file, step_cost_file});
+    read_any(Input::target, manifest_.summary.targets, {step_target_file});
+    return parts;
+  }
+
   [[nodiscard]] std::optional<Labels> read_labels() const {
     if (!manifest_.texts.contains(labels_file)) return std::nullopt;
     const fs::path path = files_.find(labels_file);
@@ -133,6 +149,30 @@ LoadedProblem load_inputs(const Communicator& comm, const fs::path& folder,
   });
 }
 
+[[noreturn]] void refuse_without_inputs(const fs::path& folder) {
+  throw InputError(shown(folder) + " records no inputs, so only its potentials can be read");
+}
+
+/// Its inputs are then those of its last step, and have no files.
+OpenedResult open_gromov(const Communicator& comm, const fs::path& folder,
+                         const ResultReader& reader, bool gather_targets) {
+  const StoredResult stored = reader.read_all();
+  GromovParts<Rows> parts = reader.read_gromov_parts();
+  if (parts.empty()) refuse_without_inputs(folder);
+  const Coupling coupling = restore_gromov(comm, std::move(parts), stored, gather_targets);
+  const std::span<const double> a = coupling.source_weights();
+  const std::span<const double> b = coupling.target_weights();
+  return {coupling,
+          {.problem = {.cost = coupling.cost(),
+                       .source_weights = {a.begin(), a.end()},
+                       .target_weights = {b.begin(), b.end()},
+                       .epsilon = coupling.epsilon(),
+                       .rho = coupling.rho(),
+                       .gather_targets = gather_targets},
+           .provenance = {.tolerance = stored.provenance.tolerance},
+           .labels = reader.read_labels().value_or(Labels{})}};
+}
+
 }  // namespace
 
 Manifest load_manifest(const fs::path& path, const fs::path& folder) {
@@ -172,10 +212,9 @@ Start read_start(const fs::path& folder, const Cost& cost) {
 OpenedResult open_result(const Communicator& comm, const fs::path& folder,
                          std::optional<Index> memory, bool gather_targets) {
   const ResultReader reader(comm, folder);
+  if (reader.manifest().summary.gromov) return open_gromov(comm, folder, reader, gather_targets);
   StoredResult stored = reader.read_all();
-  if (!stored.has_inputs()) {
-    throw InputError(shown(folder) + " records no inputs, so only its potentials can be read");
-  }
+  if (!stored.has_inputs()) refuse_without_inputs(folder);
   LoadedProblem inputs = load_inputs(comm, folder, stored, memory);
   inputs.problem.gather_targets = gather_targets;
   Coupling coupling = Coupling::from_potentials(inputs.problem, stored.source_potential,

@@ -25,6 +25,9 @@ struct ResultDetails {
   std::map<Input, RowsView> kept_inputs{};
   /// Likewise, this rank's rows of a sparse cost, which are borrowed.
   const SparseRows* kept_sparse_cost = nullptr;
+  /// For a Gromov-Wasserstein coupling, instead of those two: whether to store its GromovParts,
+  /// which are all that it is opened from. Its provenance is only a record.
+  bool keeps_gromov_parts = true;
   /// What the inputs' files do not say. They are recorded only along with inputs.
   Labels labels{};
   std::optional<Spectrum> spectrum{};
@@ -65,7 +68,8 @@ struct OpenedResult {
 };
 
 /// Loads a result's inputs again, within `memory` as load_problem() does. Throws InputError if
-/// one is missing, or holds other values than it did.
+/// one is missing, or holds other values than it did. A Gromov-Wasserstein result needs only its
+/// folder, and is held in memory.
 OpenedResult open_result(const Communicator& comm, const std::filesystem::path& folder,
                          std::optional<Index> memory = {}, bool gather_targets = true);
 

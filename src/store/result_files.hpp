@@ -17,6 +17,9 @@ inline constexpr const char* start_modes_file = "start_modes.npy";
 inline constexpr const char* rho_file = "rho.npy";
 inline constexpr const char* source_modes_file = "source_modes.npy";
 inline constexpr const char* target_modes_file = "target_modes.npy";
+inline constexpr const char* step_source_file = "step_source.npy";
+inline constexpr const char* step_target_file = "step_target.npy";
+inline constexpr const char* step_cost_file = "step_cost.npy";
 
 /// Such as "input_source.npy".
 inline std::string kept_input_file(Input input) {

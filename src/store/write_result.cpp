@@ -6,6 +6,7 @@
 #include "io/write.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "store/gromov_parts.hpp"
 #include "store/result.hpp"
 #include "store/result_files.hpp"
 #include "store/stopwatch.hpp"
@@ -49,11 +50,7 @@ class ResultWriter {
 
   void keep_input(Input input, RowsView rows) {
     const std::string name = kept_input_file(input);
-    if (input == Input::source_weights || input == Input::target_weights) {
-      add(name, rows.flat());
-    } else {
-      add(name, rows);
-    }
+    keep(name, rows);
     record_input(input, name, manifest_.arrays[name]);
   }
 
@@ -70,9 +67,15 @@ class ResultWriter {
     record_input(Input::cost, sparse_cost_file, manifest_.texts[sparse_cost_file]);
   }
 
+  void keep_gromov_parts(const Coupling& coupling) {
+    for (const auto& [name, rows] : parts_of_gromov(coupling)) keep(name, rows);
+  }
+
+  [[nodiscard]] bool has_inputs() const { return !manifest_.provenance.files.locations.empty(); }
+
   void keep_labels(const Labels& labels) {
     const TextSections json = to_json(comm_, labels);
-    if (json.empty() || manifest_.provenance.files.locations.empty()) return;
+    if (json.empty()) return;
     io::SharedFile file(comm_, files_.draft(labels_file));
     for (const std::string& part : json) file.append(part);
     file.commit();
@@ -94,6 +97,16 @@ class ResultWriter {
   }
 
  private:
+  /// Weights are vectors in their files.
+  void keep(const std::string& name, RowsView rows) {
+    if (name == kept_input_file(Input::source_weights) ||
+        name == kept_input_file(Input::target_weights)) {
+      add(name, rows.flat());
+    } else {
+      add(name, rows);
+    }
+  }
+
   void record_input(Input input, const std::string& name, const std::string& print) {
     Provenance& provenance = manifest_.provenance;
     provenance.files.locations[input] = {folder_ / name};
@@ -140,7 +153,8 @@ class ResultWriter {
 bool is_result_file(const fs::path& name) {
   for (const char* file :
        {summary_file, history_file, source_potential_file, target_potential_file, start_modes_file,
-        rho_file, source_modes_file, target_modes_file, sparse_cost_file, labels_file}) {
+        rho_file, source_modes_file, target_modes_file, sparse_cost_file, labels_file,
+        step_source_file, step_target_file, step_cost_file}) {
     if (name == file) return true;
   }
   return std::ranges::any_of(file_roles, [&](Input role) { return name == kept_input_file(role); });
@@ -154,9 +168,14 @@ std::vector<std::string> write_result(const fs::path& folder, const Coupling& co
   const Rows modes = coupling.as_start().target_modes;
   if (modes.columns > 0) result.add(start_modes_file, modes);
   if (details.spectrum) result.add_spectrum(*details.spectrum);
-  for (const auto& [input, rows] : details.kept_inputs) result.keep_input(input, rows);
-  if (details.kept_sparse_cost != nullptr) result.keep_sparse_cost(*details.kept_sparse_cost);
-  result.keep_labels(details.labels);
+  if (!coupling.summary().gromov) {
+    for (const auto& [input, rows] : details.kept_inputs) result.keep_input(input, rows);
+    if (details.kept_sparse_cost != nullptr) result.keep_sparse_cost(*details.kept_sparse_cost);
+    if (result.has_inputs()) result.keep_labels(details.labels);
+  } else if (details.keeps_gromov_parts) {
+    result.keep_gromov_parts(coupling);
+    result.keep_labels(details.labels);
+  }
   return result.commit();
 }
 

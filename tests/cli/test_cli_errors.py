@@ -103,8 +103,8 @@ def test_a_warm_start_that_does_not_suit_is_refused(sknr, clouds):
     sknr.refuses("solve --source y.npy --target x.npy --warm-start out", "31 targets", "23")
     np.save("out/g.npy", np.full(31, np.nan))
     sknr.refuses(f"solve {POINTS} --warm-start out", "out: ", "NaN")
-    Path("out/summary.json").write_text(json.dumps({"format_version": 3}))
-    sknr.refuses(f"solve {POINTS} --warm-start out", "summary.json", "version 3")
+    Path("out/summary.json").write_text(json.dumps({"format_version": 4}))
+    sknr.refuses(f"solve {POINTS} --warm-start out", "summary.json", "version 4")
 
 
 def test_a_files_name_cannot_drive_the_terminal(sknr):

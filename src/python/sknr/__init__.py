@@ -20,10 +20,11 @@ from ._batch import Batch, DivergenceBatch, divergence_batch, solve_batch
 from ._core import version as __version__
 from ._coupling import Coupling, Spectrum, load
 from ._divergence import Divergence, divergence
+from ._gromov import gromov
 from ._pot import sinkhorn
 from ._read import read
 from ._solve import solve, spectrum
-from ._summary import ConvergenceWarning, Progress, Stage, Summary
+from ._summary import ConvergenceWarning, GromovSummary, Progress, Stage, Summary
 from ._timecourse import TimeCourse, timecourse
 from ._types import Options
 from ._values import Gradient, PlanValues, PlanVjp
@@ -35,6 +36,7 @@ __all__ = [
     "Divergence",
     "DivergenceBatch",
     "Gradient",
+    "GromovSummary",
     "Options",
     "PlanValues",
     "PlanVjp",
@@ -46,6 +48,7 @@ __all__ = [
     "__version__",
     "divergence",
     "divergence_batch",
+    "gromov",
     "load",
     "read",
     "sinkhorn",

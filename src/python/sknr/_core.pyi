@@ -15,6 +15,9 @@ version: str
 usual_time: str
 usual_growth: str
 usual_spectrum_modes: int
+usual_gromov_epsilon: float
+usual_alpha: float
+usual_max_steps: int
 
 def settings() -> dict[str, tuple[str, str]]: ...
 def usual_plan_threshold(mass: float, sources: int, targets: int, /) -> float: ...
@@ -102,7 +105,29 @@ class Task:
         arrays: dict[str, Array],
         sparse_cost: SparseRows | None,
         labels: tuple[_Labels, _Labels],
+        with_inputs: bool,
     ) -> list[str]: ...
+
+class Checkpoint:
+    def discard(self) -> None: ...
+
+class GromovArguments:
+    def __init__(
+        self, dense: dict[str, Array], sparse: dict[str, SparseRows], keywords: dict[str, str], /
+    ) -> None: ...
+
+def gromov(
+    task: Task,
+    arguments: GromovArguments,
+    start: Coupling | None,
+    show: _Show,
+    out: StrPath | None,
+    resume: bool,
+    interval: float | None,
+) -> tuple[Coupling, Checkpoint | None]: ...
+def coupling_of_plan(task: Task, plan: Array, /) -> Coupling: ...
+def gromov_parts(coupling: Coupling, /) -> dict[str, Array]: ...
+def restore_gromov(task: Task, result: StoredResult, parts: dict[str, Array], /) -> Coupling: ...
 
 class PlanVjp:
     @staticmethod

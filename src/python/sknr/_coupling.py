@@ -26,7 +26,7 @@ from ._pattern import to_csr
 from ._problem import Problem, Shape, Side, cloud
 from ._ranks import from_each, handle, is_split, together
 from ._sets import as_sets
-from ._summary import ConvergenceWarning, Summary, to_summary
+from ._summary import ConvergenceWarning, Summary, gromov_part, in_brief, to_summary
 from ._types import Array, Comm, StrPath, Table
 from ._values import Gradient, PlanValues, PlanVjp, dense_range, row_range
 
@@ -38,8 +38,8 @@ if TYPE_CHECKING:
 class Coupling:
     """The plan P[i, j] = a[i] b[j] exp((f[i] + g[j] − C[i, j]) / ε), never formed unless asked for.
 
-    `solve` and `load` make it. With a communicator, arrays hold this rank's rows, and every rank
-    must call each method but `plan` and `largest_entries`.
+    `solve`, `gromov` and `load` make it. With a communicator, arrays hold this rank's rows, and
+    every rank must call each method but `plan` and `largest_entries`.
     """
 
     def __init__(
@@ -71,11 +71,7 @@ class Coupling:
         return self._answer.spectrum() if isinstance(self._answer, _core.StoredResult) else None
 
     def __repr__(self) -> str:
-        s = self.summary
-        return (
-            f"<Coupling {s.n} × {s.m}, epsilon {s.epsilon:.6g}, {s.reason}, marginal error "
-            f"{s.marginal_error:.2g}, transport cost {s.transport_cost:.9g}>"
-        )
+        return f"<Coupling {in_brief(self.summary)}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With the inputs. A folder that lacks its own is pickled as it is, with its potentials."""
@@ -89,7 +85,7 @@ class Coupling:
             with suppress(ValueError):
                 origin = self._solved
         if isinstance(origin, Solved):
-            origin = Unpickled(origin.whole_problem(), origin.coupling.as_start().modes())
+            origin = origin.for_pickle(self.summary.gromov is not None)
         spectrum = self._stored_spectrum()
         arrays = None if spectrum is None else spectrum.arrays()
         return unpickle, (self._answer.summary(), self.rho, self.f, self.g, arrays, origin)
@@ -177,14 +173,25 @@ class Coupling:
 
     @property
     def transport_cost(self) -> float:
-        """⟨C, P⟩"""
+        """⟨C, P⟩. After `gromov`, α `gromov_cost` + (1 − α) ⟨M, P⟩."""
         return self.summary.transport_cost
+
+    @property
+    def gromov_cost(self) -> float:
+        """Σ (Cx[i, k] − Cy[j, l])² P[i, j] P[k, l], for a coupling from `gromov`."""
+        return gromov_part(self.summary).cost
+
+    @property
+    def residual(self) -> float:
+        """How far a coupling from `gromov` is from a fixed point. See GromovSummary."""
+        return gromov_part(self.summary).residual
 
     @property
     def objective(self) -> float:
         """The dual value at f and g: a lower bound on the optimum, which it meets at convergence.
 
-        The optimum is the least ⟨C, P⟩ + ε KL(P | a⊗b) + ρ₁ KL(P1 | a) + ρ₂ KL(Pᵀ1 | b).
+        The optimum is the least ⟨C, P⟩ + ε KL(P | a⊗b) + ρ₁ KL(P1 | a) + ρ₂ KL(Pᵀ1 | b). After
+        `gromov`, it is instead that problem's objective at the plan.
         """
         return self.summary.objective
 
@@ -362,20 +369,7 @@ class Coupling:
         self._save(folder, None, inputs)
 
     def _save(self, folder: StrPath, spectrum: _core.Spectrum | None, inputs: bool) -> None:
-        solved = self._solved
-        kept = solved.problem if inputs else Problem(Side(), Side())
-        file, origin = solved.task.cost_file(), self._origin
-        if (
-            inputs
-            and file
-            and isinstance(origin, Path)
-            and origin.resolve() in file.resolve().parents
-        ):
-            kept = solved.whole_problem()
-        labels = solved.problem.source.texts(), solved.problem.target.texts()
-        for note in solved.task.save(
-            folder, solved.coupling, spectrum, kept.arrays(), kept.sparse_cost, labels
-        ):
+        for note in self._solved.save(folder, spectrum, inputs, self._origin):
             warnings.warn(note, stacklevel=3)
 
     def save_plan(self, file: StrPath, threshold: float | None = None) -> None:

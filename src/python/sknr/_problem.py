@@ -95,19 +95,20 @@ def cloud(name: str, value: Any, part: str) -> Side:
     return Side(as_columns(name, table), None, rows_of(value), columns, part)
 
 
-def between_points(x: Any, y: Any, embedding: str | None, comm: Comm | None) -> Problem:
-    """With copies, so that a saved result has the points that were solved."""
-
-    def copied(name: str, value: Any) -> Side:
-        side = cloud(name, value, embedded_part(name, value, embedding))
-        return replace(side, points=frozen(as_columns(name, side.points).copy()))
-
-    x, y = without(x, index_columns(x, comm)), without(y, index_columns(y, comm))
+def copied_cloud(name: str, value: Any, embedding: str | None, comm: Comm | None) -> Side:
+    """With a copy, so that a saved result has the points that were solved."""
+    value = without(value, index_columns(value, comm))
     with together(comm):
-        source, target = copied("x", x), copied("y", y)
+        side = cloud(name, value, embedded_part(name, value, embedding))
+        points = frozen(as_columns(name, side.points).copy())
+    check_ranks_agree(name, side.columns, comm)
+    return replace(side, points=points)
+
+
+def between_points(x: Any, y: Any, embedding: str | None, comm: Comm | None) -> Problem:
+    source, target = copied_cloud("x", x, embedding, comm), copied_cloud("y", y, embedding, comm)
+    with together(comm):
         check_order("the columns of x and y", source.columns, target.columns)
-    check_ranks_agree("x", source.columns, comm)
-    check_ranks_agree("y", target.columns, comm)
     return Problem(source, target)
 
 

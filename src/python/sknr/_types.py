@@ -35,10 +35,9 @@ class Comm(Protocol):
     def allgather(self, item: Any, /) -> list[Any]: ...
 
 
-class Options(TypedDict, total=False):
-    """The command's options, as keywords. None is the default. `help(sknr.solve)` explains them."""
+class SharedOptions(TypedDict, total=False):
+    """Those that `gromov` takes as `solve` does."""
 
-    epsilon: float | None
     scale: Literal["none", "mean", "median", "max"] | None
     rho: float | tuple[float, float] | None
     normalize: bool | None
@@ -51,3 +50,9 @@ class Options(TypedDict, total=False):
     storage: Literal["auto", "dense", "sparse", "online", "lattice", "grid", "sampled"] | None
     memory: int | str | None
     threads: int | Literal["auto"] | None
+
+
+class Options(SharedOptions, total=False):
+    """The command's options, as keywords. None is the default. `help(sknr.solve)` explains them."""
+
+    epsilon: float | None

@@ -84,7 +84,7 @@ def convergence(
     label: str | None = None,
     **style: Any,
 ) -> Axes:
-    """The marginal error, with a line and a colour for each stage.
+    """The marginal error, or the residual of `gromov`, with a line and a colour for each stage.
 
     Passes and seconds count from the start of the solve, and iterations from that of the stage.
     With a `label`, all stages share it and one colour, so that solves can be compared. `style` goes
@@ -92,9 +92,9 @@ def convergence(
     """
     if against not in ("passes", "seconds", "iteration"):
         raise ValueError(f"against: expected 'passes', 'seconds' or 'iteration', not {against!r}")
-    history = _coupling(result).summary.history
+    summary = _coupling(result).summary
     ax = _axes(ax)
-    stages = [list(rows) for _, rows in itertools.groupby(history, lambda row: row.stage)]
+    stages = [list(rows) for _, rows in itertools.groupby(summary.history, lambda row: row.stage)]
     colours = plt.get_cmap("viridis")(np.linspace(0.85, 0, len(stages)))
     for rows, colour in zip(stages, colours, strict=True):
         own = (
@@ -106,7 +106,7 @@ def convergence(
         )
         if label:
             label, style = "_hidden", {"color": line.get_color(), **style}
-    ax.set(xlabel=against, ylabel="marginal error", yscale="log")
+    ax.set(xlabel=against, ylabel="residual" if summary.gromov else "marginal error", yscale="log")
     ax.legend(fontsize="small")
     return ax
 
