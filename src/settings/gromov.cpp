@@ -8,7 +8,7 @@
 namespace sknr {
 namespace {
 
-using namespace forms;
+using forms::Integer, forms::Number, forms::OrAuto;
 
 /// The setting for a member of one of the two parts of GromovSettings.
 template <auto part, auto member, class Form>

@@ -8,7 +8,8 @@
 namespace sknr {
 namespace {
 
-using namespace forms;
+using forms::Choice, forms::Flag, forms::Integer, forms::Number, forms::OrAuto, forms::Rho,
+    forms::Schedule, forms::Size;
 
 template <auto member>
 constexpr bool of_problem = std::is_invocable_v<decltype(member), Problem&>;
