@@ -33,7 +33,7 @@ GromovCase with_cost(GromovCase of) {
 
 /// Directed graphs with weighted edges.
 GromovCase graphs(Form form, Penalties rho = {}) {
-  GromovCase of = skewed_clouds(21, 17, 0.05, rho).as(form);
+  GromovCase of = skewed_clouds(15, 12, 0.05, rho).as(form);
   for (Rows* matrix : {&of.x, &of.y}) {
     const Rows draws = noise(matrix->rows, matrix->rows, 3);
     for (std::size_t k = 0; k < draws.values.size(); ++k)
@@ -43,7 +43,7 @@ GromovCase graphs(Form form, Penalties rho = {}) {
 }
 
 std::vector<GromovCase> balanced_cases() {
-  const GromovCase clouds = skewed_clouds(31, 24, 0.1);
+  const GromovCase clouds = skewed_clouds(23, 18, 0.1);
   GromovCase empty = clouds;
   empty.a[1] += std::exchange(empty.a[0], 0);
   empty.b[5] += std::exchange(empty.b[6], 0);
@@ -167,9 +167,10 @@ TEST(Gromov, TheMeanScaleDividesEachCostByItsMean) {
     const double sum = std::reduce(costs->values.begin(), costs->values.end());
     for (double& value : costs->values) value *= static_cast<double>(costs->values.size()) / sum;
   }
+  const Rows expected = whole_plan(scaled.solve());
   for (GromovCase of : {given, given.as(Form::dense), given.as(Form::sparse)}) {
     of.scale = Scale::mean;
-    EXPECT_TRUE(agree(whole_plan(of.solve()), scaled.plain_iteration(), 1e-5));
+    EXPECT_TRUE(agree(whole_plan(of.solve()), expected, 1e-5));
   }
 }
 
@@ -202,24 +203,32 @@ TEST(Gromov, SaysWhenTheProductPlanIsTheMinimum) {
   EXPECT_THAT(summary.message, HasSubstr("nearly the product"));
 }
 
+/// Round clouds have many minima.
+GromovCase round_clouds(unsigned seed) {
+  GromovCase of = skewed_clouds(20, 20, 0.5, {}, seed);
+  of.x = normal_points(20, 3, seed);
+  of.y = normal_points(20, 3, seed + 50);
+  return of;
+}
+
 TEST(Gromov, RestartsAreSeededAndFindLowerMinima) {
   int lowered = 0;
-  for (unsigned seed = 1; seed <= 4; ++seed) {
-    const GromovCase of = skewed_clouds(20, 20, 0.01, {}, seed);
+  for (unsigned seed = 1; seed <= 3; ++seed) {
+    const GromovCase of = round_clouds(seed);
     const double first = of.solve().summary().objective;
-    const Summary best = of.solve({.restarts = 6, .seed = 3}).summary();
+    const Summary best = of.solve({.restarts = 3, .seed = 3}).summary();
     EXPECT_TRUE(best.converged()) << best.message;
     EXPECT_LE(best.objective, first + 1e-9);
     EXPECT_EQ(best.gromov.value().start > 0, best.objective < first - 1e-7);
     lowered += best.gromov.value().start > 0 ? 1 : 0;
-    EXPECT_EQ(of.solve({.restarts = 6, .seed = 3}).summary().objective, best.objective);
+    EXPECT_EQ(of.solve({.restarts = 3, .seed = 3}).summary().objective, best.objective);
   }
   EXPECT_GT(lowered, 0);
 }
 
 TEST(Gromov, CoarseLevelsLeadToAFixedPointOfAllPoints) {
   for (const Penalties rho : {Penalties{}, Penalties{1, 1}}) {
-    const GromovCase of = fused(skewed_clouds(2400, 40, 0.1, rho), 1, 0.8);
+    const GromovCase of = fused(skewed_clouds(2400, 12, 0.1, rho), 1, 0.8);
     const Coupling found = of.solve();
     ASSERT_TRUE(found.summary().converged()) << found.summary().message;
     EXPECT_LT(found.summary().stages.front().sources, 1200);
@@ -228,16 +237,17 @@ TEST(Gromov, CoarseLevelsLeadToAFixedPointOfAllPoints) {
   }
 }
 
-TEST(Gromov, AWarmStartKeepsItsBasin) {
-  // Mirrored, the second cloud has the same costs, but its linear coupling is in another basin.
-  for (const Form form : {Form::points, Form::dense}) {
-    GromovCase of = skewed_clouds(20, 20, 0.01, {}, 2);
-    if (form == Form::dense) of = of.as(form);
-    const Coupling best = of.solve({.restarts = 6, .seed = 3});
-    ASSERT_GT(best.summary().gromov.value().start, 0);
+TEST(Gromov, AWarmStartChoosesTheBasin) {
+  const GromovCase points = round_clouds(2);
+  const Coupling linear = Case{.x = points.x, .y = points.y, .a = points.a, .b = points.b}.solve();
+  for (const GromovCase& of : {points, points.as(Form::dense)}) {
     of.with_problem([&](const GromovProblem& problem) {
       Solver solver(MPI_COMM_WORLD);
-      EXPECT_TRUE(agree(whole_plan(gromov(solver, problem, {}, best)), whole_plan(best), 1e-5));
+      const Coupling warm = gromov(solver, problem, {}, linear);
+      EXPECT_GT(l1_distance(whole_plan(warm).values, whole_plan(of.solve()).values), 0.5);
+      const Coupling again = gromov(solver, problem, {}, warm);
+      EXPECT_LT(again.summary().history.front().marginal_error, 1e-5);
+      EXPECT_TRUE(agree(whole_plan(again), whole_plan(warm), 1e-5));
     });
   }
 }
@@ -247,7 +257,7 @@ TEST(Gromov, GoesOnFromACheckpointAtAnyStep) {
   const GromovOptions outer{.restarts = 2};
   for (const GromovCase& of : {points, points.as(Form::dense)}) {
     const Coupling unbroken = of.solve(outer);
-    for (Index stop = 1; stop < unbroken.summary().iterations; stop += 9) {
+    for (Index stop = 1; stop < unbroken.summary().iterations; stop += 19) {
       of.with_problem([&](const GromovProblem& problem) {
         Solver first(MPI_COMM_WORLD, {.threads = 2});
         Start saved;

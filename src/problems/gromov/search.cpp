@@ -34,7 +34,11 @@ constexpr double forcing = 0.01;
 constexpr double loosest_step = 1e-3;
 /// The first step from the product plan is small, and its faintest parts choose the basin.
 constexpr double first_step = 1e-6;
-/// Within this many tolerances, the next step is likely the last, and is solved as the answer.
+/// A level's first residual is the coarser one's error, which may be as small as
+/// `middle_tolerance`.
+constexpr double first_on_level = 2 * forcing * middle_tolerance;
+/// A step that the last rate would bring within the tolerance is solved as the answer, if it has at
+/// most this factor to go.
 constexpr double last_step_within = 20;
 
 // The trust region, whose radius is in residuals.
@@ -45,6 +49,8 @@ constexpr double last_step_within = 20;
 constexpr double good_model = 0.3;
 constexpr double poor_model = 1;
 constexpr double widening = 4;
+/// A step this short that still raises the objective casts doubt on the last one's.
+constexpr double doubtful_damping = 0.3;
 constexpr Index most_secants = 6;
 /// A step is idle if it neither halves the residual nor lowers the objective.
 constexpr Index most_idle = 25;
@@ -108,7 +114,7 @@ class Search {
     while (reason == Reason::converged && stepper_.level() > 0) {
       model_.forget_potentials();
       radius_ = std::max(radius_, widening);
-      reason = begin(stepper_.level() - 1, x_.state, std::nullopt, loosest_step);
+      reason = begin(stepper_.level() - 1, x_.state, std::nullopt, first_on_level);
       if (reason == Reason::converged && stepper_.level() > 0)
         reason = go_on_from(descend(std::max(tolerance_, middle_tolerance)));
     }
@@ -157,7 +163,6 @@ class Search {
   void afresh() {
     model_.keep_newest(0);
     radius_ = 0;
-    damping_ = 1;
     steps_ = 0;
     nudged_ = false;
   }
@@ -191,6 +196,8 @@ class Search {
   Reason begin(Index level, Terms state, const std::optional<std::vector<double>>& guess,
                double tolerance) {
     stepper_.move_to(level);
+    damping_ = 1;
+    forcing_ = forcing;
     summary_.stages.push_back(
         {instance_.epsilon, stepper_.sources().layout.size(), stepper_.targets().layout.size()});
     accept(stepper_.solve(std::move(state), guess, infinity, {tolerance}), false);
@@ -248,10 +255,12 @@ class Search {
         return x_.answer.reason == Reason::converged ? Reason::stalled : x_.answer.reason;
 
       const bool likely_last =
-          last && !nudge && (nudged_ || !may_nudge()) && residual_ <= last_step_within * tolerance;
+          last && !nudge && (nudged_ || !may_nudge()) &&
+          residual_ * std::min(residual_ / previous_residual_, 1.0) <= tolerance &&
+          residual_ <= last_step_within * tolerance;
       const double target = nudge ? std::max(residual_, nudge_norm()) : residual_;
       step(likely_last ? final_goal()
-                       : Series::Goal{std::clamp(forcing * target,
+                       : Series::Goal{std::clamp(forcing_ * target,
                                                  std::min(final_goal().tolerance, loosest_step),
                                                  loosest_step)},
            nudge);
@@ -283,10 +292,13 @@ class Search {
       ++stage.newton_rejected;
       detour_ = change;
       if (move.reach == 0) damping_ /= 2;
+      if (move.reach == 0 && damping_ < doubtful_damping) solve_more_closely(goal.tolerance);
       radius_ = move.reach > 1 ? move.reach / widening : 0;
       model_.keep_newest(radius_ > 1 ? 1 : 0);
       return;
     }
+    if (stepper_.mean_product(x_.residual, trial.residual) > 0)
+      damping_ = std::min(2 * damping_, 1.0);
     if (move.reach > 0) ++stage.newton_accepted;
     const double mistake = model_.add(x_, trial);
     const double length = stepper_.norm(x_.residual);
@@ -296,6 +308,16 @@ class Search {
       radius_ = move.reach / 2;
     }
     accept(std::move(trial), goal.certified);
+  }
+
+  /// The objective at x may be too low: light outliers add more to its error than to the
+  /// marginals'.
+  void solve_more_closely(double tolerance) {
+    if (certified_) return;
+    forcing_ /= 10;
+    const std::vector<double> guess = x_.answer.target_potential;
+    const double closer = std::max(forcing * tolerance, final_goal().tolerance);
+    accept(stepper_.solve(std::move(x_.state), guess, std::exchange(detour_, 0), {closer}), false);
   }
 
   [[nodiscard]] std::string explain(Reason reason) const {
@@ -356,8 +378,9 @@ class Search {
 
   SecantModel model_;
   double radius_ = 0;
-  double damping_ = 1;  ///< Of the plain step. It halves whenever that raises the objective.
-  double detour_ = 0;   ///< How far the last solve was from x, in epsilons.
+  double damping_ = 1;  ///< Of the plain step. It halves if that raises the objective.
+  double forcing_ = forcing;
+  double detour_ = 0;  ///< How far the last solve was from x, in epsilons.
   bool nudged_ = false;
   Index steps_ = 0;  ///< From this start.
 

@@ -34,15 +34,29 @@ class Continuation {
       position_.g = restricted(position_.g, job_.level, *scaling.level());
       if (std::shared_ptr<Solution> solution = run_stages(scaling)) return solution;
     }
-    EpsilonScaling scaling(job_, nullptr);
-    position_ = {std::vector<double>(scaling.level()->cost->own_columns().size())};
-    return run_stages(scaling);
+    return run_cold(Until::solved);
+  }
+
+  std::optional<Start> approach(Index& passes) {
+    const bool ended = run_cold(Until::last_stage) != nullptr;
+    passes += job_.meter.passes();
+    if (ended) return std::nullopt;
+    const double epsilon = job_.setup.epsilon;
+    return write_start(job_.setup.level, {predict(epsilon), epsilon}, modes_.modes);
   }
 
  private:
-  /// Null if the start is so far off that none would be better.
-  std::shared_ptr<Solution> run_stages(EpsilonScaling& scaling) {
-    for (;;) {
+  enum class Until { last_stage, solved };
+
+  std::shared_ptr<Solution> run_cold(Until until) {
+    EpsilonScaling scaling(job_, nullptr);
+    position_ = {std::vector<double>(scaling.level()->cost->own_columns().size())};
+    return run_stages(scaling, until);
+  }
+
+  /// Null if it stops before the last stage, or the start is so far off that none would be better.
+  std::shared_ptr<Solution> run_stages(EpsilonScaling& scaling, Until until = Until::solved) {
+    while (until == Until::solved || !scaling.stage().last) {
       const StageSpec spec = scaling.stage();
       const std::shared_ptr<const Level> level = scaling.level();
       SemiDual dual(*level, spec.epsilon, job_.kernels, requests_);
@@ -57,6 +71,7 @@ class Continuation {
       }
       carry_over(dual, outcome, *scaling.level());
     }
+    return nullptr;
   }
 
   void read(const Start& start) {
@@ -190,6 +205,11 @@ Index modes_in_use(const Options& options) {
 std::shared_ptr<Solution> solve_in_place(const Problem& problem, const SolverSettings& settings,
                                          Eigensolver& eigensolver, const Start* start) {
   return Continuation(problem, settings, eigensolver).run(start);
+}
+
+std::optional<Start> approach(const Problem& problem, const SolverSettings& settings,
+                              Eigensolver& eigensolver, Index& passes) {
+  return Continuation(problem, settings, eigensolver).approach(passes);
 }
 
 std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,

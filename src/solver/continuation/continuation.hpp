@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 
 #include "sknr/solver.hpp"
@@ -32,5 +33,10 @@ std::shared_ptr<Solution> solve_by_continuation(const Problem& problem,
 /// The same for a problem that is on its threads already. Each gives its own part of the start.
 std::shared_ptr<Solution> solve_in_place(const Problem& problem, const SolverSettings& settings,
                                          Eigensolver& eigensolver, const Start* start);
+
+/// Likewise, the stages of a cold solve before its last. Returns where that would start, unless
+/// they find the problem infeasible. `passes` gains theirs.
+std::optional<Start> approach(const Problem& problem, const SolverSettings& settings,
+                              Eigensolver& eigensolver, Index& passes);
 
 }  // namespace sknr

@@ -4,9 +4,10 @@
 //
 //   when                                      the series
 //   the cost is far from the kernel's         builds a new one, and solves an inexact stage on it
-//   ... and the guess is far off, or stalls   first solves from a cold start
+//   ... and the guess is far off, or stalls   first comes down from a larger epsilon
 //   the kernel cannot tell the error wanted   checks and corrects, as often as it takes
-//   a correction gains little                 gives the problem to an ordinary solve
+//   a correction gains little                 builds a new kernel
+//   ... even on that                          gives the problem to an ordinary solve
 #include "solver/continuation/series.hpp"
 
 #include <algorithm>
@@ -25,7 +26,7 @@ using Vectors = std::vector<std::vector<double>>;
 
 /// In epsilons. A kernel of a cost that is further off needs more checks than a new one costs.
 constexpr double most_change = 0.25;
-/// A correction leaves about this part of the error, beside the part that the cost has changed by.
+/// A correction leaves about this part of the error, beside what the cost and g have changed by.
 constexpr double least_contraction = 0.01;
 constexpr double sampled_contraction = 0.1;
 /// One that leaves more, or takes more steps, has failed.
@@ -34,8 +35,6 @@ constexpr Index most_steps = 30;
 /// What a kernel's own error may hide, if it has all the entries above its cutoff, or a sample.
 constexpr double truncated_error = 2e-5;
 constexpr double sampled_error = 1e-3;
-/// A cold solve only has to give a start.
-constexpr double cold_tolerance = 1e-2;
 
 /// Vectors over the distinct points of a side, to the input's order and back.
 std::vector<double> to_input(const Side& side, std::span<const double> values) {
@@ -81,9 +80,10 @@ class Series::KeptKernel {
  public:
   KeptKernel(Problem problem, const Series& series, const Start& start)
       : problem_(std::move(problem)),
-        modes_{series.eigensolver_, modes_in_use(series.options_), series.options_.keep_modes},
-        job_(problem_, series.options_, modes_.count, series.thresholds_),
-        iteration_(make_iteration(series.options_, modes_)),
+        modes_{series.eigensolver_, modes_in_use(series.settings_.options),
+               series.settings_.options.keep_modes},
+        job_(problem_, series.settings_.options, modes_.count, series.settings_.thresholds),
+        iteration_(make_iteration(series.settings_.options, modes_)),
         dual_(job_.level, job_.setup.epsilon, job_.kernels, requests_) {
     modes_.modes = read_modes(job_.setup.level, start, modes_.count);
     modes_.known = modes_.modes.size() > 0;
@@ -91,22 +91,32 @@ class Series::KeptKernel {
   }
 
   /// Returns whether it reached the tolerance, as far as the kernel can tell.
-  bool solve(std::span<const double> g, double tolerance) {
+  bool solve(std::span<const double> g, double tolerance, Origin origin) {
     const bool adaptive = is_adaptive(job_.options.method);
     const double reachable = std::max(tolerance, truncated_error / 2);
     Truncation truncation(adaptive, tolerance);
-    Outcome outcome = run_stage({dual_, *iteration_, truncation, stage_},
-                                {.epsilon = dual_.epsilon(),
-                                 .tolerance = reachable,
-                                 .final_tolerance = reachable,
-                                 .inexact = true,
-                                 .may_stall = adaptive,
-                                 .may_backtrack = adaptive,
-                                 .may_reject_start = adaptive},
-                                on_targets(job_.setup.level, g), job_.options.max_iterations,
-                                [](const Iterate&) { return true; });
+    StageSpec spec{.epsilon = dual_.epsilon(),
+                   .tolerance = reachable,
+                   .final_tolerance = job_.options.tolerance,
+                   .inexact = true,
+                   .may_stall = adaptive,
+                   .may_backtrack = adaptive,
+                   .may_reject_start = adaptive && origin == Origin::guess};
+    const auto run = [&](std::vector<double> from) {
+      return run_stage({dual_, *iteration_, truncation, stage_}, spec, std::move(from),
+                       job_.options.max_iterations, [](const Iterate&) { return true; });
+    };
+    Outcome outcome = run(on_targets(job_.setup.level, g));
+    if (outcome.rejected_start) return false;
+    // After a long drift it may lack entries that now matter, and corrections would gain little.
+    if (outcome.reason == Reason::converged && tolerance < hidden_error() &&
+        outcome.last.drift > dual_.kernel().accuracy().cutoff / 2) {
+      spec.may_reject_start = false;
+      outcome = run(dual_.target_potential(outcome.last.u));
+    }
     x_ = std::move(outcome.last);
-    return !outcome.rejected_start && outcome.reason == Reason::converged;
+    solved_u_ = x_.u;
+    return outcome.reason == Reason::converged;
   }
 
   /// The answer on this kernel, to its own problem.
@@ -134,7 +144,11 @@ class Series::KeptKernel {
     const Iterate from = x_;
     for (Index step = 0; step < limit && x_.error > goal; ++step)
       x_ = iteration_->step(dual_, x_, goal, stage_);
-    if (!(x_.error < most_contraction * other.error)) return false;
+    drift_ = 0;
+    for (std::size_t j = 0; j < solved_u_.size(); ++j)
+      drift_ += x_.wanted[j] * std::abs(x_.u[j] - solved_u_[j]);
+    drift_ = dual_.comm().sum(drift_) / x_.mass;
+    if (!(x_.error < most_contraction * other.error && drift_ < most_change)) return false;
     const Answer& after = answer(averaged);
     add_change(other.source_potential, before.source_potential, after.source_potential);
     // The kernel's marginal lacks the defect, whose part in the mean of f decides the objective.
@@ -166,7 +180,7 @@ class Series::KeptKernel {
  private:
   [[nodiscard]] bool sampled() const { return dual_.kernel().stats().sampled; }
   [[nodiscard]] double contraction() const {
-    return change_ / 4 + (sampled() ? sampled_contraction : least_contraction);
+    return change_ / 4 + drift_ + (sampled() ? sampled_contraction : least_contraction);
   }
 
   Problem problem_;
@@ -177,12 +191,14 @@ class Series::KeptKernel {
   SemiDual dual_;
   Stage stage_;
   Iterate x_;
+  std::vector<double> solved_u_;  ///< Before any correction.
+  double drift_ = 0;              ///< The mean distance from there, in epsilons.
   std::optional<Answer> answer_;  ///< At x.
   double change_ = 0;             ///< Since the build.
 };
 
 Series::Series(const Options& options, const Thresholds& thresholds, Eigensolver& eigensolver)
-    : options_(options), thresholds_(thresholds), eigensolver_(eigensolver) {}
+    : settings_{.options = options, .thresholds = thresholds}, eigensolver_(eigensolver) {}
 
 Series::~Series() = default;
 
@@ -202,24 +218,14 @@ void Series::drop_kernel() {
   kept_.reset();
 }
 
-bool Series::build_kernel(const Problem& problem, const Start& start, double tolerance) {
+bool Series::build_kernel(const Problem& problem, const Start& start, double tolerance,
+                          Origin origin) {
   drop_kernel();
   kept_ = std::make_unique<KeptKernel>(problem, *this, start);
-  const bool solved = kept_->solve(start.target_potential, tolerance);
+  const bool solved = kept_->solve(start.target_potential, tolerance, origin);
   kind_ = kept_->job().kernels.kind();
   if (!solved) drop_kernel();
   return solved;
-}
-
-std::shared_ptr<Solution> Series::solve_afresh(const Problem& problem, const Start* start,
-                                               double tolerance) {
-  drop_kernel();
-  SolverSettings settings{.options = options_, .thresholds = thresholds_};
-  settings.options.tolerance = tolerance;
-  std::shared_ptr<Solution> solution = solve_in_place(problem, settings, eigensolver_, start);
-  passes_ += solution->summary.passes;
-  kind_ = solution->kernel();
-  return solution;
 }
 
 Series::Answer Series::solve(const Problem& problem,
@@ -241,29 +247,37 @@ Series::Answer Series::solve(const Problem& problem,
   Start start{setup.epsilon,
               guess.value_or(std::vector<double>(problem.cost.local_targets().size())), modes_};
   if (std::isinf(goal.tolerance)) return check(start.target_potential);
-  if (!kept_) {
-    if (!guess || !build_kernel(problem, start, goal.tolerance)) {
-      const auto cold = solve_afresh(problem, nullptr, std::max(goal.tolerance, cold_tolerance));
-      start = {setup.epsilon, cold->target.potential, cold->target_modes};
-      if (cold->summary.converged()) build_kernel(problem, start, goal.tolerance);
+  const auto by_corrections = [&]() -> std::optional<Answer> {
+    for (double before = std::numeric_limits<double>::infinity();;) {
+      Answer answer = check(start.target_potential);
+      if (answer.error <= goal.tolerance) return answer;
+      if (!(answer.error < most_contraction * std::exchange(before, answer.error)) ||
+          !kept_->correct(answer, gradient, averaged, goal.tolerance))
+        return std::nullopt;
+      if (!goal.certified && answer.error <= goal.tolerance) return answer;
+      start.target_potential = std::move(answer.target_potential);
     }
-    if (kept_) {
-      const Answer& own = kept_->answer(averaged);
-      if (!goal.certified && goal.tolerance >= kept_->hidden_error()) return own;
-      start.target_potential = own.target_potential;
-    }
+  };
+
+  if (auto answer = kept_ ? by_corrections() : std::nullopt) return std::move(*answer);
+  if (!guess || !build_kernel(problem, start, goal.tolerance, Origin::guess)) {
+    if (const std::optional<Start> near = approach(problem, settings_, eigensolver_, passes_))
+      build_kernel(problem, *near, goal.tolerance, Origin::larger_epsilon);
+  }
+  const bool warm = kept_ != nullptr;
+  if (kept_) {
+    const Answer& own = kept_->answer(averaged);
+    if (!goal.certified && goal.tolerance >= kept_->hidden_error()) return own;
+    start.target_potential = own.target_potential;
+    if (auto answer = by_corrections()) return std::move(*answer);
   }
 
-  for (double before = std::numeric_limits<double>::infinity(); kept_;) {
-    Answer answer = check(start.target_potential);
-    if (answer.error <= goal.tolerance) return answer;
-    if (!(answer.error < most_contraction * std::exchange(before, answer.error))) break;
-    if (!kept_->correct(answer, gradient, averaged, goal.tolerance)) break;
-    if (!goal.certified && answer.error <= goal.tolerance) return answer;
-    start.target_potential = std::move(answer.target_potential);
-  }
-
-  const std::shared_ptr<Solution> solution = solve_afresh(problem, &start, goal.tolerance);
+  drop_kernel();
+  SolverSettings settings = settings_;
+  settings.options.tolerance = goal.tolerance;
+  const auto solution = solve_in_place(problem, settings, eigensolver_, warm ? &start : nullptr);
+  passes_ += solution->summary.passes;
+  kind_ = solution->kernel();
   Answer answer = check(solution->target.potential);
   answer.error = solution->summary.marginal_error;
   answer.reason = solution->summary.reason;

@@ -50,14 +50,12 @@ class Series {
 
  private:
   class KeptKernel;
+  enum class Origin { guess, larger_epsilon };
 
   void drop_kernel();
-  bool build_kernel(const Problem& problem, const Start& start, double tolerance);
-  std::shared_ptr<Solution> solve_afresh(const Problem& problem, const Start* start,
-                                         double tolerance);
+  bool build_kernel(const Problem& problem, const Start& start, double tolerance, Origin origin);
 
-  Options options_;
-  Thresholds thresholds_;
+  SolverSettings settings_;
   Eigensolver& eigensolver_;
   std::unique_ptr<KeptKernel> kept_;
   Rows modes_;
