@@ -202,6 +202,11 @@ def test_bad_input_is_refused_by_its_argument(given: dict[str, Any], phrase: str
         sknr.gromov(**given)
 
 
+def test_a_misspelt_keyword_gets_a_hint() -> None:
+    with pytest.raises(TypeError, match="did you mean 'restarts'"):
+        sknr.gromov(**POINTS | {"restart": 2})
+
+
 def test_each_kind_of_coupling_refuses_what_only_the_other_has() -> None:
     coupling = sknr.gromov(**POINTS, out="out")
     for one in (coupling, sknr.load("out")):

@@ -103,7 +103,7 @@ def gromov(
         "fixed_point_tol": fixed_point_tol,
     }
     with together(comm):
-        texts = keywords({"epsilon": epsilon, **options})
+        texts = keywords({"epsilon": epsilon, **options}, own)
         own_texts = {name: as_text(value) for name, value in own.items() if value is not None}
         check_checkpoints(out, resume, checkpoint_interval)
         check_sides(x, y, costs, features, embedding)

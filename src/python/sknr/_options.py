@@ -35,17 +35,20 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def hint(name: str) -> str:
+def hint(name: str, known: list[str]) -> str:
     if name in OTHER_NAMES:
         return f"use {OTHER_NAMES[name]}"
-    close = difflib.get_close_matches(name, SETTINGS, n=1)
-    return f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(SETTINGS)}"
+    close = difflib.get_close_matches(name, known, n=1)
+    return f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
 
 
-def keywords(options: Mapping[str, object]) -> dict[str, str]:
+def keywords(options: Mapping[str, object], others: Iterable[str] = ()) -> dict[str, str]:
+    """`others` are the caller's own keywords, which a misspelt one may have meant."""
     for name in options:
         if name not in SETTINGS:
-            raise TypeError(f"unexpected keyword argument {name!r}; {hint(name)}")
+            raise TypeError(
+                f"unexpected keyword argument {name!r}; {hint(name, [*SETTINGS, *others])}"
+            )
     return {name: as_text(value) for name, value in options.items() if value is not None}
 
 
