@@ -1,10 +1,6 @@
 #include "store/checkpoint.hpp"
 
-#include <fstream>
-#include <iterator>
-
 #include "fixture.hpp"
-#include "io/atomic_file.hpp"
 
 namespace sknr::store {
 namespace {
@@ -45,17 +41,7 @@ TEST_F(Checkpoints, HoldMoreThanOneRankGathersAtATime) {
 TEST_F(Checkpoints, AreRefusedIfCutShortOrChangedInAnyWord) {
   const Checkpoint checkpoint(folder, load());
   checkpoint.save(state());
-  std::ifstream file(checkpoint.path(), std::ios::binary);
-  const std::string whole(std::istreambuf_iterator<char>(file), {});
-  ASSERT_EQ(whole.size(), 8 * (7 + 3 * targets));
-  for (std::size_t at = 0; at < whole.size(); at += 7) {
-    std::string changed = whole;
-    changed[at] ^= 0x10;
-    for (const std::string& damaged : {changed, whole.substr(0, at)}) {
-      on_root([&] { io::write_file(checkpoint.path(), damaged); });
-      EXPECT_THAT([&] { static_cast<void>(checkpoint.load()); }, refuses("checkpoint.sknr")) << at;
-    }
-  }
+  expect_any_damage_to_be_refused(checkpoint, 7 + 3 * targets);
 }
 
 }  // namespace

@@ -3,9 +3,13 @@
 #include <gmock/gmock.h>
 
 #include <cmath>
+#include <fstream>
+#include <iterator>
 
 #include "harness/scratch.hpp"
+#include "io/atomic_file.hpp"
 #include "io/write.hpp"
+#include "store/checkpoint.hpp"
 #include "store/load.hpp"
 
 namespace sknr::store {
@@ -53,6 +57,22 @@ class StoreTest : public InScratchFolder {
 
   static auto refuses(const char* phrase) {
     return testing::ThrowsMessage<InputError>(testing::HasSubstr(phrase));
+  }
+
+  /// Changes a byte of each of the file's `words`, and cuts it short there.
+  void expect_any_damage_to_be_refused(const Checkpoint& checkpoint, Index words) const {
+    std::ifstream file(checkpoint.path(), std::ios::binary);
+    const std::string whole(std::istreambuf_iterator<char>(file), {});
+    ASSERT_EQ(whole.size(), 8 * words);
+    for (std::size_t at = 0; at < whole.size(); at += 7) {
+      std::string changed = whole;
+      changed[at] ^= 0x10;
+      for (const std::string& damaged : {changed, whole.substr(0, at)}) {
+        on_root([&] { io::write_file(checkpoint.path(), damaged); });
+        EXPECT_THAT([&] { static_cast<void>(checkpoint.load()); }, refuses("checkpoint.sknr"))
+            << at;
+      }
+    }
   }
 
   const Communicator& comm = world;

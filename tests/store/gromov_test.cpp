@@ -1,10 +1,6 @@
 #include "sknr/gromov.hpp"
 
-#include <fstream>
-#include <iterator>
-
 #include "fixture.hpp"
-#include "io/atomic_file.hpp"
 #include "store/checkpoint.hpp"
 #include "store/result.hpp"
 
@@ -83,17 +79,7 @@ TEST_F(StoredGromov, CheckpointIsOnlyForTheSameInputsAndSettings) {
 TEST_F(StoredGromov, CheckpointIsRefusedIfCutShortOrChangedInAnyWord) {
   const Checkpoint checkpoint(folder, comm, problem, {});
   checkpoint.save(state());
-  std::ifstream file(checkpoint.path(), std::ios::binary);
-  const std::string whole(std::istreambuf_iterator<char>(file), {});
-  ASSERT_EQ(whole.size(), 8 * (14 + 6 + sources + 2 * targets));
-  for (std::size_t at = 0; at < whole.size(); at += 7) {
-    std::string changed = whole;
-    changed[at] ^= 0x10;
-    for (const std::string& damaged : {changed, whole.substr(0, at)}) {
-      on_root([&] { io::write_file(checkpoint.path(), damaged); });
-      EXPECT_THAT([&] { static_cast<void>(checkpoint.load()); }, refuses("checkpoint.sknr")) << at;
-    }
-  }
+  expect_any_damage_to_be_refused(checkpoint, 14 + 6 + sources + 2 * targets);
 }
 
 }  // namespace
