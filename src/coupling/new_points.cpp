@@ -4,11 +4,11 @@
 #include <memory>
 #include <utility>
 
+#include "coupling/linear.hpp"
 #include "coupling/points.hpp"
 #include "sknr/coupling.hpp"
 #include "solver/dual/near_product.hpp"
 #include "solver/input/setup.hpp"
-#include "solver/result/refusals.hpp"
 #include "solver/result/solution.hpp"
 
 namespace sknr {

@@ -2,11 +2,11 @@
 #include <algorithm>
 #include <cmath>
 
+#include "coupling/linear.hpp"
 #include "coupling/merged_plan.hpp"
 #include "coupling/point_gradient.hpp"
 #include "sknr/gradient.hpp"
 #include "solver/result/plan_factors.hpp"
-#include "solver/result/refusals.hpp"
 #include "solver/result/threads.hpp"
 
 namespace sknr {

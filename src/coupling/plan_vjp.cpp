@@ -3,9 +3,9 @@
 #include <utility>
 
 #include "coupling/cost_gradient_rows.hpp"
+#include "coupling/linear.hpp"
 #include "coupling/merged_adjoint.hpp"
 #include "solver/input/setup.hpp"
-#include "solver/result/refusals.hpp"
 #include "solver/result/threads.hpp"
 
 namespace sknr {

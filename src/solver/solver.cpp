@@ -10,7 +10,6 @@
 #include "solver/input/start.hpp"
 #include "solver/result/linearisation.hpp"
 #include "solver/result/plan_rows.hpp"
-#include "solver/result/refusals.hpp"
 #include "solver/result/threads.hpp"
 #include "support/message.hpp"
 
@@ -121,8 +120,6 @@ Coupling Solver::solve(const Problem& problem, const Start& start) {
 
 Spectrum Solver::spectrum(const Coupling& coupling, Index count) {
   state_->check_ranks(coupling.cost());
-  if (!coupling.rho().balanced())
-    require_linear(coupling.summary(), "spectrum unless it is balanced");
   const CostData& cost = coupling.cost().data();
   const Communicator& comm = cost.comm();
   require_same_options(comm, options());

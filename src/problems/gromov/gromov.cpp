@@ -182,9 +182,11 @@ class Run {
     const Layout& sources = instance_.source.layout;
     const Layout& targets = instance_.target.layout;
     Step& step = found.step;
-    Step whole{
-        .source_potential = collect(comm, column_view(step.source_potential), sources).values,
-        .target_potential = collect(comm, column_view(step.target_potential), targets).values};
+    Step whole;
+    whole.answer.source_potential =
+        collect(comm, column_view(step.answer.source_potential), sources).values;
+    whole.answer.target_potential =
+        collect(comm, column_view(step.answer.target_potential), targets).values;
     if (step.cost.matrix) {
       whole.cost.matrix = std::make_shared<Rows>(collect(comm, *step.cost.matrix, sources));
     } else {
@@ -211,7 +213,7 @@ class Run {
                        .rho = {source.rho, target.rho},
                        .gather_targets = gather_targets_};
     auto solution = std::make_shared<Solution>(
-        Coupling::from_potentials(last, step.source_potential, step.target_potential,
+        Coupling::from_potentials(last, step.answer.source_potential, step.answer.target_potential,
                                   std::move(result_.summary))
             .solution());
     solution->threads = settings_.options.threads;

@@ -13,7 +13,8 @@ Cost StepCost::on(const Layout& sources, const Layout& targets) const {
 }
 
 std::unique_ptr<QuadraticTerm> make_term(const Instance& instance) {
-  const auto &x = instance.source.points, &y = instance.target.points;
+  const std::optional<RowsView>& x = instance.source.points;
+  const std::optional<RowsView>& y = instance.target.points;
   return x && y ? term_of_points(instance, *x, *y) : term_of_matrices(instance);
 }
 

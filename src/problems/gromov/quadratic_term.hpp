@@ -9,15 +9,17 @@
 
 namespace sknr {
 
-/// The cost of a step: |source[i] - target[j]|², or else matrix[i, j], plus the two offsets.
+/// The cost of a step: |source[i] - target[j]|², or else matrix[i, j], plus the two offsets and the
+/// constant. Once it is ready to be solved, the points or the matrix include the offsets.
 struct StepCost {
   Rows source{};
   Rows target{};
   std::shared_ptr<Rows> matrix{};
   std::vector<double> source_offsets{};
   std::vector<double> target_offsets{};
+  double constant = 0;
 
-  /// Without the offsets. Collective.
+  /// Of the points or the matrix. Collective.
   [[nodiscard]] Cost on(const Layout& sources, const Layout& targets) const;
 };
 

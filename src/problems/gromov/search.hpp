@@ -10,8 +10,9 @@ namespace sknr {
 /// Where a search begins. Arrays are split as the stepper's are.
 struct SearchStart {
   Terms state;
-  std::optional<std::vector<double>> potential{};  ///< A guess of g, over all targets.
-  Index starts_done = 0;                           ///< These three are as in GromovState.
+  std::optional<std::vector<double>>
+      potential{};        ///< A guess of Step::potential, over all targets.
+  Index starts_done = 0;  ///< These three are as in GromovState.
   Index best_start = 0;
   bool refined = false;
 };

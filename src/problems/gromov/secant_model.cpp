@@ -82,7 +82,7 @@ SecantModel::Move SecantModel::follow(const Terms& residual, double radius, doub
 }
 
 std::vector<double> SecantModel::potential_after(const Step& from, const Terms& change) const {
-  std::vector<double> g = from.answer.target_potential;
+  std::vector<double> g = from.potential;
   const std::vector<double> c = coordinates(change);
   for (std::size_t k = 0; k < c.size(); ++k) {
     if (!secants_[k].potential.empty()) add_multiple(g, c[k], secants_[k].potential);
@@ -91,10 +91,9 @@ std::vector<double> SecantModel::potential_after(const Step& from, const Terms& 
 }
 
 double SecantModel::add(const Step& from, const Step& to) {
-  Secant newest{to.state.minus(from.state), to.residual.minus(from.residual),
-                to.answer.target_potential};
+  Secant newest{to.state.minus(from.state), to.residual.minus(from.residual), to.potential};
   newest.response.add(1, newest.change);
-  add_multiple(newest.potential, -1, from.answer.target_potential);
+  add_multiple(newest.potential, -1, from.potential);
 
   Terms mistake = newest.response;
   const std::vector<double> c = coordinates(newest.change);

@@ -24,7 +24,7 @@ class SecantModel {
   /// as far as the residual, or has doubled that. Then `damping` times one more plain step.
   [[nodiscard]] Move follow(const Terms& residual, double radius, double damping) const;
 
-  /// What it predicts for g, after a change of the state.
+  /// What it predicts for Step::potential, after a change of the state.
   [[nodiscard]] std::vector<double> potential_after(const Step& from, const Terms& change) const;
 
   /// Learns from two steps on one level. Returns by how much it had mistaken the second's residual.

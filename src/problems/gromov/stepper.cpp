@@ -1,15 +1,6 @@
-// A step minimises ⟨θ + (1 - α) M, P⟩ and the KL terms. Two parts of that cost are kept from the
-// solver.
-//
-// A row's offset r moves into its weight: with a' = a exp(-(r - r₀) / (ρ + ε)), the KL terms gain
-// ⟨r - r₀, P1⟩. The level r₀ keeps the total of a. So do the columns' offsets, with c₀.
-//
-// A constant in the cost only scales the plan. If both sides have a penalty, the plan's mass m is
-// instead chosen for the true objective, which for a shape P / m that is held is
-//
-//   m² α Q + m (λ + S log(m / m₀) - S) + constant,     S = ε + ρ₁ + ρ₂.
-//
-// Here Q is of the shape, m₀ is the solver's mass, and λ = r₀ + c₀ - ⟨θ, P / m⟩.
+// A step minimises ⟨θ + (1 - α) M, P⟩ and the KL terms. On a side with a hard marginal, the cost's
+// offsets change nothing, and are left out. On one with a penalty they become a coordinate of its
+// own, √(offset - least offset), which is 0 on the other side.
 #include "problems/gromov/stepper.hpp"
 
 #include <algorithm>
@@ -22,6 +13,7 @@
 #include "sknr/error.hpp"
 #include "solver/method/iteration.hpp"
 #include "support/dense_algebra.hpp"
+#include "support/hash.hpp"
 
 namespace sknr {
 namespace {
@@ -38,109 +30,57 @@ constexpr double least_information = 1e-4;
 
 /// Of the objective, over the size of its terms.
 constexpr double rounding = 1e-14;
+constexpr Index random_rank = 8;
 
-/// One side of the problem that the solver gets.
-struct ShiftedSide {
-  ShiftedSide(const ClusteredSide& side, std::span<const double> offsets, double epsilon)
-      : rho(side.rho), shifts(offsets.size()) {
-    const Weights& given = side.weights;
-    Shares wanted = given.wanted(offsets, rho + epsilon);
-    const Communicator& comm = side.layout.comm();
-    level = std::isinf(rho)
-                ? comm.sum(dot(wanted.values, offsets))
-                : comm.agreed((rho + epsilon) * (std::log(given.total()) - wanted.log_total));
-    for (std::size_t k = 0; k < shifts.size(); ++k)
-      shifts[k] = epsilon * (level - offsets[k]) / (rho + epsilon);
-    multiply_by(wanted.values, given.total());
-    weights = std::isinf(rho) ? given : Weights(comm, std::move(wanted.values));
+/// Leaves what the solver needs of a side's offsets, and returns what that takes off their mean.
+double reduce_offsets(const ClusteredSide& side, std::vector<double>& offsets) {
+  const Communicator& comm = side.layout.comm();
+  if (std::isinf(side.rho)) {
+    const double mean = comm.sum(dot(side.weights.values(), offsets)) / side.weights.total();
+    std::ranges::fill(offsets, 0);
+    return mean;
   }
+  const double least = comm.min(offsets.empty() ? std::numeric_limits<double>::infinity()
+                                                : std::ranges::min(offsets));
+  for (double& offset : offsets) offset -= least;
+  return least;
+}
 
-  void take_potential(std::span<const double> potential) {
-    marginal = weights.wanted(potential, rho);
-    dual_term = weights.dual_term(potential, rho);
-  }
+void add_coordinate(Rows& points, std::vector<double> squares, Rows& others) {
+  for (double& value : squares) value = std::sqrt(value);
+  points = side_by_side(points, column_view(squares));
+  others = side_by_side(others, column_view(std::vector<double>(others.rows)));
+}
 
-  /// This rank's part of Σ marginal (potential / ε - log(marginal / weights)).
-  [[nodiscard]] double log_ratio(std::span<const double> potential, double epsilon) const {
-    double sum = 0;
-    for (std::size_t k = 0; k < potential.size(); ++k) {
-      if (marginal.values[k] > 0)
-        sum += marginal.values[k] *
-               (potential[k] / epsilon + weights.logs()[k] - std::log(marginal.values[k]));
+/// Random numbers times √weight, less their mean.
+Rows random_factors(const Layout& layout, std::span<const double> shares, std::uint64_t seed) {
+  Rows factors = Rows::zeros(std::ssize(shares), random_rank);
+  std::vector<double> sums(random_rank);
+  for (Index i = 0; i < factors.rows; ++i) {
+    for (Index k = 0; k < random_rank; ++k) {
+      const std::uint64_t bits = scramble(seed + (layout.own().begin + i) * random_rank + k);
+      factors.row(i)[k] = (static_cast<double>(bits) * 0x1p-63 - 1) * std::sqrt(shares[i]);
     }
-    return sum;
+    add_multiple(sums, 1, factors.row(i));
   }
-
-  double rho;
-  double level = 0;            ///< r₀
-  Weights weights;             ///< a'
-  std::vector<double> shifts;  ///< ε log(a' / a)
-  Shares marginal;
-  double dual_term = 0;
-};
-
-/// The z with 2 quadratic exp(z) + z = linear, by Newton's method from above, where it cannot fail.
-double log_of_best_mass(double quadratic, double linear) {
-  if (!(quadratic > 0)) return linear;
-  double z =
-      std::min(linear, std::log(std::max(linear + std::log(2 * quadratic), 1.0) / (2 * quadratic)));
-  for (double step = 1; step > 1e-15 * (1 + std::abs(z)); z -= step) {
-    const double slope = 2 * quadratic * std::exp(z);
-    step = (slope + z - linear) / (slope + 1);
-  }
-  return z;
-}
-
-struct Mass {
-  double log_solved = 0;            ///< log m₀
-  double log = 0;                   ///< log m
-  std::vector<double> objective{};  ///< Its terms. Their error is of second order in the solver's.
-};
-
-/// With a hard side, whose total it is.
-Mass fixed_mass(const ShiftedSide& rows, const ShiftedSide& columns, double epsilon,
-                double quadratic, double slope) {
-  const double log = (std::isinf(rows.rho) ? rows : columns).marginal.log_total;
-  const double mass = std::exp(log);
-  const double product = rows.weights.total() * columns.weights.total();
-  return {log,
-          log,
-          {mass * mass * quadratic, mass * slope, rows.dual_term, columns.dual_term,
-           epsilon * (product - std::exp(rows.marginal.log_total))}};
-}
-
-Mass free_mass(const ShiftedSide& rows, const ShiftedSide& columns, double epsilon,
-               double quadratic, double slope, std::optional<double> held) {
-  const double stiffness = epsilon + rows.rho + columns.rho;  // S
-  const double log_solved =
-      ((epsilon + rows.rho) * rows.marginal.log_total + columns.rho * columns.marginal.log_total) /
-      stiffness;
-  const double log = held ? std::log(*held)
-                          : log_of_best_mass(quadratic / stiffness, log_solved - slope / stiffness);
-  const double mass = std::exp(log);
-  const double a = rows.weights.total();
-  const double b = columns.weights.total();
-  return {log_solved,
-          log,
-          {mass * mass * quadratic, mass * (slope + stiffness * (log - log_solved)),
-           -stiffness * mass, epsilon * a * b + rows.rho * a + columns.rho * b}};
+  layout.comm().sum_each(sums);
+  for (Index i = 0; i < factors.rows; ++i) add_multiple(factors.row(i), -shares[i], sums);
+  return factors;
 }
 
 /// diag(1 / P1) P, for this rank's rows of a cost matrix.
-Rows row_shares(const Communicator& comm, const Rows& cost, std::vector<double> g,
-                const Weights& weights, double epsilon) {
+Rows row_shares(const Rows& cost, const SolvedSide& columns, double epsilon) {
   constexpr double cutoff = 40;
-  add_multiple(g, epsilon, weights.logs());
+  std::vector<double> scores(columns.potential.begin(), columns.potential.end());
+  add_multiple(scores, epsilon, columns.side.weights.logs());
+  scores = columns.side.layout.comm().concatenate(scores);
   Rows shares = Rows::zeros(cost.rows, cost.columns);
-  const std::vector<double> scores = comm.concatenate(g);
   for (Index i = 0; i < cost.rows; ++i) {
     const std::span<double> row = shares.row(i);
     std::ranges::transform(scores, cost.row(i), row.begin(), std::minus());
-    const double peak = std::ranges::max(row);
+    const double peak = std::max(std::ranges::max(row), std::numeric_limits<double>::lowest());
     for (double& value : row)
-      value = value > peak - cutoff * epsilon || (value == peak && std::isfinite(peak))
-                  ? std::exp((value - peak) / epsilon)
-                  : 0;
+      value = peak - value < cutoff * epsilon ? std::exp((value - peak) / epsilon) : 0;
     multiply_by(row, 1 / std::max(l1_norm(row), 1.0));
   }
   return shares;
@@ -155,7 +95,9 @@ Stepper::Stepper(const Instance& instance, const SolverSettings& settings, Eigen
       source_shares_(instance.source.shares()),
       target_shares_(instance.target.shares()),
       series_(settings.options, settings.thresholds, eigensolver) {
-  if (const auto& x = instance.source.features, &y = instance.target.features; x && y) {
+  const std::optional<RowsView>& x = instance.source.features;
+  const std::optional<RowsView>& y = instance.target.features;
+  if (x && y) {
     const Index n = instance.source.layout.size();
     const Index m = instance.target.layout.size();
     if (!term_->target_basis() || n * m <= copies_of_points * (n + m) * x->columns) {
@@ -208,86 +150,106 @@ StepCost Stepper::cost_of(const Terms& state) const {
           std::make_shared<Rows>(squared_distances(instance_.comm(), cost.source, cost.target));
     }
     add_multiple(cost.matrix->values, instance_.linear_weight, linear_->flat());
-  } else if (const auto& x = instance_.source.features, &y = instance_.target.features; x && y) {
-    cost.source = side_by_side(cost.source, *x, std::sqrt(instance_.linear_weight));
-    cost.target = side_by_side(cost.target, *y, std::sqrt(instance_.linear_weight));
+  } else if (instance_.source.features && instance_.target.features) {
+    cost.source =
+        side_by_side(cost.source, *instance_.source.features, std::sqrt(instance_.linear_weight));
+    cost.target =
+        side_by_side(cost.target, *instance_.target.features, std::sqrt(instance_.linear_weight));
   }
   sources().merge(cost.source, cost.source_offsets);
   targets().merge(cost.target, cost.target_offsets);
+
+  cost.constant = reduce_offsets(sources(), cost.source_offsets);
+  cost.constant += reduce_offsets(targets(), cost.target_offsets);
+  if (!cost.matrix) {
+    if (instance_.source.is_soft()) add_coordinate(cost.source, cost.source_offsets, cost.target);
+    if (instance_.target.is_soft()) add_coordinate(cost.target, cost.target_offsets, cost.source);
+  } else if (instance_.source.is_soft() || instance_.target.is_soft()) {
+    const std::vector<double> of_columns = instance_.comm().concatenate(cost.target_offsets);
+    for (Index i = 0; i < cost.matrix->rows; ++i) {
+      for (Index j = 0; j < cost.matrix->columns; ++j)
+        cost.matrix->row(i)[j] += cost.source_offsets[i] + of_columns[j];
+    }
+  }
   return cost;
 }
 
-Step Stepper::solve(Terms state, const std::optional<std::vector<double>>& guess, double change,
+Terms Stepper::shape_of(const StepCost& cost, const SolvedSide& rows, const SolvedSide& columns,
+                        const Rows& row_means) const {
+  std::vector<double> masses = sources().divide(rows.marginal.values);
+  Rows product =
+      scaled_rows(term_->target_basis() ? sources().merging.fetch(row_means)
+                                        : row_shares(*cost.matrix, columns, instance_.epsilon),
+                  masses);
+  return term_->describe(std::move(product), std::move(masses),
+                         targets().divide(columns.marginal.values));
+}
+
+Step Stepper::solve(Terms state, std::optional<std::vector<double>> guess, double change,
                     Series::Goal goal) {
   const Communicator& comm = instance_.comm();
   const double epsilon = instance_.epsilon;
   const double alpha = instance_.alpha;
   StepCost cost = cost_of(state);
-  ShiftedSide rows(sources(), cost.source_offsets, epsilon);
-  ShiftedSide columns(targets(), cost.target_offsets, epsilon);
-  const std::span<const double> a = rows.weights.values();
-  const std::span<const double> b = columns.weights.values();
+  const double tau = response(targets().rho, epsilon);
+  if (guess) add_multiple(*guess, tau, cost.target_offsets);
+  const std::span<const double> a = sources().weights.values();
+  const std::span<const double> b = targets().weights.values();
   Step step{.answer = series_.solve({.cost = cost.on(sources().layout, targets().layout),
                                      .source_weights = {a.begin(), a.end()},
                                      .target_weights = {b.begin(), b.end()},
                                      .epsilon = epsilon,
-                                     .rho = {rows.rho, columns.rho}},
-                                    guess, change, basis_, goal)};
+                                     .rho = {sources().rho, targets().rho}},
+                                    guess, change, basis_, goal),
+            .certified = goal.certified};
+  Series::Answer& answer = step.answer;
+  step.potential = answer.target_potential;
+  add_multiple(step.potential, -tau, cost.target_offsets);
 
-  // The plan's shape, which has the mass 1.
-  const std::vector<double>& f = step.answer.source_potential;
-  const std::vector<double>& g = step.answer.target_potential;
-  rows.take_potential(f);
-  columns.take_potential(g);
-  const Shares& p = rows.marginal;
-  const Shares& q = columns.marginal;
-  std::vector<double> row_masses = sources().divide(p.values);
-  const Rows means = std::exchange(step.answer.row_means, {});
-  Rows product = scaled_rows(term_->target_basis()
-                                 ? sources().merging.fetch(means)
-                                 : row_shares(comm, *cost.matrix, g, columns.weights, epsilon),
-                             row_masses);
-  const Terms shape =
-      term_->describe(std::move(product), std::move(row_masses), targets().divide(q.values));
+  const SolvedSide rows(sources(), answer.source_potential);
+  const SolvedSide columns(targets(), answer.target_potential);
+  const Terms shape = shape_of(cost, rows, columns, std::exchange(answer.row_means, {}));
   step.residual = term_->gradient(shape);
-  std::array sums{step.residual.local_dot(shape) / 2, state.local_dot(shape)};
-  comm.sum_each(sums);
-  const double quadratic = std::max(sums[0], 0.0);
-  const double slope = rows.level + columns.level - sums[1];  // λ
-
-  const Mass found =
-      instance_.source.is_soft() && instance_.target.is_soft()
-          ? free_mass(rows, columns, epsilon, alpha * quadratic, slope, instance_.mass)
-          : fixed_mass(rows, columns, epsilon, alpha * quadratic, slope);
-  const double mass = comm.agreed(std::exp(found.log));
-  step.objective = comm.agreed(accurate_sum(found.objective));
-  step.noise = comm.agreed(epsilon * mass * std::max(step.answer.error, goal.tolerance) +
-                           rounding * l1_norm(found.objective));
+  const double quadratic = std::max(comm.sum(step.residual.local_dot(shape)) / 2, 0.0);
+  const double slope = cost.constant - comm.sum(state.local_dot(shape));
+  const ScaledPlan plan =
+      scale_plan(rows, columns, epsilon, alpha * quadratic, slope, instance_.mass);
+  step.objective = comm.agreed(accurate_sum(plan.objective));
   if (!std::isfinite(step.objective))
     throw InputError("the plan's mass or cost is beyond the range of doubles; rescale the problem");
+
+  const double mass = comm.agreed(std::exp(plan.log_mass));
   step.residual.scale(alpha * mass).add(-1, state);
+  step.residual_norm = norm(step.residual);
   step.state = std::move(state);
+  step.noise = comm.agreed(mass * (epsilon * std::max(answer.error, goal.tolerance) +
+                                   step.residual_norm * answer.error) +
+                           rounding * l1_norm(plan.objective));
   if (!goal.certified) return step;
 
-  const double mean_cost = step.answer.transport_cost /
-                           std::max(std::exp(found.log_solved), std::numeric_limits<double>::min());
-  const double information = comm.sum(rows.log_ratio(f, epsilon) + columns.log_ratio(g, epsilon)) -
-                             mean_cost / epsilon - found.log_solved;
-  const double offsets =
-      comm.sum(dot(p.values, cost.source_offsets) + dot(q.values, cost.target_offsets));
-  const bool has_choice = std::min(rows.weights.support(), columns.weights.support()) > 1;
-  step.values = {
-      .cost = mass * mass * quadratic,
-      .linear_cost = alpha < 1 ? mass * (mean_cost + offsets - sums[1]) / (1 - alpha) : 0,
-      .alpha = alpha,
-      .near_product = comm.any(has_choice && information < least_information)};
-  step.source_potential = f;
-  step.target_potential = g;
-  add_multiple(step.source_potential, 1, rows.shifts);
-  add_multiple(step.target_potential, 1, columns.shifts);
-  for (double& value : step.source_potential) value += epsilon * (found.log - found.log_solved);
+  const double information = mutual_information(rows, columns, epsilon, answer.mean_cost, plan);
+  const bool has_choice = std::min(sources().weights.support(), targets().weights.support()) > 1;
+  step.values = {.cost = mass * mass * quadratic,
+                 .linear_cost = alpha < 1 ? mass * (answer.mean_cost + slope) / (1 - alpha) : 0,
+                 .alpha = alpha,
+                 .near_product = has_choice && information < least_information};
+  for (double& f : answer.source_potential) f += epsilon * (plan.log_mass - plan.log_solved_mass);
   step.cost = std::move(cost);
   return step;
+}
+
+Terms Stepper::random_change(const Terms& like, Index seed, Index draw) const {
+  const std::uint64_t bits = scramble(scramble(seed) + draw);
+  const Rows left = random_factors(instance_.source.layout, source_shares_, scramble(bits));
+  Terms change =
+      state_at(left, random_factors(instance_.target.layout, target_shares_, scramble(~bits)));
+  const auto size = [&](const Terms& cost) {
+    return std::sqrt(instance_.comm().sum(term_->local_mean(cost.interaction, cost.interaction)));
+  };
+  const double drawn = size(change);
+  const double wanted = std::max(size(like), instance_.epsilon);
+  change.scale(drawn > 0 ? wanted / drawn : 0);
+  return change;
 }
 
 Terms Stepper::product_state() const {

@@ -4,7 +4,7 @@
 #include <optional>
 #include <vector>
 
-#include "problems/gromov/clusters.hpp"
+#include "problems/gromov/objective.hpp"
 #include "problems/gromov/quadratic_term.hpp"
 #include "solver/continuation/series.hpp"
 
@@ -14,15 +14,16 @@ namespace sknr {
 struct Step {
   Terms state{};     ///< θ, which stands for α ∇Q.
   Terms residual{};  ///< α ∇Q at the plan, less θ. It is 0 at a fixed point.
+  double residual_norm = 0;
   double objective = 0;
   double noise = 0;  ///< How far that may be off.
   Series::Answer answer{};
+  /// The answer's g, less what the targets' offsets add to it. It changes little with the state.
+  std::vector<double> potential{};
 
-  /// The rest is only for a certified step. With the problem's own weights, the plan is that of
-  /// these potentials on this cost, without its offsets.
+  /// Only then are the next two set. The plan is that of the answer's potentials on this cost.
+  bool certified = false;
   StepCost cost{};
-  std::vector<double> source_potential{};
-  std::vector<double> target_potential{};
   GromovSummary values{};
 };
 
@@ -35,14 +36,14 @@ class Stepper {
   /// It borrows its arguments, and begins on all points.
   Stepper(const Instance& instance, const SolverSettings& settings, Eigensolver& eigensolver);
 
-  /// `guess` is of Step::answer's g on this level. `change` is as in Series::solve().
-  [[nodiscard]] Step solve(Terms state, const std::optional<std::vector<double>>& guess,
-                           double change, Series::Goal goal);
+  /// `guess` is of Step::potential on this level. `change` is as in Series::solve().
+  [[nodiscard]] Step solve(Terms state, std::optional<std::vector<double>> guess, double change,
+                           Series::Goal goal);
 
   /// α ∇Q at a⊗b, scaled to a mass that the answer may have.
   [[nodiscard]] Terms product_state() const;
-  /// α ∇Q at the plan left rightᵀ.
-  [[nodiscard]] Terms state_at(RowsView left, RowsView right) const;
+  /// A random interaction that a plan could cause. It is as large as that of `like`, or as ε.
+  [[nodiscard]] Terms random_change(const Terms& like, Index seed, Index draw) const;
 
   /// The mean under a⊗b of the product of two costs, without the parts that cannot move a plan: a
   /// constant, and the terms of a side that has no penalty.
@@ -61,6 +62,11 @@ class Stepper {
  private:
   void make_levels(const SolverSettings& settings);
   [[nodiscard]] StepCost cost_of(const Terms& state) const;
+  /// The Terms of an answer's plan, scaled to a mass of 1.
+  [[nodiscard]] Terms shape_of(const StepCost& cost, const SolvedSide& rows,
+                               const SolvedSide& columns, const Rows& row_means) const;
+  /// α ∇Q at the plan left rightᵀ.
+  [[nodiscard]] Terms state_at(RowsView left, RowsView right) const;
 
   const Instance& instance_;
   std::unique_ptr<QuadraticTerm> term_;

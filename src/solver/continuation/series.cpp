@@ -65,7 +65,7 @@ Series::Answer answer_of(const Setup& setup, const Level& level, Certificate res
   restore_points(setup, level, result, meter);
   return {cost.sources().ordering.sums(result.source_potential),
           cost.targets().ordering.sums(result.target_potential),
-          to_input(cost.sources(), result.row_means), result.error, result.transport_cost};
+          to_input(cost.sources(), result.row_means), result.error, result.mean_cost};
 }
 
 void add_change(std::span<double> values, std::span<const double> from,

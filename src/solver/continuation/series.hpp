@@ -24,7 +24,7 @@ class Series {
     std::vector<double> target_potential{};
     Rows row_means{};  ///< diag(1 / P1) P averaged
     double error = 0;
-    double transport_cost = 0;  ///< Only if it is certified.
+    double mean_cost = 0;  ///< ⟨C, P⟩ / ΣP, if it is certified.
     Reason reason = Reason::converged;
     std::string message{};  ///< Why it has not converged.
   };

@@ -168,6 +168,7 @@ Certificate certify(const Level& level, double epsilon, std::vector<double> targ
   const double total = comm.agreed(std::exp(wanted.log_total));
   result.error =
       comm.agreed((error + tally.unseen) / std::max(row_mass, std::exp(-largest_log_mass)));
+  result.mean_cost = tally.transport_cost / std::max(row_mass, std::exp(-largest_log_mass));
   result.transport_cost = total * tally.transport_cost;
   result.objective = dual_value(level, epsilon, result.source_potential, result.target_potential,
                                 total * row_mass);

@@ -17,7 +17,8 @@ struct Certificate {
   double error = 0;
   double transport_cost = 0;
   double objective = 0;
-  Rows row_means{};  ///< diag(1 / P1) P x, for each x that was asked for in a column.
+  double mean_cost = 0;  ///< The transport cost over the mass, even if both underflow.
+  Rows row_means{};      ///< diag(1 / P1) P x, for each x that was asked for in a column.
 };
 
 /// Completes g with its best f, in the gauge of results, and measures them. What it skips or rounds

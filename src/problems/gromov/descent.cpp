@@ -1,0 +1,205 @@
+// Each step solves the problem that is linearised at a state θ, and its plan gives the residual
+// d = α ∇Q(P) - θ. Let H be the covariance, over ε, by which the plan answers to its cost. Along
+// θ + t d the objective's slope is -dᵀ H d, so a short enough plain step lowers it for any Cx, Cy
+// and penalties. A longer move, from a model, is kept only if it does so too.
+#include "problems/gromov/descent.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace sknr {
+namespace {
+
+// Tolerances.
+
+constexpr double usual_tolerance = 1e-7;
+/// A step's marginal error is this part of the last residual, and at most `loosest_step`. Looser
+/// steps mislead the model.
+constexpr double usual_forcing = 0.01;
+constexpr double loosest_step = 1e-3;
+/// The first step from the product plan is small, and its faintest parts choose the basin.
+constexpr double first_from_product = 1e-6;
+/// The residual after a coarser level, or of an earlier answer, may be as small as 1e-3.
+constexpr double first_from_near = 2e-5;
+/// A step that the last rate would bring within the tolerance is solved as the answer, if it has at
+/// most this factor to go.
+constexpr double last_step_within = 20;
+
+// The trust region, whose radius is in residuals.
+
+/// It grows to `widening` times the last reach if the model erred by less than `good_model`
+/// residuals, and halves if by more than `poor_model`. It is cut by `widening` if the objective
+/// rose.
+constexpr double good_model = 0.3;
+constexpr double poor_model = 1;
+constexpr double widening = 4;
+/// A step this short that still raises the objective casts doubt on the last one's.
+constexpr double doubtful_damping = 0.3;
+/// A step is idle if it neither halves the residual nor lowers the objective.
+constexpr Index most_idle = 25;
+
+// Saddles.
+
+/// A symmetry of the sides holds the iteration on a saddle for ever. So once the residual is below
+/// `nudge_below`, the state moves at random by `least_nudge` of its interaction. That dies out only
+/// at a minimum. Any earlier, it might change the basin.
+constexpr double nudge_below = 1e-4;
+constexpr double least_nudge = 3e-4;
+/// A nudge is at least so many tolerances. After a residual of so many nudges, the next stop may be
+/// another saddle.
+constexpr double nudge_margin = 10;
+
+Reason forgiving(Reason reason) {
+  return reason == Reason::stalled || reason == Reason::precision_limit ? Reason::converged
+                                                                        : reason;
+}
+
+}  // namespace
+
+Descent::Descent(const Instance& instance, Stepper& stepper, const Options& inner,
+                 const GromovOptions& options, Index secants, Listener listener)
+    : instance_(instance),
+      stepper_(stepper),
+      inner_(inner),
+      options_(options),
+      listener_(std::move(listener)),
+      tolerance_(options.tolerance.value_or(std::max(usual_tolerance, inner.tolerance))),
+      model_(stepper, secants) {}
+
+void Descent::reset() {
+  model_.keep_newest(0);
+  steps_ = 0;
+  nudged_ = false;
+}
+
+Reason Descent::begin(Terms state, Origin origin, const std::optional<std::vector<double>>& guess) {
+  model_.forget_potentials();
+  radius_ = origin == Origin::near ? std::max(radius_, widening) : 0;
+  damping_ = 1;
+  forcing_ = usual_forcing;
+  residual_ = infinity;
+  const double tolerance = origin == Origin::product ? first_from_product
+                           : origin == Origin::near  ? first_from_near
+                                                     : loosest_step;
+  accept(stepper_.solve(std::move(state), guess, infinity, {tolerance}));
+  return report(Verdict::plain);
+}
+
+Reason Descent::approach(double rough) {
+  return forgiving(descend(std::max(rough, tolerance_), false));
+}
+
+Reason Descent::finish() { return descend(tolerance_, true); }
+
+Reason Descent::descend(double tolerance, bool last) {
+  double least_residual = infinity;
+  double least_objective = infinity;
+  for (Index idle = 0;; ++idle) {
+    if (residual_ > nudge_margin * nudge_size()) nudged_ = false;
+    const bool tested = nudged_ || !may_nudge();
+    const bool nudge = !tested && residual_ <= std::max(nudge_below, tolerance);
+    const bool falls = residual_ < previous_residual_ || residual_ < usual_forcing * tolerance;
+    if (tested && falls && residual_ <= tolerance && (x_.certified || !last))
+      return x_.answer.reason;
+
+    if (steps_ >= options_.max_steps) return Reason::max_iterations;
+    if (residual_ < least_residual / 2 || x_.objective < least_objective - x_.noise) {
+      least_residual = residual_;
+      least_objective = x_.objective;
+      idle = 0;
+    }
+    const bool inner_failed = x_.answer.reason != Reason::converged;
+    if (inner_failed && (idle > most_idle || residual_ <= x_.answer.error)) return x_.answer.reason;
+    if (idle > most_idle) return Reason::stalled;
+
+    const Verdict verdict = try_step(next_goal(last && tested, nudge), nudge);
+    if (nudge) least_residual = least_objective = infinity;
+    if (const Reason reason = report(verdict); reason != Reason::converged) return reason;
+  }
+}
+
+Series::Goal Descent::next_goal(bool may_be_last, bool nudge) const {
+  const double rate =
+      std::clamp(residual_ / std::max(previous_residual_, std::numeric_limits<double>::min()),
+                 1 / last_step_within, 1.0);
+  if (may_be_last && rate * residual_ <= tolerance_) return final_goal();
+  const double residual = nudge ? std::max(residual_, nudge_size()) : residual_;
+  return {std::min(std::max(forcing_ * residual, final_goal().tolerance), loosest_step)};
+}
+
+/// The answer's error must not hide its residual, nor be far below what the user asked for.
+Series::Goal Descent::final_goal() const {
+  return {std::clamp(tolerance_ / 10, usual_forcing * inner_.tolerance, inner_.tolerance), true};
+}
+
+Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
+  SecantModel::Move move = model_.follow(x_.residual, radius_, damping_);
+  if (nudge) {
+    move.change.add(nudge_size(), stepper_.random_change(x_.state, options_.seed, -steps_));
+    nudged_ = true;
+  }
+  const std::vector<double> guess = model_.potential_after(x_, move.change);
+  const double change = stepper_.norm(move.change) / instance_.epsilon;
+  Step trial = stepper_.solve(std::move(move.change.add(1, x_.state)), guess,
+                              change + std::exchange(detour_, 0), goal);
+  if (!nudge && trial.objective > x_.objective + x_.noise + trial.noise) {
+    detour_ = change;
+    retreat(move.reach, goal.tolerance);
+    return Verdict::rejected;
+  }
+
+  const bool oscillates = stepper_.mean_product(x_.residual, trial.residual) < 0;
+  if (!oscillates) damping_ = std::min(2 * damping_, 1.0);
+  const double mistake = model_.add(x_, trial);
+  if (mistake < good_model * x_.residual_norm) {
+    radius_ = std::max({radius_, widening, widening * move.reach});
+  } else if (mistake > poor_model * x_.residual_norm) {
+    radius_ = move.reach / 2;
+  }
+  accept(std::move(trial));
+  return move.reach > 0 ? Verdict::accelerated : Verdict::plain;
+}
+
+void Descent::retreat(double reach, double tolerance) {
+  radius_ = reach > 1 ? reach / widening : 0;
+  model_.keep_newest(radius_ > 1 ? 1 : 0);
+  if (reach > 0) return;
+  damping_ /= 2;
+  if (damping_ > doubtful_damping || x_.certified) return;
+  // Light outliers can add far more to the objective's error than to the marginals'.
+  forcing_ /= 10;
+  const double closer = std::max(usual_forcing * tolerance, final_goal().tolerance);
+  accept(stepper_.solve(std::move(x_.state), x_.potential, std::exchange(detour_, 0), {closer}));
+}
+
+void Descent::certify(bool iterate) {
+  if (x_.certified) return;
+  const Series::Answer before = std::move(x_.answer);
+  const std::vector<double> guess = stepper_.targets().merging.fetch(x_.potential);
+  if (stepper_.level() > 0) stepper_.move_to(0);
+  iterate = iterate && before.reason == Reason::converged;
+  accept(stepper_.solve(std::move(x_.state), guess, detour_,
+                        iterate ? final_goal() : Series::Goal{infinity, true}));
+  if (iterate) return;
+  x_.answer.reason = before.reason;
+  x_.answer.message = before.message;
+}
+
+void Descent::accept(Step step) {
+  x_ = std::move(step);
+  previous_residual_ = residual_;
+  residual_ = x_.residual_norm / std::max(stepper_.norm(x_.state), instance_.epsilon);
+}
+
+Reason Descent::report(Verdict verdict) {
+  ++steps_;
+  return listener_(verdict) ? forgiving(x_.answer.reason) : Reason::interrupted;
+}
+
+bool Descent::may_nudge() const {
+  return instance_.alpha > 0 && stepper_.level() == stepper_.levels() - 1;
+}
+
+double Descent::nudge_size() const { return std::max(least_nudge, nudge_margin * tolerance_); }
+
+}  // namespace sknr
