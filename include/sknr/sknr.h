@@ -129,6 +129,14 @@ SKNR_EXTERN PetscErrorCode SKNRGetEPS(SKNR sknr, EPS* eps);
 /* Not converging is not an error: the best iterate is kept, and the reason says why. */
 SKNR_EXTERN PetscErrorCode SKNRSolve(SKNR sknr);
 
+/* Instead: writes to `barycenter`, over the cost's targets, the b that minimises the sum of
+   weights[k] OT(masses[k], b), where OT is the least <C, P> + epsilon sum P log P. NULL weights are
+   equal, and epsilon is 1 by default. `debias` subtracts OT(b, b) / 2; at the default tolerance it
+   also stops once it slows down below an error of 1e-3. There are then no potentials or plan. */
+SKNR_EXTERN PetscErrorCode SKNRSolveBarycenter(SKNR sknr, PetscInt count, const Vec masses[],
+                                               const PetscReal weights[], PetscBool debias,
+                                               Vec barycenter);
+
 /* The results of the last solve. Those down to SKNRGetPotentials are not collective. */
 
 SKNR_EXTERN PetscErrorCode SKNRGetConvergedReason(SKNR sknr, SKNRConvergedReason* reason);

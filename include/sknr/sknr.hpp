@@ -2,6 +2,7 @@
 // Solver holds options, and a Coupling is the answer.
 #pragma once
 
+#include "sknr/barycenter.hpp"
 #include "sknr/batch.hpp"
 #include "sknr/cost.hpp"
 #include "sknr/coupling.hpp"

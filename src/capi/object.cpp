@@ -117,7 +117,7 @@ PetscErrorCode SKNRView(SKNR sknr, PetscViewer viewer) {
     capi::together(state.comm, [&] {
       capi::require_object(viewer, PETSC_VIEWER_CLASSID, state.comm, "the viewer");
       sknr::print(viewer, capi::describe(state));
-      if (state.coupling) sknr::print(viewer, sknr::describe_summary(state.coupling->summary()));
+      if (state.summary() != nullptr) sknr::print(viewer, sknr::describe_summary(*state.summary()));
     });
   });
 }

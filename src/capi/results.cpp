@@ -7,11 +7,15 @@ namespace sknr::capi {
 namespace {
 
 const Coupling& result_of(const State& state) {
+  if (state.barycenter) throw Failure(PETSC_ERR_ORDER, "a barycentre has no potentials or plan");
   if (!state.coupling) throw Failure(PETSC_ERR_ORDER, "there is no result; call SKNRSolve first");
   return *state.coupling;
 }
 
-const Summary& summary_of(SKNR sknr) { return result_of(state_of(sknr)).summary(); }
+const Summary& summary_of(SKNR sknr) {
+  const State& state = state_of(sknr);
+  return state.barycenter ? *state.barycenter : result_of(state).summary();
+}
 
 const GromovSummary& gromov_summary_of(SKNR sknr) {
   const std::optional<GromovSummary>& gromov = summary_of(sknr).gromov;
@@ -26,8 +30,8 @@ void give(Value value, Value* place) {
 }
 
 SKNRConvergedReason reason_of(const State& state) {
-  if (!state.coupling) return SKNR_CONVERGED_ITERATING;
-  switch (state.coupling->summary().reason) {
+  if (state.summary() == nullptr) return SKNR_CONVERGED_ITERATING;
+  switch (state.summary()->reason) {
     case Reason::converged:
       return SKNR_CONVERGED_TOL;
     case Reason::max_iterations:

@@ -94,6 +94,10 @@ void keep(State& state, const Coupling& coupling) {
   state.coupling = coupling;
 }
 
+void solve(State& state) {
+  keep(state, state.gromov.is_chosen() ? solve_gromov(state) : solve_transport(state));
+}
+
 /// Marks the state as solving for as long as it lives.
 class Busy {
  public:
@@ -106,10 +110,13 @@ class Busy {
   bool& solving_;
 };
 
-void solve(SKNR sknr) {
+}  // namespace
+
+void run_solve(SKNR sknr, const std::function<void(State&)>& work) {
   State& state = idle_state_of(sknr);
   state.plan = {};
   state.coupling.reset();
+  state.barycenter.reset();
   *state.callback_failure = nullptr;
   state.solver.set_monitor(
       [sknr, &state](const Progress& progress) { return call_monitors(sknr, state, progress); });
@@ -118,7 +125,7 @@ void solve(SKNR sknr) {
   const Database database(state.comm, state.solver.options_prefix());
   const Spelling spelling([&](const std::string& name) { return database.label(name); });
   try {
-    keep(state, state.gromov.is_chosen() ? solve_gromov(state) : solve_transport(state));
+    work(state);
   } catch (const Error&) {
     // The solver throws on every rank, but does not know the code that a callback returned.
     agree(state.comm, *state.callback_failure);
@@ -126,8 +133,6 @@ void solve(SKNR sknr) {
   }
   agree(state.comm, *state.callback_failure);
 }
-
-}  // namespace
 
 std::vector<double> read(const Communicator& comm, Vec vector, Range local, const char* what) {
   if (vector == nullptr) return {};
@@ -143,5 +148,5 @@ std::vector<double> read(const Communicator& comm, Vec vector, Range local, cons
 }  // namespace sknr::capi
 
 PetscErrorCode SKNRSolve(SKNR sknr) {
-  return sknr::capi::guarded([&] { sknr::capi::solve(sknr); });
+  return sknr::capi::guarded([&] { sknr::capi::run_solve(sknr, sknr::capi::solve); });
 }

@@ -48,6 +48,12 @@ struct State {
     gromov.target.within = {};
   }
 
+  /// Of the last solve; null if there is none.
+  [[nodiscard]] const Summary* summary() const {
+    if (coupling) return &coupling->summary();
+    return barycenter ? &*barycenter : nullptr;
+  }
+
   Communicator comm;
   Solver solver;
 
@@ -69,6 +75,7 @@ struct State {
   std::shared_ptr<std::exception_ptr> callback_failure = std::make_shared<std::exception_ptr>();
 
   std::optional<Coupling> coupling;
+  std::optional<Summary> barycenter;  ///< Of the last solve, if it gave one and no coupling.
   Handle<Vec> source_potential;
   Handle<Vec> target_potential;
   Handle<Mat> plan;
@@ -84,6 +91,9 @@ std::vector<double> read(const Communicator& comm, Vec vector, Range local, cons
 
 /// Reads the Mats and the Vecs of a Gromov-Wasserstein problem, and solves it. Collective.
 Coupling solve_gromov(State& state);
+
+/// Forgets the last result, and runs `work` with the monitors, as the solve of `sknr`. Collective.
+void run_solve(SKNR sknr, const std::function<void(State&)>& work);
 
 /// The settings, as SKNRView shows them.
 Lines describe(const State& state);

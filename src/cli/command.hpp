@@ -61,6 +61,7 @@ std::unique_ptr<Command> push_command();
 std::unique_ptr<Command> pull_command();
 std::unique_ptr<Command> divergence_command();
 std::unique_ptr<Command> batch_command();
+std::unique_ptr<Command> barycenter_command();
 std::unique_ptr<Command> timecourse_command();
 
 }  // namespace sknr::cli

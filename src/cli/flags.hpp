@@ -29,6 +29,9 @@ class SolveSettings {
   /// The one setting of that name.
   Flag flag(std::string_view name);
 
+  /// Whether its flag was.
+  [[nodiscard]] bool was_given(const std::string& name) const { return given_.contains(name); }
+
   /// Reads PETSc's options into `problem` and `options`, and returns a solver with the latter.
   /// Throws InputError if one contradicts a flag. Collective.
   Solver make_solver(const Communicator& comm);

@@ -22,8 +22,9 @@ namespace {
 
 /// In the order in which help lists them.
 constexpr std::array command_factories{
-    solve_command, spectrum_command, gromov_command,     demo_command,  bench_command,
-    push_command,  pull_command,     divergence_command, batch_command, timecourse_command,
+    solve_command, spectrum_command,   gromov_command,     demo_command,
+    bench_command, push_command,       pull_command,       divergence_command,
+    batch_command, barycenter_command, timecourse_command,
 };
 
 /// How long a rank that has failed waits for the others to fail too.

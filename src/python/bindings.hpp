@@ -14,6 +14,8 @@ inline auto to_arrays(Gradient gradient) {
 
 /// Adds what is derived from couplings: values, maps, gradients and the divergence.
 void bind_analysis(nb::module_& module, nb::class_<Coupling>& coupling);
+/// Adds barycentres.
+void bind_barycenters(nb::module_& module);
 /// Adds batches: their solves, and their results with a leading axis.
 void bind_batches(nb::module_& module);
 /// Adds time courses, with the rules for columns and times that the command has.

@@ -158,6 +158,7 @@ void bind_module(nb::module_& module) {
   bind_coupling(module);
   bind_task(module);
   bind_gromov(module);
+  bind_barycenters(module);
   bind_batches(module);
   bind_results(module);
 }

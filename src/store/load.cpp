@@ -39,16 +39,6 @@ void check_grid_roles(const ProblemFiles& files) {
   }
 }
 
-/// A small compressed or sparse file can stand for more cells than could ever be solved.
-void check_room(const Communicator& comm, const io::MatrixFile& grid) {
-  const double bytes = least_bytes_per_cell * grid.rows() * grid.columns() / comm.size();
-  const Index room = available_memory(comm.get(), {});
-  if (bytes <= room) return;
-  io::refuse(grid.label(), ": is too large: its ", show_shape(grid.shape()), " cells need over ",
-             io::byte_size(bytes), " a rank, and ", io::byte_size(room),
-             " are free; scale it down, or use more nodes");
-}
-
 void check_column_order(const io::Names& source, const io::Names& target) {
   if (!first_misplaced({source}, {target})) return;
   throw InputError(message("the columns are in different orders, ", io::quote_list(source), " and ",
@@ -185,6 +175,15 @@ class Loader {
 };
 
 }  // namespace
+
+void check_room(const Communicator& comm, const io::MatrixFile& grid) {
+  const double bytes = least_bytes_per_cell * grid.rows() * grid.columns() / comm.size();
+  const Index room = available_memory(comm.get(), {});
+  if (bytes <= room) return;
+  io::refuse(grid.label(), ": is too large: its ", show_shape(grid.shape()), " cells need over ",
+             io::byte_size(bytes), " a rank, and ", io::byte_size(room),
+             " are free; scale it down, or use more nodes");
+}
 
 void check_roles(const ProblemFiles& files) {
   check_grid_roles(files);

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "io/matrix_file.hpp"
 #include "parallel/communicator.hpp"
 #include "sknr/options.hpp"
 #include "sknr/problem.hpp"
@@ -20,6 +21,10 @@ struct LoadedProblem {
   std::vector<std::string> accounts{};  ///< A line on how each file was understood.
   double cost_seconds = 0;              ///< Spent on making the Cost, rather than on reading.
 };
+
+/// A small compressed or sparse file can stand for more cells than could ever be solved. Throws
+/// InputError if this one does. Collective.
+void check_room(const Communicator& comm, const io::MatrixFile& grid);
 
 /// Throws InputError unless the files are a cost, two clouds or two grids.
 void check_roles(const ProblemFiles& files);

@@ -16,6 +16,7 @@ These modules are imported by name, and all but the last need the library that t
 import importlib
 from typing import TYPE_CHECKING
 
+from ._barycenter import Barycenter, barycenter
 from ._batch import Batch, DivergenceBatch, divergence_batch, solve_batch
 from ._core import version as __version__
 from ._coupling import Coupling, Spectrum, load
@@ -30,6 +31,7 @@ from ._types import Options
 from ._values import Gradient, PlanValues, PlanVjp
 
 __all__ = [
+    "Barycenter",
     "Batch",
     "ConvergenceWarning",
     "Coupling",
@@ -46,6 +48,7 @@ __all__ = [
     "Summary",
     "TimeCourse",
     "__version__",
+    "barycenter",
     "divergence",
     "divergence_batch",
     "gromov",

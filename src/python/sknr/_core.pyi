@@ -18,6 +18,7 @@ usual_spectrum_modes: int
 usual_gromov_epsilon: float
 usual_alpha: float
 usual_max_steps: int
+usual_barycenter_epsilon: float
 
 def settings() -> dict[str, tuple[str, str]]: ...
 def usual_plan_threshold(mass: float, sources: int, targets: int, /) -> float: ...
@@ -159,6 +160,16 @@ class MemberVjps:
     def cost_gradients(self, task: Task, rows: _Range, /) -> Array: ...
     def misses(self) -> Array: ...
 
+def barycenter(
+    task: Task,
+    masses: Array,
+    shape: Indices | None,
+    spacing: Array,
+    weights: Array,
+    debias: bool,
+    insist: bool,
+    show: _Show,
+) -> tuple[Array, dict[str, Any]]: ...
 def solve_batch(task: Task, count: int, stacks: dict[str, Array], show: _Show, /) -> Members: ...
 def divergence_batch(
     task: Task, count: int, stacks: dict[str, Array], show: _Show, /

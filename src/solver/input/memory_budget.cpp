@@ -18,7 +18,7 @@ std::string in_mebibytes(Index bytes) { return message((bytes >> 20) + 1, "M"); 
 
 /// An upper estimate of what a solve holds on one rank beside the kernel's entries. The factors are
 /// bytes, or counts of doubles, rounded up from measured peaks.
-Index workspace_bytes(const CostData& cost, Index modes) {
+Index workspace_bytes(const CostData& cost, Index modes, Index kernels = 1) {
   const Index n = cost.comm().max(cost.own_rows().size());
   const Index m = cost.targets().layout.range(0).size();
   const Index vectors = 8 * (50 * m + 8 * n + (n + m) * (cost.dimension() + 1) * 3 / 2) +
@@ -28,7 +28,8 @@ Index workspace_bytes(const CostData& cost, Index modes) {
   const Index depths = std::min(cost.sift_bytes(), SiftMemory::bytes_per_row * n);
   const Index eigensolver = modes == 0 ? 0 : 8 * (5 * modes + 32) * (m + n + modes);
   const Index libraries = 12 << 20;  // Pages of PETSc, LAPACK and MPI that a solve first touches.
-  return vectors + preconditioner + depths + eigensolver + libraries / cost.comm().threads();
+  return kernels * (vectors + preconditioner) + depths + eigensolver +
+         libraries / cost.comm().threads();
 }
 
 }  // namespace
@@ -48,11 +49,11 @@ Index affordable_threads(const CostData& cost, const Options& options) {
 }
 
 MemoryBudget kernel_budget(const Level& level, const Options& options, Index modes,
-                           Index gathered_targets) {
+                           Index gathered_targets, Index kernels) {
   const CostData& cost = *level.cost;
-  const Index workspace = workspace_bytes(cost, std::min(modes, cost.columns()));
+  const Index workspace = workspace_bytes(cost, std::min(modes, cost.columns()), kernels);
   const Index bytes_each = is_adaptive(options.method) ? sizeof(float) : sizeof(double);
-  const Index dense = simd::padded(cost.comm().max(cost.own_rows().size())) *
+  const Index dense = kernels * simd::padded(cost.comm().max(cost.own_rows().size())) *
                       (simd::padded(cost.columns()) * (bytes_each + 1) + 16);
   // Asking the system what is free would take longer than a small solve.
   const bool small = !options.memory && workspace + 4 * dense < small_solve;
@@ -77,16 +78,16 @@ MemoryBudget kernel_budget(const Level& level, const Options& options, Index mod
                              in_mebibytes(threads * available - 1),
                              " more; turn gather_targets off"));
   }
+  const Index each = (available - workspace) / kernels;
   if (options.storage == Storage::online) {
     MemoryBudget nothing(0);
-    nothing.spare = available - workspace;
+    nothing.spare = each;
     return nothing;
   }
-  if (options.memory || small || options.storage == Storage::dense) return available - workspace;
+  if (options.memory || small || options.storage == Storage::dense) return each;
   // Others on the node may have counted on the same free memory. The kernel stops growing when
   // half is gone of what this plan leaves them: a tenth of it, and these ranks' workspaces.
-  return {available - workspace,
-          cost.comm().ranks_on_this_node() * (available / 9 + workspace) / 2};
+  return {each, cost.comm().ranks_on_this_node() * (available / 9 + workspace) / 2};
 }
 
 }  // namespace sknr

@@ -16,8 +16,6 @@
 namespace sknr {
 namespace {
 
-/// Totals that differ by less, relatively, are equal but for rounding to floats.
-constexpr double total_mismatch = 1e-6;
 /// Over the costs' standard deviation.
 constexpr double default_epsilon = 0.05;
 

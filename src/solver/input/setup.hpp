@@ -13,6 +13,9 @@
 
 namespace sknr {
 
+/// Totals that differ by less, relatively, are equal but for rounding to floats.
+inline constexpr double total_mismatch = 1e-6;
+
 struct Setup {
   Level level;
   double epsilon = 0;

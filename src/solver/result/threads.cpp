@@ -101,6 +101,14 @@ std::shared_ptr<Solution> solve_on_threads(
   return solution;
 }
 
+void cost_on_threads(const Cost& cost, const Options& options,
+                     const std::function<void(const Cost&)>& work) {
+  const int count = threads_for(cost.data(), options);
+  if (count == 1) return work(cost);
+  cost.data().comm().on_threads(
+      count, [&](const Communicator& threads) { work(Cost(cost.data().on_threads(threads))); });
+}
+
 void for_each_thread(const Solution& solution, const Options& options,
                      const std::function<void(const Solution&)>& work) {
   const CostData& cost = *solution.level.cost;

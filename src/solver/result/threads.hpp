@@ -19,6 +19,10 @@ std::shared_ptr<Solution> solve_on_threads(
     const Problem& problem, const Options& options,
     const std::function<std::shared_ptr<Solution>(const Problem&)>& solve);
 
+/// work(part) on each thread, for its part of a cost.
+void cost_on_threads(const Cost& cost, const Options& options,
+                     const std::function<void(const Cost&)>& work);
+
 /// work(part) on each thread, for its part of an answer.
 void for_each_thread(const Solution& solution, const Options& options,
                      const std::function<void(const Solution&)>& work);
