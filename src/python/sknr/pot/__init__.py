@@ -8,6 +8,8 @@
 NumPy arrays, PyTorch tensors and JAX arrays come back as such. POT itself is not needed.
 """
 
+from . import bregman
+from ._barycenter import barycenter
 from ._dist import dist, unif
 from ._result import LazyTensor, OTResult
 from ._sinkhorn import sinkhorn, sinkhorn2, sinkhorn_unbalanced, sinkhorn_unbalanced2
@@ -16,6 +18,8 @@ from ._solve import solve, solve_sample
 __all__ = [
     "LazyTensor",
     "OTResult",
+    "barycenter",
+    "bregman",
     "dist",
     "sinkhorn",
     "sinkhorn2",
