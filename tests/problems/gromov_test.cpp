@@ -50,7 +50,11 @@ std::vector<GromovCase> balanced_cases() {
   GromovCase copies = clouds;
   std::ranges::copy(copies.y.row(0), copies.y.row(9).begin());
   std::ranges::copy(copies.x.row(2), copies.x.row(3).begin());
+  GromovCase wide = clouds;
+  wide.x = product(clouds.x, noise(3, 40, 5));
+  for (double& value : wide.x.values) value /= 7;
   return {clouds.named("points"),
+          wide.named("wide_points"),
           empty.named("empty_points"),
           copies.named("copies"),
           fused(clouds, 2, 0.7).named("features"),

@@ -45,8 +45,8 @@ constexpr Index most_idle = 25;
 /// at a minimum. Any earlier, it might change the basin.
 constexpr double nudge_below = 1e-4;
 constexpr double least_nudge = 3e-4;
-/// A nudge is at least so many tolerances. After a residual of so many nudges, the next stop may be
-/// another saddle.
+/// A nudge is at least so many tolerances. If the residual then exceeds so many nudges, and the
+/// objective falls by so many times its noise, the next stop may be another saddle.
 constexpr double nudge_margin = 10;
 
 Reason forgiving(Reason reason) {
@@ -69,7 +69,8 @@ Descent::Descent(const Instance& instance, Stepper& stepper, const Options& inne
 void Descent::reset() {
   model_.keep_newest(0);
   steps_ = 0;
-  nudged_ = false;
+  escaped_ = true;
+  nudged_at_ = infinity;
 }
 
 Reason Descent::begin(Terms state, Origin origin, const std::optional<std::vector<double>>& guess) {
@@ -95,8 +96,9 @@ Reason Descent::descend(double tolerance, bool last) {
   double least_residual = infinity;
   double least_objective = infinity;
   for (Index idle = 0;; ++idle) {
-    if (residual_ > nudge_margin * nudge_size()) nudged_ = false;
-    const bool tested = nudged_ || !may_nudge();
+    if (residual_ > nudge_margin * nudge_size()) escaped_ = true;
+    const bool tested =
+        !may_nudge() || !escaped_ || x_.objective > nudged_at_ - nudge_margin * x_.noise;
     const bool nudge = !tested && residual_ <= std::max(nudge_below, tolerance);
     const bool falls = residual_ < previous_residual_ || residual_ < usual_forcing * tolerance;
     if (tested && falls && residual_ <= tolerance && (x_.certified || !last))
@@ -136,7 +138,8 @@ Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
   SecantModel::Move move = model_.follow(x_.residual, radius_, damping_);
   if (nudge) {
     move.change.add(nudge_size(), stepper_.random_change(x_.state, options_.seed, -steps_));
-    nudged_ = true;
+    escaped_ = false;
+    nudged_at_ = x_.objective;
   }
   const std::vector<double> guess = model_.potential_after(x_, move.change);
   const double change = stepper_.norm(move.change) / instance_.epsilon;

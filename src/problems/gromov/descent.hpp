@@ -66,7 +66,8 @@ class Descent {
   double residual_ = infinity;  ///< As in GromovSummary.
   double previous_residual_ = infinity;
   Index steps_ = 0;
-  bool nudged_ = false;
+  double nudged_at_ = infinity;  ///< The objective before the last nudge.
+  bool escaped_ = true;          ///< Whether the residual has grown since.
 
   SecantModel model_;
   double radius_ = 0;

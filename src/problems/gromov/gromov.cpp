@@ -33,7 +33,7 @@ class Run {
     require_same_options(comm_, settings_.options);
     comm_.together([&] { check_tolerance(settings_.options.tolerance); });
     eigensolver_.set_options_prefix(settings_.prefix);
-    if (!instance_.source.points) require_room_for_plans();
+    if (instance_.has_matrices()) require_room_for_plans();
   }
 
   void start_from(const Coupling& coupling) {
@@ -79,7 +79,7 @@ class Run {
   Coupling solve() {
     if (!comm_.same(start_ ? "warm" : "cold"))
       throw InputError("only some of the ranks were given a start", Input::start);
-    const bool wide = !instance_.source.points || instance_.cost || instance_.source.features;
+    const bool wide = instance_.has_matrices() || instance_.cost || instance_.source.features;
     const Index points = instance_.source.layout.size() + instance_.target.layout.size();
     const int threads =
         count_threads(comm_, settings_.options.threads,
@@ -156,10 +156,10 @@ class Run {
     const Start start{
         .epsilon = instance_.epsilon,
         .target_potential = gather(state.potential.value_or(std::vector<double>()), targets),
-        .gromov = GromovState{
-            instance_.source.points ? terms.interaction : collect(comm, terms.interaction, sources),
-            gather(terms.source, sources), gather(terms.target, targets), state.starts_done,
-            state.best_start, state.refined}};
+        .gromov = GromovState{!instance_.has_matrices() ? terms.interaction
+                                                        : collect(comm, terms.interaction, sources),
+                              gather(terms.source, sources), gather(terms.target, targets),
+                              state.starts_done, state.best_start, state.refined}};
     if (comm.is_first_thread() && settings_.checkpoint) settings_.checkpoint(start);
   }
 

@@ -8,6 +8,7 @@
 #include <string>
 #include <tuple>
 
+#include "problems/gromov/square_matrix.hpp"
 #include "problems/gromov/terms.hpp"
 #include "solver/input/setup.hpp"
 #include "support/message.hpp"
@@ -139,7 +140,7 @@ RowsView beside(const InstanceSide& side, RowsView given, const Role& role, Inst
   if (const Index count = comm.sum(rows.rows); count != side.layout.size())
     role.refuse("have ", count, " rows for ", side.layout.size(), " points");
   if (!comm.any(rows.rows != side.layout.own().size())) return rows;
-  return *owner.moved.emplace_back(std::make_shared<const Rows>(resplit(rows, side.layout)));
+  return *owner.owned.emplace_back(std::make_shared<const Rows>(resplit(rows, side.layout)));
 }
 
 void check_linear_term(const GromovProblem& problem, Instance& instance) {
@@ -217,6 +218,27 @@ void scale_by_means(Instance& instance) {
   instance.linear_weight /= unit_of(mean, Input::cost);
 }
 
+/// A step on points takes the cube of their dimension, which shows from about this one on.
+constexpr Index high_dimension = 32;
+
+void form_matrices_of_wide_points(Instance& instance) {
+  Index entries = 0;
+  Index coordinates = 0;
+  Index dimension = 0;
+  for (const InstanceSide* side : {&instance.source, &instance.target}) {
+    if (!side->points) return;
+    entries += side->layout.size() * side->layout.size();
+    coordinates += side->layout.size() * side->points->columns;
+    dimension = std::max(dimension, side->points->columns);
+  }
+  if (dimension < high_dimension || entries > copies_of_points * coordinates) return;
+  for (InstanceSide* side : {&instance.source, &instance.target}) {
+    const RowsView x = side->points.value_or(RowsView());
+    side->matrix = *instance.owned.emplace_back(
+        std::make_shared<const Rows>(squared_distances(instance.comm(), x, x)));
+  }
+}
+
 Range share_of(const Communicator& threads, Index count) {
   const Index parts = threads.threads();
   const Index own = threads.rank() % parts;
@@ -291,6 +313,7 @@ Instance Instance::check(const Communicator& comm, const GromovProblem& problem,
   instance.target.rho = problem.rho.target;
   check_linear_term(problem, instance);
   if (problem.scale == Scale::mean) scale_by_means(instance);
+  form_matrices_of_wide_points(instance);
   return instance;
 }
 

@@ -10,7 +10,13 @@
 
 namespace sknr {
 
-/// A checked Space. Every array has the rows of the layout, and the same width on every rank.
+/// A solve holds about so many copies of its points. The distances between points are formed if
+/// they take no more room than that, as they do between a few hundred cells with thousands of
+/// genes.
+inline constexpr Index copies_of_points = 4;
+
+/// A checked Space. Every array has the rows of the layout, and the same width on every rank. It
+/// may have a matrix beside its points.
 struct InstanceSide {
   Layout layout;
   std::optional<RowsView> points{};
@@ -36,6 +42,7 @@ struct Instance {
   [[nodiscard]] Instance on_threads(const Communicator& threads) const;
 
   [[nodiscard]] const Communicator& comm() const { return source.layout.comm(); }
+  [[nodiscard]] bool has_matrices() const { return source.matrix || source.sparse; }
 
   InstanceSide source;
   InstanceSide target;
@@ -44,8 +51,8 @@ struct Instance {
   double alpha = 1;
   double epsilon = 0;
   std::optional<double> mass{};
-  /// Copies of the arrays that came split in another way.
-  std::vector<std::shared_ptr<const Rows>> moved{};
+  /// The arrays that were formed, or came split in another way.
+  std::vector<std::shared_ptr<const Rows>> owned{};
 };
 
 /// The mean of the costs within a side, before they are scaled. Collective.

@@ -15,7 +15,8 @@ Cost StepCost::on(const Layout& sources, const Layout& targets) const {
 std::unique_ptr<QuadraticTerm> make_term(const Instance& instance) {
   const std::optional<RowsView>& x = instance.source.points;
   const std::optional<RowsView>& y = instance.target.points;
-  return x && y ? term_of_points(instance, *x, *y) : term_of_matrices(instance);
+  return x && y && !instance.has_matrices() ? term_of_points(instance, *x, *y)
+                                            : term_of_matrices(instance);
 }
 
 }  // namespace sknr

@@ -9,6 +9,7 @@
 #include "parallel/resources.hpp"
 #include "problems/gromov/descent.hpp"
 #include "support/message.hpp"
+#include "support/naming.hpp"
 
 namespace sknr {
 namespace {
@@ -167,6 +168,9 @@ class Search {
     values.near_product = values.near_product && reason == Reason::converged;
     summary_.reason = reason;
     summary_.message = explain(reason);
+    if (reason == Reason::precision_limit)
+      summary_.message +=
+          spelled("; raise epsilon, or give {scale} mean to divide the costs by their means");
     if (values.near_product)
       summary_.message +=
           "; the plan is nearly the product of its marginals, so it matches nothing: lower epsilon";

@@ -18,8 +18,6 @@
 namespace sknr {
 namespace {
 
-/// A solve holds about so many copies of its points. M is formed if it takes no more room.
-constexpr Index copies_of_points = 4;
 /// Of the points of one level to the next's. A coarser level saves less than it takes to leave it.
 constexpr Index level_ratio = 6;
 /// A level keeps this many times Thresholds::coarsest_points, since it decides which minimum is
