@@ -24,6 +24,15 @@ void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram
             &size);
 }
 
+void add_long_multiple(std::span<double> x, double factor, std::span<const double> y) {
+  constexpr std::size_t piece = 1 << 30;  // Its length must fit BLAS's integers.
+  const PetscBLASInt one = 1;
+  for (std::size_t first = 0; first < x.size(); first += piece) {
+    const auto count = static_cast<PetscBLASInt>(std::min(piece, x.size() - first));
+    BLASaxpy_(&count, &factor, &y[first], &one, &x[first], &one);
+  }
+}
+
 // BLAS sees a row-major matrix as its transpose, so it is asked for sumᵀ += rightᵀ leftᵀ.
 void add_product(double factor, RowsView left, RowsView right, Rows& sum, Transposed which,
                  Index first_column) {

@@ -11,6 +11,9 @@ namespace sknr {
 /// gram += factor × Xᵀ diag(weights) X, for weights ≥ 0. Only the upper triangle is written.
 void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram);
 
+/// x += factor × y, for long vectors.
+void add_long_multiple(std::span<double> x, double factor, std::span<const double> y);
+
 /// Which factor of a product is transposed.
 enum class Transposed { neither, left, right };
 

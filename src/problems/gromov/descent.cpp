@@ -33,8 +33,6 @@ constexpr double last_step_within = 20;
 constexpr double good_model = 0.3;
 constexpr double poor_model = 1;
 constexpr double widening = 4;
-/// A step this short that still raises the objective casts doubt on the last one's.
-constexpr double doubtful_damping = 0.3;
 /// A step is idle if it neither halves the residual nor lowers the objective.
 constexpr Index most_idle = 25;
 
@@ -147,7 +145,7 @@ Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
                               change + std::exchange(detour_, 0), goal);
   if (!nudge && trial.objective > x_.objective + x_.noise + trial.noise) {
     detour_ = change;
-    retreat(move.reach, goal.tolerance);
+    retreat(move.reach, trial.objective - x_.objective, goal.tolerance);
     return Verdict::rejected;
   }
 
@@ -163,13 +161,14 @@ Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
   return move.reach > 0 ? Verdict::accelerated : Verdict::plain;
 }
 
-void Descent::retreat(double reach, double tolerance) {
+void Descent::retreat(double reach, double rise, double tolerance) {
   radius_ = reach > 1 ? reach / widening : 0;
   model_.keep_newest(radius_ > 1 ? 1 : 0);
   if (reach > 0) return;
   damping_ /= 2;
-  if (damping_ > doubtful_damping || x_.certified) return;
-  // Light outliers can add far more to the objective's error than to the marginals'.
+  if (rise < std::exchange(last_rise_, rise) / 2 || x_.certified) return;
+  // A true rise would shrink with the step, so the objective at x is too low. Light outliers can
+  // add far more to its error than to the marginals'.
   forcing_ /= 10;
   const double closer = std::max(usual_forcing * tolerance, final_goal().tolerance);
   accept(stepper_.solve(std::move(x_.state), x_.potential, std::exchange(detour_, 0), {closer}));
@@ -190,6 +189,7 @@ void Descent::certify(bool iterate) {
 
 void Descent::accept(Step step) {
   x_ = std::move(step);
+  last_rise_ = infinity;
   previous_residual_ = residual_;
   residual_ = x_.residual_norm / std::max(stepper_.norm(x_.state), instance_.epsilon);
 }

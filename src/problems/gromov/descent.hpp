@@ -48,7 +48,7 @@ class Descent {
   [[nodiscard]] Series::Goal next_goal(bool may_be_last, bool nudge) const;
   [[nodiscard]] Series::Goal final_goal() const;
   Verdict try_step(Series::Goal goal, bool nudge);
-  void retreat(double reach, double tolerance);
+  void retreat(double reach, double rise, double tolerance);
   void accept(Step step);
   Reason report(Verdict verdict);
 
@@ -71,7 +71,8 @@ class Descent {
 
   SecantModel model_;
   double radius_ = 0;
-  double damping_ = 1;  ///< Of the plain step. It halves if that raises the objective.
+  double damping_ = 1;           ///< Of the plain step. It halves if that raises the objective.
+  double last_rise_ = infinity;  ///< Of the objective, in the last plain step from x.
   double forcing_ = 0;
   double detour_ = 0;  ///< How far the last solve was from x, in epsilons.
 };

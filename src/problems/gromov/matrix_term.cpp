@@ -3,7 +3,7 @@
 //   ∇Q(P) = (Cx∘Cx) p 1ᵀ + 1 qᵀ (Cy∘Cy)ᵀ - 2 Cx P Cyᵀ,  plus the same with Cxᵀ and Cyᵀ.
 //
 // The coordinates of a cost or a plan are its entries, with the rows split as the sources are.
-#include <algorithm>
+#include <array>
 
 #include "problems/gromov/quadratic_term.hpp"
 #include "problems/gromov/square_matrix.hpp"
@@ -88,10 +88,17 @@ class MatrixTerm : public QuadraticTerm {
 
   [[nodiscard]] double local_mean(const Rows& first, const Rows& second) const override {
     double sum = 0;
-    std::vector<double> weighted(b_.size());
     for (Index i = 0; i < first.rows; ++i) {
-      std::ranges::transform(first.row(i), b_, weighted.begin(), std::multiplies());
-      sum += a_[i] * dot(weighted, second.row(i));
+      const std::span<const double> x = first.row(i);
+      const std::span<const double> y = second.row(i);
+      // Four sums, so that each need not wait for the last addition.
+      std::array<double, 4> parts{};
+      std::size_t j = 0;
+      for (; j + parts.size() <= x.size(); j += parts.size()) {
+        for (std::size_t k = 0; k < parts.size(); ++k) parts[k] += b_[j + k] * x[j + k] * y[j + k];
+      }
+      for (; j < x.size(); ++j) parts[0] += b_[j] * x[j] * y[j];
+      sum += a_[i] * accurate_sum(parts);
     }
     return sum;
   }

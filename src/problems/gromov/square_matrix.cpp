@@ -141,8 +141,8 @@ class SparseMatrix : public SquareMatrix {
     for_each_panel_of(layout_, right, [&](Range panel, RowsView rows) {
       for (Index i = 0; i < rows_.rows(); ++i) {
         for (Index& k = next[i]; k < rows_.starts[i + 1] && rows_.indices[k] < panel.end; ++k)
-          add_multiple(sum.row(i), factor * rows_.values[k],
-                       rows.row(rows_.indices[k] - panel.begin));
+          add_long_multiple(sum.row(i), factor * rows_.values[k],
+                            rows.row(rows_.indices[k] - panel.begin));
       }
     });
   }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "support/dense_algebra.hpp"
 #include "support/spans.hpp"
 
 namespace sknr {
@@ -30,7 +31,7 @@ Rows side_by_side(RowsView left, RowsView right, double factor) {
 }
 
 Terms& Terms::add(double factor, const Terms& other) {
-  add_multiple(interaction.values, factor, other.interaction.values);
+  add_long_multiple(interaction.values, factor, other.interaction.values);
   add_multiple(source, factor, other.source);
   add_multiple(target, factor, other.target);
   return *this;
