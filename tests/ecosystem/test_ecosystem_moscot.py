@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 from moscot.base.problems import OTProblem
-from moscot.problems.generic import GWProblem, SinkhornProblem
+from moscot.problems.generic import SinkhornProblem
 from moscot.problems.space import MappingProblem
 from moscot.problems.time import TemporalProblem
 from numpy.testing import assert_allclose
@@ -364,12 +364,6 @@ def test_other_costs_are_refused_by_name():
         solution(problem)
 
 
-def test_a_quadratic_problem_is_refused_by_name():
-    problem = GWProblem(cells()).prepare("day", x_attr="X_pca", y_attr="X_pca")
-    with pytest.raises(NotImplementedError, match=r"quadratic.*Gromov-Wasserstein"):
-        problem.solve(backend="sknr")
-
-
 def test_a_negative_weight_is_named():
     adata = cells(COUNTS[:2])
     adata.obs.loc["cell3", "weight"] = -0.25
@@ -424,8 +418,8 @@ def test_a_solution_that_was_saved_in_version_1_opens():
     assert saved.cost == pytest.approx(fresh.cost, rel=1e-9)
     assert_allclose(saved.transport_matrix, fresh.transport_matrix, atol=1e-10)
     assert_allclose(saved.potentials[1], fresh.potentials[1], atol=1e-8)
-    with pytest.raises(ValueError, match="format version 2"):
-        saved.__setstate__(saved.__getstate__() | {"format_version": 2})
+    with pytest.raises(ValueError, match="format version 3"):
+        saved.__setstate__(saved.__getstate__() | {"format_version": 3})
 
 
 def test_no_array_has_an_entry_for_each_pair():

@@ -1,6 +1,6 @@
 """sknr.sinkhorn, a stand-in for POT's ot.sinkhorn, and what sknr.pot shares with it."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import nullcontext
 from typing import Any
 from warnings import catch_warnings
@@ -116,10 +116,12 @@ def guess_of_g(log_v: ArrayLike, b: Array | None, reg: float) -> Array:
     return np.where(np.isfinite(g), g, 0.0)
 
 
-def run(verbose: bool, warn: bool, **arguments: Any) -> Coupling:
-    """`solve`, with POT's switches for what it says."""
+def run(
+    verbose: bool, warn: bool, solver: Callable[..., Coupling] = solve, /, **arguments: Any
+) -> Coupling:
+    """A solve, with POT's switches for what it says."""
     with nullcontext() if warn else catch_warnings(action="ignore", category=ConvergenceWarning):
-        coupling = solve(**arguments)
+        coupling = solver(**arguments)
     if verbose:
         print(coupling.summary.message)
     return coupling

@@ -102,13 +102,15 @@ def between_points(term: TaggedArray, function: Any, scale_cost: Any) -> ScaledC
     return with_scale({"x": x, "y": y, "metric": metric}, scale_cost, factor)
 
 
-def scaled_cost(term: TaggedArray, scale_cost: Any, cost_kwargs: Mapping[str, Any]) -> ScaledCost:
+def cost_function(term: TaggedArray, cost_kwargs: Mapping[str, Any]) -> Any:
     """As in moscot, `cost_kwargs` count only for a cost that is still a name."""
+    cost = "sq_euclidean" if term.cost is None else term.cost
+    return get_cost(cost, backend="ott", **cost_kwargs) if isinstance(cost, str) else cost
+
+
+def scaled_cost(term: TaggedArray, scale_cost: Any, cost_kwargs: Mapping[str, Any]) -> ScaledCost:
     if term.is_point_cloud:
-        function = "sq_euclidean" if term.cost is None else term.cost
-        if isinstance(function, str):
-            function = get_cost(function, backend="ott", **cost_kwargs)
-        return between_points(term, function, scale_cost)
+        return between_points(term, cost_function(term, cost_kwargs), scale_cost)
     if term.is_cost_matrix:
         # To moscot an absent entry is a cost of 0. The plan must outlive changes of the matrix.
         matrix = real_array("cost", term.data_src)

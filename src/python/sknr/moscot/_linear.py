@@ -59,6 +59,16 @@ class Marginal:
         return float(a @ (h if self.is_hard else -rho * np.expm1(-h / rho)))
 
 
+def check_totals(source: Marginal, target: Marginal) -> None:
+    totals = source.weights.sum(), target.weights.sum()
+    is_balanced = source.is_hard and target.is_hard
+    if is_balanced and abs(totals[0] - totals[1]) > EQUAL_TOTALS * max(totals) > 0:
+        raise ValueError(
+            f"the marginal a sums to {totals[0]:.10g} and b to {totals[1]:.10g}; divide each "
+            "by its sum, or let mass change with tau_a or tau_b below 1"
+        )
+
+
 @dataclass(frozen=True)
 class LinearProblem:
     """`epsilon` is in the units of moscot's scaled cost."""
@@ -69,12 +79,7 @@ class LinearProblem:
     epsilon: float
 
     def __post_init__(self) -> None:
-        totals = self.source.weights.sum(), self.target.weights.sum()
-        if self.is_balanced and abs(totals[0] - totals[1]) > EQUAL_TOTALS * max(totals) > 0:
-            raise ValueError(
-                f"the marginal a sums to {totals[0]:.10g} and b to {totals[1]:.10g}; divide each "
-                "by its sum, or let mass change with tau_a or tau_b below 1"
-            )
+        check_totals(self.source, self.target)
 
     @property
     def is_balanced(self) -> bool:
@@ -127,4 +132,5 @@ class LinearProblem:
             cost=float(cost),
             costs=[progress.objective / unit for progress in history],
             errors=[progress.marginal_error for progress in history],
+            converged=coupling.converged,
         )

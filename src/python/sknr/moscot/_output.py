@@ -25,7 +25,8 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
     Its arrays are NumPy's, in double precision, and its values are in the scaled cost's units.
 
     Attributes:
-        coupling: The same plan as a `sknr.Coupling`, in the units of the unscaled cost.
+        coupling: The same plan as a `sknr.Coupling`, in the units of the unscaled cost if the
+            problem was linear.
     """
 
     __module__ = "sknr.moscot"  # The name in moscot's saved problems.
@@ -34,24 +35,29 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
         self,
         coupling: Coupling,
         *,
-        potentials: tuple[Array, Array],
+        potentials: tuple[Array, Array] | None,
         cost: float,
         costs: list[float],
         errors: list[float],
+        converged: bool,
     ) -> None:
         self.coupling = coupling
         self._potentials = potentials
         self._cost = cost
         self._costs = costs
         self._errors = errors
+        self._converged = converged
 
     def __getstate__(self) -> dict[str, Any]:
-        values = {"cost": self._cost, "costs": self._costs, "errors": self._errors}
-        return to_plain(self.coupling) | values | {"potentials": self._potentials}
+        values: dict[str, Any] = {"cost": self._cost, "costs": self._costs, "errors": self._errors}
+        values |= {"potentials": self._potentials, "converged": self._converged}
+        return to_plain(self.coupling) | values
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         values = {name: state[name] for name in ("potentials", "cost", "costs", "errors")}
-        Output.__init__(self, from_plain(state), **values)
+        coupling = from_plain(state)
+        converged = state.get("converged", coupling.converged)  # Version 1 has only the latter.
+        Output.__init__(self, coupling, converged=converged, **values)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -66,27 +72,30 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
     @property
     def is_linear(self) -> bool:
         """Whether the problem was linear."""
-        return True
+        return self._potentials is not None
 
     @property
     def converged(self) -> bool:
-        """Whether the marginals met the threshold. `coupling.summary.message` says why not."""
-        return self.coupling.converged
+        """Whether the solve met its threshold. If not, it gave a warning that says why."""
+        return self._converged
 
     @property
     def cost(self) -> float:
-        """The regularised cost, as OTT-JAX defines its `reg_ot_cost`."""
+        """The regularised cost, as OTT-JAX defines its `reg_ot_cost` or `reg_gw_cost`."""
         return self._cost
 
     @property
-    def potentials(self) -> tuple[Array, Array]:
-        """F and G, for the plan exp((F[i] + G[j] − C[i, j]) / ε). If balanced, F has the mean 0."""
+    def potentials(self) -> tuple[Array, Array] | None:
+        """F and G, for the plan exp((F[i] + G[j] − C[i, j]) / ε). If balanced, F has the mean 0.
+
+        As in moscot, a quadratic problem has none.
+        """
         return self._potentials
 
     @property
     def a(self) -> Array:
         """The plan's row sums."""
-        return row_sums(self.coupling)
+        return row_sums(self.coupling) if self.is_linear else self.coupling.source_marginal.copy()
 
     @property
     def b(self) -> Array:
@@ -127,9 +136,9 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
         save: StrPath | None = None,
         **style: Any,
     ) -> Figure | None:
-        """Draws sknr's dual objective at each iteration, or at the `last` few.
+        """Draws sknr's objective at each iteration, or at the `last` few.
 
-        In a balanced problem it ends at `cost`. `style` goes to `Axes.plot`.
+        In a balanced linear problem it ends at `cost`. `style` goes to `Axes.plot`.
         """
         figure = self._plot(self._costs, "cost", last, title, ax, figsize, dpi, save, style)
         return figure if return_fig else None
@@ -146,7 +155,7 @@ class Output(BaseDiscreteSolverOutput):  # type: ignore[misc]
         ax: Axes | None = None,
         **style: Any,
     ) -> Figure | None:
-        """Draws the marginal error likewise. A linear problem has no use for `outer_iteration`."""
+        """Draws the marginal error, or a quadratic problem's residual, at every outer iteration."""
         figure = self._plot(self._errors, "error", last, title, ax, figsize, dpi, save, style)
         return figure if return_fig else None
 

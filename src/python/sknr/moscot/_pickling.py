@@ -11,12 +11,13 @@ from .._coupling import Coupling, unpickle
 from .._origin import Unpickled
 from .._problem import Problem, Side
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Version 1 had only linear problems.
 
 
 def to_plain(coupling: Coupling) -> dict[str, Any]:
     """Of one between points, or with a dense cost."""
-    problem = coupling._solved.problem
+    kept = coupling._solved.for_pickle(coupling.summary.gromov is not None)
+    problem = kept.problem
     return {
         "format_version": FORMAT_VERSION,
         "summary": coupling._answer.summary(),
@@ -26,6 +27,7 @@ def to_plain(coupling: Coupling) -> dict[str, Any]:
         "matrix": problem.cost,
         "metric": problem.metric,
         "options": problem.keywords,
+        "gromov_parts": kept.gromov_parts,
     }
 
 
@@ -37,5 +39,5 @@ def from_plain(state: dict[str, Any]) -> Coupling:
         )
     (x, a, f), (y, b, g) = state["source"], state["target"]
     problem = Problem(Side(x, a), Side(y, b), state["matrix"], state["metric"], state["options"])
-    origin = Unpickled(problem, np.empty((0, 0)))
+    origin = Unpickled(problem, np.empty((0, 0)), state.get("gromov_parts"))
     return unpickle(state["summary"], state["rho"], f, g, None, origin)

@@ -25,15 +25,25 @@ def plan_rows(coupling: Coupling, rows: Indices) -> Array:
     return blocks[0] if len(blocks) == 1 else np.vstack(blocks)
 
 
+def exchanged(parts: dict[str, Array]) -> dict[str, Array]:
+    """A Gromov-Wasserstein coupling's parts are named for their sides, apart from a matrix."""
+    other = {}
+    for name, part in parts.items():
+        sides = ("source", "target") if "source" in name else ("target", "source")
+        other[name.replace(*sides)] = part if sides[0] in name else np.ascontiguousarray(part.T)
+    return other
+
+
 def transposed(coupling: Coupling) -> Coupling:
     """The coupling whose plan is Pᵀ, for a dense cost or points."""
-    problem = coupling._solved.problem
+    kept = coupling._solved.for_pickle(coupling.summary.gromov is not None)
+    problem, parts = kept.problem, kept.gromov_parts
     cost = np.ascontiguousarray(problem.cost.T) if isinstance(problem.cost, np.ndarray) else None
     source, target = Side(coupling.y, coupling.b.copy()), Side(coupling.x, coupling.a.copy())
     swapped = replace(problem, source=source, target=target, cost=cost)
     n, m = coupling.shape
     summary = coupling._answer.summary() | {"n": m, "m": n}
-    origin = Unpickled(swapped, np.empty((0, 0)))
+    origin = Unpickled(swapped, np.empty((0, 0)), parts and exchanged(parts))
     return unpickle(summary, coupling.rho[::-1], coupling.g, coupling.f, None, origin)
 
 

@@ -8,12 +8,13 @@
 NumPy arrays, PyTorch tensors and JAX arrays come back as such. POT itself is not needed.
 """
 
-from . import bregman
+from . import bregman, gromov
 from ._barycenter import barycenter
 from ._dist import dist, unif
 from ._result import LazyTensor, OTResult
 from ._sinkhorn import sinkhorn, sinkhorn2, sinkhorn_unbalanced, sinkhorn_unbalanced2
 from ._solve import solve, solve_sample
+from ._solve_gromov import solve_gromov
 
 __all__ = [
     "LazyTensor",
@@ -21,11 +22,13 @@ __all__ = [
     "barycenter",
     "bregman",
     "dist",
+    "gromov",
     "sinkhorn",
     "sinkhorn2",
     "sinkhorn_unbalanced",
     "sinkhorn_unbalanced2",
     "solve",
+    "solve_gromov",
     "solve_sample",
     "unif",
 ]

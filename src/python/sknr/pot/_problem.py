@@ -30,11 +30,11 @@ def numbers(name: str, value: Any) -> Array:
     return real_array(name, arrays.plain(value)).ravel()
 
 
-def regularisation(reg: Any) -> float:
-    found = np.zeros(1) if reg is None else numbers("reg", reg)
+def regularisation(reg: Any, name: str = "reg") -> float:
+    found = np.zeros(1) if reg is None else numbers(name, reg)
     if len(found) != 1 or not 0 < found[0] < inf:
         raise ValueError(
-            f"reg: expected a positive number, not {reg}; sknr solves entropic problems only"
+            f"{name}: expected a positive number, not {reg}; sknr solves entropic problems only"
         )
     return float(found[0])
 

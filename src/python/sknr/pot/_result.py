@@ -1,4 +1,4 @@
-"""The results of sknr.pot's solve and solve_sample."""
+"""The results of sknr.pot's solve, solve_sample and solve_gromov."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -53,7 +53,7 @@ class OTResult:
 
     _value: Any
     value_linear: Any
-    potentials: tuple[Any, Any]
+    potentials: tuple[Any, Any] | None
     marginals: tuple[Any, Any]
     plan: Any = None
     lazy_plan: LazyTensor | None = None
@@ -78,11 +78,11 @@ class OTResult:
 
     @property
     def potential_a(self) -> Any:
-        return self.potentials[0]
+        return None if self.potentials is None else self.potentials[0]
 
     @property
     def potential_b(self) -> Any:
-        return self.potentials[1]
+        return None if self.potentials is None else self.potentials[1]
 
     @property
     def marginal_a(self) -> Any:
