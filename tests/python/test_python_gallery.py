@@ -7,6 +7,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from numpy.testing import assert_allclose
 
 ROOT = Path(__file__).parents[2]
@@ -25,6 +26,31 @@ def test_the_hills_take_the_colours_of_the_sunset(tmp_path):
     hills, sunset, recoloured = (panel.mean(axis=(0, 1)) for panel in panels)
     assert_allclose(recoloured, sunset, atol=0.02)
     assert abs(hills - sunset).max() > 0.3
+
+
+def test_the_second_tissue_section_is_turned_back(tmp_path):
+    script = ROOT / "examples/gallery/tissue_sections.py"
+    text = output(tmp_path, sys.executable, script, "--out", "picture.png")
+    assert ", converged," in text and "flipped" not in text
+    assert abs(float(text.split()[-2]) + 130) < 2
+    assert plt.imread(tmp_path / "picture.png").std() > 0.05
+
+
+def test_tissue_sections_from_files_are_matched_by_their_genes_names(tmp_path):
+    random = np.random.default_rng(0)
+    places = random.uniform(size=(80, 2))
+    counts = pd.DataFrame(random.poisson(20 * places @ random.uniform(size=(2, 6)) ** 3))
+    words = []
+    for name, genes, xy in (
+        ("first", counts, places),
+        ("second", counts.iloc[:, :0:-1], places[:, ::-1]),
+    ):
+        genes.add_prefix("gene").to_csv(tmp_path / f"{name}.csv.gz")
+        np.savetxt(tmp_path / f"{name}_xy.csv", xy, delimiter=",")
+        words += [f"--{name}", f"{name}.csv.gz", f"{name}_xy.csv"]
+    text = output(tmp_path, sys.executable, ROOT / "examples/gallery/tissue_sections.py", *words)
+    assert "flipped" in text
+    assert abs(float(text.split()[-2]) - 90) < 5
 
 
 def test_the_arrows_of_the_petsc_example_lead_from_the_density_to_the_target(tmp_path):
