@@ -1,7 +1,5 @@
 """sknr.gromov, and the Gromov-Wasserstein functions of sknr.pot, against POT."""
 
-import inspect
-
 import jax.numpy as jnp
 import numpy as np
 import ot
@@ -64,17 +62,6 @@ def test_gromov_finds_pots_plan(kind, is_fused, seed):
     coupling = sknr.gromov(a=a, b=b, epsilon=epsilon, alpha=alpha, **ours)
     assert_same_plan(coupling.plan(), plan)
     assert coupling.transport_cost == pytest.approx(log["fgw_dist"], rel=1e-5)
-
-
-@pytest.mark.parametrize(
-    "name", [*(f"gromov.{n}" for n in sknr.pot.gromov.__all__), "solve_gromov"]
-)
-def test_the_signatures_are_pots(name):
-    def parameters(module):
-        function = getattr(module.gromov if "." in name else module, name.split(".")[-1])
-        return [(one.name, one.default) for one in inspect.signature(function).parameters.values()]
-
-    assert parameters(sknr.pot) == parameters(ot)
 
 
 @pytest.mark.parametrize("is_fused", [False, True])

@@ -5,6 +5,7 @@ import pickle
 import sys
 import types
 import warnings
+from operator import attrgetter
 
 import numpy as np
 import ot
@@ -69,11 +70,19 @@ def assert_same_but_for_a_shift(ours, theirs):
     assert_same(ours[1] + shift, theirs[1], 1e-7)
 
 
-@pytest.mark.parametrize("name", [name for name in sknr.pot.__all__ if name.islower()])
+def functions_of(module):
+    for name in module.__all__:
+        if inspect.ismodule(member := getattr(module, name)):
+            yield from (f"{name}.{inner}" for inner in functions_of(member))
+        elif name.islower():
+            yield name
+
+
+@pytest.mark.parametrize("name", list(functions_of(sknr.pot)))
 def test_the_arguments_are_pots(name):
     ours, theirs = (
         [(one.name, one.kind, one.default) for one in inspect.signature(f).parameters.values()]
-        for f in (getattr(sknr.pot, name), getattr(ot, name))
+        for f in map(attrgetter(name), (sknr.pot, ot))
     )
     assert ours == theirs
 
