@@ -10,6 +10,7 @@
 #include "cost/statistics.hpp"
 #include "problems/barycenter/agreement.hpp"
 #include "problems/barycenter/debiasing.hpp"
+#include "problems/barycenter/infeasibility.hpp"
 #include "solver/result/job.hpp"
 #include "solver/result/threads.hpp"
 #include "support/message.hpp"
@@ -23,21 +24,50 @@ constexpr double ratio = 3;
 constexpr double first_epsilon = 0.25;
 /// Earlier stages only have to give a start. What one leaves undone is dearer in the next.
 constexpr double loose_tolerance = 1e-3;
-constexpr Accuracy loose_accuracy{.cutoff = 15, .slack = 1e-5, .precise = false};
 /// In epsilons. The kernels are built again after so long a drift.
 constexpr double largest_drift = 30;
-/// Debiasing has its turn once the plans' disagreement is below this part of the error.
-constexpr double settled_disagreement = 0.3;
 /// Of an error to be met. The rest is room for what the check finds and the kernels do not.
 constexpr double safe_part = 0.5;
 constexpr double acceptable_part = 0.99;
 
+/// The kth backtrack goes back by 2k stages, and takes them to this part of the error that it met.
+constexpr int most_backtracks = 6;
+constexpr double backtrack_tightening = 0.1;
+/// None goes more stages above the first. Epsilon is then far above the costs, and not to blame.
+constexpr int spare_stages = 4;
+
 // An iteration or a check is idle if the error has not halved.
+constexpr Index idle_before_backtrack = 24;
+/// Feasibility takes a pass for each plan, so it is tested after every so many.
+constexpr Index probe_period = 6;
 constexpr Index most_idle = 200;
 constexpr Index idle_near_rounding = 4;
 constexpr int most_idle_checks = 3;
 /// Errors may stop falling this far above the estimate of their rounding.
 constexpr double rounding_margin = 100;
+
+class IdleCount {
+ public:
+  /// Of the errors so far, how many have come since one halved the last that did.
+  Index after(double error) {
+    if (!(error < halved_ / 2)) return ++count_;
+    halved_ = error;
+    return count_ = 0;
+  }
+
+ private:
+  double halved_ = std::numeric_limits<double>::infinity();
+  Index count_ = 0;
+};
+
+/// No check corrects the kernels, so their own error must be far below the tolerance.
+Accuracy accuracy_for(double tolerance) {
+  constexpr double part_skipped = 1e-2;
+  constexpr double usual_drift = 3;
+  constexpr double float_tolerance = 1e-5;
+  const double skipped = std::clamp(part_skipped * tolerance, 1e-16, 1e-6);
+  return {usual_drift - std::log(skipped), skipped, tolerance < float_tolerance};
+}
 
 /// What a pass over the cost itself says of a barycentre.
 struct Check {
@@ -57,23 +87,36 @@ class Solve {
         plans_(inputs_, problem.debias, options, meter_) {}
 
   Barycenter run() {
-    const double last = inputs_.setup.epsilon;
     position_.f.assign(inputs_.count(), std::vector<double>(inputs_.cost().own_rows().size()));
-    const double first = first_epsilon * typical_spread(inputs_.cost(), meter_);
-    const double above = std::floor((std::log(first) - std::log(last)) / std::log(ratio) + 0.5);
-    std::optional<Reason> cut_short;
-    for (auto left = static_cast<int>(inputs_.comm().agreed(std::max(above, 0.0)));
-         !cut_short && left >= (problem_.debias ? 0 : 1); --left) {
-      const double epsilon = std::exp(std::log(last) + left * std::log(ratio));
-      const Reason reason = run_stage(left > 0 ? inputs_.comm().agreed(epsilon) : last, false);
-      if (reason == Reason::interrupted || reason == Reason::infeasible) cut_short = reason;
-      if (!cut_short && left > 0) predict();
+    const int end = problem_.debias ? -1 : 0;
+    const int first = stages_above();
+    for (int left = first;;) {
+      if (left == first + spare_stages) may_backtrack_ = false;
+      if (left < 0) position_.h.emplace(inputs_.cost().own_columns().size());
+      const Reason reason = run_stage(epsilon_at(left), left == end);
+      if (stuck_at_) {
+        left = std::min(left + backtrack(), first + spare_stages);
+      } else if (left == end || reason == Reason::interrupted || reason == Reason::infeasible) {
+        return conclude(reason);
+      } else if (left-- > 0) {
+        predict();
+      }
     }
-    if (problem_.debias) position_.h.emplace(inputs_.cost().own_columns().size());
-    return conclude(cut_short ? *cut_short : run_stage(last, true));
   }
 
  private:
+  int stages_above() {
+    const double first = first_epsilon * typical_spread(inputs_.cost(), meter_);
+    const double stages = (std::log(first) - std::log(inputs_.setup.epsilon)) / std::log(ratio);
+    return static_cast<int>(std::round(inputs_.comm().agreed(std::max(stages, 0.0))));
+  }
+
+  [[nodiscard]] double epsilon_at(int left) const {
+    if (left <= 0) return inputs_.setup.epsilon;
+    const double log_epsilon = std::log(inputs_.setup.epsilon) + left * std::log(ratio);
+    return inputs_.comm().agreed(std::exp(log_epsilon));
+  }
+
   /// The secant through the last two stages, as in continuation.cpp.
   void predict() {
     std::vector<std::vector<double>> before = std::exchange(solved_, position_.f);
@@ -83,35 +126,36 @@ class Solve {
     }
   }
 
-  /// No check corrects these kernels, so their own error must be far below the tolerance.
-  [[nodiscard]] Accuracy final_accuracy() const {
-    constexpr double part_skipped = 1e-2;
-    constexpr double usual_drift = 3;
-    constexpr double float_tolerance = 1e-5;
-    const double skipped = std::clamp(part_skipped * options_.tolerance, 1e-16, 1e-6);
-    return {usual_drift - std::log(skipped), skipped, options_.tolerance < float_tolerance};
+  /// A stage that stalls has a small imbalance between distant groups. Mending it takes a fixed
+  /// change of the potentials, which is fewer epsilons at a larger epsilon. Returns how many stages
+  /// to go back.
+  int backtrack() {
+    loose_ = std::min(loose_, backtrack_tightening * *stuck_at_);
+    position_.h.reset();
+    solved_.clear();
+    may_backtrack_ = ++backtracks_ < most_backtracks;
+    return 2 * backtracks_;
   }
 
   Reason run_stage(double epsilon, bool last) {
     Stage& stage = summary_.stages.emplace_back(
         Stage{epsilon, inputs_.cost().rows(), inputs_.cost().columns()});
-    const Accuracy accuracy = last ? final_accuracy() : loose_accuracy;
-    const double goal =
-        last ? safe_part * options_.tolerance : std::max(loose_tolerance, options_.tolerance);
-    halved_error_ = std::numeric_limits<double>::infinity();
+    const double goal = std::max(safe_part * options_.tolerance, last ? 0 : loose_);
+    idle_ = idle_agreement_ = {};
+    stuck_at_.reset();
+    checked_.reset();
+    Debiasing debiasing(plans_);
     std::optional<Reason> reason;
-    for (int idle_checks = 0; !reason;) {
-      reason = iterate_on_new_kernels(epsilon, accuracy, goal, stage);
-      if (!last || !reason) continue;
-      const double before = checked_ ? checked_->error : std::numeric_limits<double>::infinity();
+    for (IdleCount idle_checks; !reason;) {
+      reason = iterate_on_new_kernels(goal, debiasing, stage);
+      if (!last || !reason || stuck_at_) continue;
       checked_ = check();
-      stage.marginal_error = checked_->error;
-      if (checked_->error <= (settled_ ? problem_.acceptable_error : options_.tolerance)) {
+      const double error = stage.marginal_error = checked_->error;
+      if (error <= std::max(options_.tolerance, settled_ ? problem_.acceptable_error : 0)) {
         reason = Reason::converged;
       } else if (reason == Reason::converged) {
-        idle_checks = checked_->error < before / 2 ? 0 : idle_checks + 1;
-        reason =
-            idle_checks < most_idle_checks ? std::nullopt : std::optional(stall(checked_->error));
+        reason = idle_checks.after(error) < most_idle_checks ? std::nullopt
+                                                             : std::optional(stall(error));
       }
     }
     stage.passes = meter_.passes() - std::exchange(summary_.passes, meter_.passes());
@@ -120,22 +164,23 @@ class Solve {
   }
 
   /// Nothing if the potentials have drifted too far for them.
-  std::optional<Reason> iterate_on_new_kernels(double epsilon, const Accuracy& accuracy,
-                                               double goal, Stage& stage) {
+  std::optional<Reason> iterate_on_new_kernels(double goal, Debiasing& debiasing, Stage& stage) {
+    const double epsilon = stage.epsilon;
+    const Accuracy accuracy = accuracy_for(goal);
     State x = plans_.absorb(
         epsilon, project(inputs_, epsilon, position_, Marginal::of_plans, accuracy, meter_),
         accuracy);
     goal = std::max(goal, plans_.rounding_error() / 4);
     Agreement agreement(plans_);
-    Debiasing debiasing(plans_);
     std::optional<Reason> reason;
     while (x.drift <= largest_drift) {
       stage.marginal_error = x.error;
       settled_ = debiasing.is_slow() && x.error < acceptable_part * problem_.acceptable_error;
       reason = test(x, goal, stage);
       if (reason) break;
-      x = x.disagreement > settled_disagreement * x.error ? agreement.step(x, goal, stage)
-                                                          : debiasing.step(x, stage);
+      const bool agreed = debiasing.is_due(x);
+      x = agreed ? debiasing.step(x, stage) : agreement.step(x, goal, stage);
+      if (agreed) idle_agreement_ = {};
       ++stage.iterations;
     }
     position_ = plans_.position(x);
@@ -152,14 +197,13 @@ class Solve {
       return Reason::interrupted;
     if (x.error <= goal || settled_) return Reason::converged;
     if (stage.iterations >= options_.max_iterations) return Reason::max_iterations;
-    if (x.error < halved_error_ / 2) {
-      halved_error_ = x.error;
-      halved_at_ = stage.iterations;
-    }
+    const Index idle = idle_agreement_.after(x.disagreement);
+    if (idle > 0 && idle % probe_period == 0 && is_infeasible(x)) return Reason::infeasible;
     const Reason reason = stall(x.error);
+    if (idle > idle_before_backtrack && may_backtrack_ && reason == Reason::stalled)
+      stuck_at_ = x.disagreement;
     const Index patience = reason == Reason::stalled ? most_idle : idle_near_rounding;
-    if (stage.iterations - halved_at_ > patience) return reason;
-    return !x.self && is_infeasible(objective) ? std::optional(Reason::infeasible) : std::nullopt;
+    return stuck_at_ || idle_.after(x.error) > patience ? std::optional(reason) : std::nullopt;
   }
 
   [[nodiscard]] Reason stall(double error) const {
@@ -167,12 +211,13 @@ class Solve {
                                                              : Reason::stalled;
   }
 
-  /// No plans cost more than the highest finite cost, so a dual above it proves that there are
-  /// none.
-  bool is_infeasible(double objective) {
+  /// By how the potentials have moved since the last such test.
+  bool is_infeasible(const State& x) {
     if (!inputs_.setup.level.forbids_pairs) return false;
-    if (!highest_cost_) highest_cost_ = cost_moments(inputs_.cost(), meter_).highest;
-    return objective > *highest_cost_ + summary_.stages.back().epsilon;
+    std::vector<std::vector<double>> moves = std::exchange(probed_, plans_.position(x).f);
+    for (std::size_t k = 0; k < moves.size(); ++k)
+      std::ranges::transform(probed_[k], moves[k], moves[k].begin(), std::minus());
+    return !moves.empty() && proves_infeasible(inputs_, moves, meter_);
   }
 
   /// The objective for the masses as they were given, from that for the total 1.
@@ -211,6 +256,7 @@ class Solve {
   Barycenter conclude(Reason reason) {
     const CostData& cost = inputs_.cost();
     const Communicator& comm = cost.comm();
+    if (problem_.debias && !position_.h) position_.h.emplace(cost.own_columns().size());
     const Check result = checked_ ? *checked_ : check();
     summary_.reason = reason;
     summary_.sources = cost.rows();
@@ -247,11 +293,15 @@ class Solve {
 
   Position position_;
   std::vector<std::vector<double>> solved_;  ///< The last stage's fₖ.
+  std::vector<std::vector<double>> probed_;  ///< Those at the last test of feasibility.
   std::optional<Check> checked_;
-  std::optional<double> highest_cost_;
   bool settled_ = false;  ///< Whether a debiased solve has slowed down at an acceptable error.
-  double halved_error_ = 0;
-  Index halved_at_ = 0;
+  IdleCount idle_;
+  IdleCount idle_agreement_;        ///< Since the last step of debiasing.
+  std::optional<double> stuck_at_;  ///< The disagreement, if the stage has ended for a backtrack.
+  int backtracks_ = 0;
+  bool may_backtrack_ = true;
+  double loose_ = loose_tolerance;
 };
 
 }  // namespace

@@ -9,8 +9,8 @@
 //   (S + Σₖ w[k] Pₖᵀ diag(1/aₖ) Pₖ + diag(|c - s| + ‖c - s‖₁ s)) z = c - s.
 //
 // The last term keeps d positive, as in Coleman and Li (1996). The others are blurs, so this is a
-// deconvolution. Its slow modes are rough, where the plans all act alike, and Agreement's are
-// smooth. So the two steps hardly disturb each other, and can take turns.
+// deconvolution. Its slow modes are rough, where the plans mostly act alike, and Agreement's are
+// smooth. So the two steps can take turns.
 #include "problems/barycenter/debiasing.hpp"
 
 #include <algorithm>
@@ -29,6 +29,13 @@ constexpr double forcing = 0.1;
 constexpr Index slow_iterations = 30;
 constexpr Index most_cg_iterations = 100;
 
+/// A step has overshot if the slope along it has become this part of what it was, with the other
+/// sign. Otherwise the relaxation recovers by a factor.
+constexpr double overshoot = 0.3;
+constexpr double recovery = 1.5;
+constexpr double least_relaxation = 0.01;
+constexpr double least_leeway = 0.003;
+
 /// By which a step may multiply or divide an entry of d.
 constexpr double largest_factor = 10;
 /// The least gain of a step, over its linear prediction.
@@ -45,10 +52,27 @@ std::vector<double> gradient_of(const State& x) {
 }  // namespace
 
 State Debiasing::step(const State& x, Stage& stage) {
-  if (x.error > far_error) return symmetric_step(x);
-  std::optional<State> next = line_search(x, newton_direction(x));
-  ++(next ? stage.newton_accepted : stage.newton_rejected);
-  return symmetric_step(next ? *next : x);
+  adapt_relaxation(x);
+  std::optional<State> trial;
+  if (x.error <= far_error) {
+    trial = line_search(x, newton_direction(x));
+    ++(trial ? stage.newton_accepted : stage.newton_rejected);
+  }
+  State next = symmetric_step(trial ? *trial : x);
+  last_step_ = next.self.value().u;
+  std::ranges::transform(last_step_, x.self.value().u, last_step_.begin(), std::minus());
+  last_slope_ = plans_.inputs().comm().sum(dot(gradient_of(x), last_step_));
+  return next;
+}
+
+/// The plans' answer to a step adds curvature that its model lacks, so that turns can cycle. The
+/// secant along the last step measures that.
+void Debiasing::adapt_relaxation(const State& x) {
+  if (!(last_slope_ > 0)) return;
+  const double part = -plans_.inputs().comm().sum(dot(gradient_of(x), last_step_)) / last_slope_;
+  const double factor = part > overshoot ? 1 / (1 + part) : recovery;
+  relaxation_ = std::clamp(factor * relaxation_, least_relaxation, 1.0);
+  if (part > 1) leeway_ = std::max(leeway_ / 2, least_leeway);
 }
 
 /// d √(c / s), which is the paper's step.
@@ -56,7 +80,7 @@ State Debiasing::symmetric_step(const State& x) {
   std::vector<double> step(x.mean().size());
   for (std::size_t j = 0; j < step.size(); ++j) {
     const double c = std::max(x.mean()[j], Absorbed::lightest);
-    step[j] = std::log(c / std::max(x.self_marginal[j], Absorbed::lightest)) / 2;
+    step[j] = relaxation_ * std::log(c / std::max(x.self_marginal[j], Absorbed::lightest)) / 2;
   }
   return plans_.move_all(x, step);
 }
@@ -94,7 +118,7 @@ std::optional<State> Debiasing::line_search(const State& x, std::span<const doub
   const std::vector<double> gradient = gradient_of(x);
   std::vector<double> z(direction.size());
   std::vector<double> step(direction.size());
-  double length = 1;
+  double length = relaxation_;
   for (int cuts = 0; cuts < most_cuts; ++cuts, length *= cut_factor) {
     for (std::size_t j = 0; j < z.size(); ++j) {
       z[j] = std::clamp(length * direction[j], 1 / largest_factor - 1, largest_factor - 1);
