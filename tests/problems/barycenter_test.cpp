@@ -107,16 +107,18 @@ TEST(Barycenter, OfPointsIsThatOfDenseProjections) {
   for (const Metric metric : {Metric::squared_euclidean, Metric::cityblock}) {
     const Rows x = normal_points(37, 2, 1);
     const Rows y = normal_points(22, 2, 2);
-    expect_optimum(mixture(distances(x, y, metric), 0.5), cost_of_own_points(x, y, metric));
+    expect_optimum(mixture(distances(x, y, metric), 0.5),
+                   cost_of_own_points(my_rows(x), my_rows(y), metric));
   }
 }
 
 TEST(Barycenter, DebiasedIsThatOfDenseProjections) {
-  const Rows x = tabulate(35, 1, [](Index i, Index) { return static_cast<double>(i * 12 % 35); });
+  const Rows x = tabulate(
+      35, 2, [](Index i, Index axis) { return static_cast<double>(i % (axis == 0 ? 5 : 7)); });
   Mixture of = mixture(distances(x, x), 0.8);
   of.debias = true;
-  expect_optimum(of, point_cost(x, x), 2500);
-  expect_optimum(of, matrix_cost(of.costs), 2500);
+  expect_optimum(of, point_cost(x, x));
+  expect_optimum(of, matrix_cost(of.costs));
 }
 
 TEST(Barycenter, HasTheTotalOfItsDistributionsAndIgnoresThoseWithoutWeight) {
@@ -197,6 +199,19 @@ TEST(Barycenter, SaysWhyItHasNotConverged) {
   EXPECT_EQ(stopped.summary.reason, Reason::interrupted);
   EXPECT_GT(stopped.summary.marginal_error, 1e-6);
   EXPECT_NEAR(std::reduce(masses.begin(), masses.end()), 1, 1e-12);
+}
+
+TEST(Barycenter, MovesASmallImbalanceBetweenDistantGroups) {
+  // The best place for the stray mass is the point halfway, which all other mass ignores.
+  constexpr double stray = 1e-5;
+  const Rows x = column({0, 1, 100, 199, 200});
+  const Mixture of{distances(x, x),
+                   {{0.25, 0.25 + stray, 0, 0.25 - stray, 0.25}, {0.25, 0.25, 0, 0.25, 0.25}},
+                   {},
+                   0.01};
+  const Barycenter found = solved(of.on(matrix_cost(of.costs)), {});
+  EXPECT_TRUE(found.summary.converged()) << found.summary.message;
+  EXPECT_NEAR(whole(found.masses)[2], stray, 1e-8);
 }
 
 TEST(Barycenter, IsInfeasibleIfMassCannotMoveFarEnough) {

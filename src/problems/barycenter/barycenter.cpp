@@ -9,6 +9,7 @@
 
 #include "cost/statistics.hpp"
 #include "problems/barycenter/agreement.hpp"
+#include "problems/barycenter/check.hpp"
 #include "problems/barycenter/debiasing.hpp"
 #include "problems/barycenter/infeasibility.hpp"
 #include "solver/result/job.hpp"
@@ -69,14 +70,6 @@ Accuracy accuracy_for(double tolerance) {
   return {usual_drift - std::log(skipped), skipped, tolerance < float_tolerance};
 }
 
-/// What a pass over the cost itself says of a barycentre.
-struct Check {
-  Weights b{};
-  double error = std::numeric_limits<double>::infinity();
-  double transport_cost = 0;
-  double objective = 0;
-};
-
 class Solve {
  public:
   Solve(const BarycenterProblem& problem, const Cost& cost, const Options& options, Monitor monitor)
@@ -95,7 +88,7 @@ class Solve {
       if (left < 0) position_.h.emplace(inputs_.cost().own_columns().size());
       const Reason reason = run_stage(epsilon_at(left), left == end);
       if (stuck_at_) {
-        left = std::min(left + backtrack(), first + spare_stages);
+        left = std::min(left + backtrack(*stuck_at_), first + spare_stages);
       } else if (left == end || reason == Reason::interrupted || reason == Reason::infeasible) {
         return conclude(reason);
       } else if (left-- > 0) {
@@ -129,8 +122,8 @@ class Solve {
   /// A stage that stalls has a small imbalance between distant groups. Mending it takes a fixed
   /// change of the potentials, which is fewer epsilons at a larger epsilon. Returns how many stages
   /// to go back.
-  int backtrack() {
-    loose_ = std::min(loose_, backtrack_tightening * *stuck_at_);
+  int backtrack(double error) {
+    loose_ = std::min(loose_, backtrack_tightening * error);
     position_.h.reset();
     solved_.clear();
     may_backtrack_ = ++backtracks_ < most_backtracks;
@@ -149,7 +142,7 @@ class Solve {
     for (IdleCount idle_checks; !reason;) {
       reason = iterate_on_new_kernels(goal, debiasing, stage);
       if (!last || !reason || stuck_at_) continue;
-      checked_ = check();
+      checked_ = check_position();
       const double error = stage.marginal_error = checked_->error;
       if (error <= std::max(options_.tolerance, settled_ ? problem_.acceptable_error : 0)) {
         reason = Reason::converged;
@@ -168,7 +161,8 @@ class Solve {
     const double epsilon = stage.epsilon;
     const Accuracy accuracy = accuracy_for(goal);
     State x = plans_.absorb(
-        epsilon, project(inputs_, epsilon, position_, Marginal::of_plans, accuracy, meter_),
+        epsilon,
+        project(inputs_, epsilon, position_, Marginal::of_plans, accuracy, plans_.kind(), meter_),
         accuracy);
     goal = std::max(goal, plans_.rounding_error() / 4);
     Agreement agreement(plans_);
@@ -225,46 +219,22 @@ class Solve {
     return inputs_.total * (objective + epsilon * std::log(inputs_.total) / (position_.h ? 2 : 1));
   }
 
-  /// At the problem's own epsilon. Two passes for each plan.
-  Check check() {
-    const double epsilon = inputs_.setup.epsilon;
-    Projection at =
-        project(inputs_, epsilon, position_, Marginal::of_self, exact_transform, meter_);
-    Check result{.b = at.b, .error = 0};
-    const auto certified = [&](Weights a, std::vector<double> g) {
-      return certify(inputs_.level(std::move(a), at.b), epsilon, std::move(g), {},
-                     options_.tolerance, meter_);
-    };
-    std::vector<double> values;
-    for (Index k = 0; k < inputs_.count(); ++k) {
-      const Certificate plan = certified(inputs_.masses[k], std::move(at.g[k]));
-      result.error += inputs_.weights[k] * plan.error;
-      result.transport_cost += inputs_.weights[k] * plan.transport_cost;
-      values.push_back(plan.objective);
-    }
-    result.error = inputs_.comm().agreed(result.error);
-    std::optional<double> self_value;
-    if (at.self_g) {
-      const IndexMap rows = same_points(inputs_.cost().sources(), inputs_.cost().targets());
-      self_value =
-          certified({inputs_.comm(), rows.fetch(at.b.values())}, std::move(*at.self_g)).objective;
-    }
-    result.objective = objective_of(inputs_, epsilon, at.b, values, self_value);
-    return result;
+  Check check_position() {
+    return check(inputs_, position_, options_.tolerance, plans_.kind(), meter_);
   }
 
   Barycenter conclude(Reason reason) {
     const CostData& cost = inputs_.cost();
     const Communicator& comm = cost.comm();
     if (problem_.debias && !position_.h) position_.h.emplace(cost.own_columns().size());
-    const Check result = checked_ ? *checked_ : check();
+    const Check result = checked_ ? *checked_ : check_position();
     summary_.reason = reason;
     summary_.sources = cost.rows();
     summary_.targets = cost.columns();
     summary_.epsilon = inputs_.setup.epsilon;
     summary_.threads = comm.threads();
     summary_.ranks = comm.size() / comm.threads();
-    summary_.storage = plans_.kernels(0).kind().storage;
+    summary_.storage = plans_.kind().storage;
     summary_.marginal_error = result.error;
     summary_.transport_cost = inputs_.total * result.transport_cost;
     summary_.objective = with_total(result.objective, summary_.epsilon);

@@ -50,7 +50,10 @@ class Plans {
 
   [[nodiscard]] const Inputs& inputs() const { return inputs_; }
   [[nodiscard]] SemiDual& dual(Index k) { return *terms_[k].dual; }
-  [[nodiscard]] const KernelFactory& kernels(Index k) const { return terms_[k].kernels; }
+  /// Of the first plan's last kernel, if there has been one.
+  [[nodiscard]] KernelKind kind() const {
+    return terms_.front().dual ? terms_.front().kernels.kind() : KernelKind();
+  }
 
  private:
   struct Term {

@@ -34,11 +34,12 @@ Weights normalise(const Inputs& inputs, double epsilon, std::vector<double>& sco
 // With Tₖ for the soft c-transform of fₖ, the marginal of Pₖ is exp((Gₖ - Tₖ) / ε). So they are
 // equal if Gₖ = Tₖ + ε log b, where ε log b = h - Σ w[k] Tₖ.
 Projection project(const Inputs& inputs, double epsilon, const Position& position,
-                   Marginal marginal, const Accuracy& accuracy, Meter& meter) {
+                   Marginal marginal, const Accuracy& accuracy, const KernelKind& like,
+                   Meter& meter) {
   const CostData& cost = inputs.cost();
   const std::vector<Index> columns = indices({0, cost.own_columns().size()});
   const auto transform = [&](std::span<const double> f, const Weights& a) {
-    return column_softmin(cost, epsilon, f, a, columns, meter, accuracy);
+    return column_softmin(cost, epsilon, f, a, columns, meter, accuracy, like);
   };
   Projection result;
   std::vector<double> scores = position.h.value_or(std::vector<double>(columns.size()));

@@ -33,6 +33,7 @@ enum class Marginal { of_plans, of_self };
 /// The Gₖ that give all plans the same column marginal: a step of the iterative Bregman projections
 /// of Benamou et al. (2015), in the log domain. A pass for each plan. Collective.
 Projection project(const Inputs& inputs, double epsilon, const Position& position,
-                   Marginal marginal, const Accuracy& accuracy, Meter& meter);
+                   Marginal marginal, const Accuracy& accuracy, const KernelKind& like,
+                   Meter& meter);
 
 }  // namespace sknr::barycenters
