@@ -143,7 +143,9 @@ Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
   const double change = stepper_.norm(move.change) / instance_.epsilon;
   Step trial = stepper_.solve(std::move(move.change.add(1, x_.state)), guess,
                               change + std::exchange(detour_, 0), goal);
-  if (!nudge && trial.objective > x_.objective + x_.noise + trial.noise) {
+  // So near the end, an estimated objective is too rough to outvote a certified residual.
+  const bool nearer = trial.certified && !x_.certified && trial.residual_norm < x_.residual_norm;
+  if (!nudge && !nearer && trial.objective > x_.objective + x_.noise + trial.noise) {
     detour_ = change;
     retreat(move.reach, trial.objective - x_.objective, goal.tolerance);
     return Verdict::rejected;

@@ -24,6 +24,8 @@ namespace {
 
 using Vectors = std::vector<std::vector<double>>;
 
+constexpr double infinity = std::numeric_limits<double>::infinity();
+
 /// In epsilons. A kernel of a cost that is further off needs more checks than a new one costs.
 constexpr double most_change = 0.25;
 /// A correction leaves about this part of the error, beside what the cost and g have changed by.
@@ -220,7 +222,6 @@ void Series::drop_kernel() {
 
 bool Series::build_kernel(const Problem& problem, const Start& start, double tolerance,
                           Origin origin) {
-  drop_kernel();
   kept_ = std::make_unique<KeptKernel>(problem, *this, start);
   const bool solved = kept_->solve(start.target_potential, tolerance, origin);
   kind_ = kept_->job().kernels.kind();
@@ -228,48 +229,77 @@ bool Series::build_kernel(const Problem& problem, const Start& start, double tol
   return solved;
 }
 
+/// One problem, for passes over its own cost.
+class Series::Checker {
+ public:
+  Checker(Series& series, const Problem& problem, RowsView averaged, Goal goal)
+      : series_(series),
+        setup_(set_up(problem, series.checks_)),
+        level_(setup_.level.reduced()),
+        averaged_(averaged),
+        goal_(goal) {}
+
+  Answer check(std::span<const double> g) {
+    const IndexMap rows = series_.kept_ ? series_.kept_->rows() : IndexMap();
+    Certificate result =
+        certify(level_, setup_.epsilon, on_targets(setup_.level, g), rows, goal_.tolerance,
+                series_.checks_, series_.kind_, on_targets(setup_.level, averaged_));
+    gradient_ = to_input(setup_.level.cost->targets(), result.gradient);
+    error_ = result.error;
+    if (!goal_.certified) result.weightless.clear();
+    return answer_of(setup_, level_, std::move(result), series_.checks_);
+  }
+
+  /// Checks and corrects g. None if that gains too little.
+  std::optional<Answer> correct(KeptKernel& kept, std::vector<double>& g) {
+    for (double before = infinity;; before = error_) {
+      Answer answer = check(g);
+      if (answer.error <= goal_.tolerance) return answer;
+      if (!(answer.error < most_contraction * before)) return std::nullopt;
+      if (!kept.correct(answer, gradient_, averaged_, goal_.tolerance)) return std::nullopt;
+      if (!goal_.certified && answer.error <= goal_.tolerance) return answer;
+      g = std::move(answer.target_potential);
+    }
+  }
+
+  [[nodiscard]] const Level& level() const { return level_; }
+  [[nodiscard]] double epsilon() const { return setup_.epsilon; }
+  /// Of the last check.
+  [[nodiscard]] double error() const { return error_; }
+
+ private:
+  Series& series_;
+  Setup setup_;
+  Level level_;
+  RowsView averaged_;
+  Goal goal_;
+  std::vector<double> gradient_;
+  double error_ = infinity;
+};
+
 Series::Answer Series::solve(const Problem& problem,
                              const std::optional<std::vector<double>>& guess, double change,
                              RowsView averaged, Goal goal) {
-  const Setup setup = set_up(problem, checks_);
-  const Level level = setup.level.reduced();
-  std::vector<double> gradient;
-  const auto check = [&](std::span<const double> g) {
-    const IndexMap rows = kept_ ? kept_->rows() : IndexMap();
-    Certificate result = certify(level, setup.epsilon, on_targets(setup.level, g), rows,
-                                 goal.tolerance, checks_, kind_, on_targets(setup.level, averaged));
-    gradient = to_input(setup.level.cost->targets(), result.gradient);
-    if (!goal.certified) result.weightless.clear();
-    return answer_of(setup, level, std::move(result), checks_);
-  };
+  Checker checker(*this, problem, averaged, goal);
+  if (kept_ && !(guess && kept_->follows(checker.level(), change))) drop_kernel();
+  Start start{checker.epsilon(),
+              guess.value_or(std::vector<double>(problem.cost.local_targets().size()))};
+  std::vector<double>& g = start.target_potential;
+  if (std::isinf(goal.tolerance)) return checker.check(g);
+  if (auto answer = kept_ ? checker.correct(*kept_, g) : std::nullopt) return std::move(*answer);
 
-  if (kept_ && !(guess && kept_->follows(level, change))) drop_kernel();
-  Start start{setup.epsilon,
-              guess.value_or(std::vector<double>(problem.cost.local_targets().size())), modes_};
-  if (std::isinf(goal.tolerance)) return check(start.target_potential);
-  const auto by_corrections = [&]() -> std::optional<Answer> {
-    for (double before = std::numeric_limits<double>::infinity();;) {
-      Answer answer = check(start.target_potential);
-      if (answer.error <= goal.tolerance) return answer;
-      if (!(answer.error < most_contraction * std::exchange(before, answer.error)) ||
-          !kept_->correct(answer, gradient, averaged, goal.tolerance))
-        return std::nullopt;
-      if (!goal.certified && answer.error <= goal.tolerance) return answer;
-      start.target_potential = std::move(answer.target_potential);
-    }
-  };
-
-  if (auto answer = kept_ ? by_corrections() : std::nullopt) return std::move(*answer);
+  drop_kernel();
+  start.target_modes = modes_;
   if (!guess || !build_kernel(problem, start, goal.tolerance, Origin::guess)) {
     if (const std::optional<Start> near = approach(problem, settings_, eigensolver_, passes_))
       build_kernel(problem, *near, goal.tolerance, Origin::larger_epsilon);
   }
   const bool warm = kept_ != nullptr;
-  if (kept_) {
+  if (warm) {
     const Answer& own = kept_->answer(averaged);
     if (!goal.certified && goal.tolerance >= kept_->hidden_error()) return own;
-    start.target_potential = own.target_potential;
-    if (auto answer = by_corrections()) return std::move(*answer);
+    if (!(checker.error() < kept_->hidden_error())) g = own.target_potential;
+    if (auto answer = checker.correct(*kept_, g)) return std::move(*answer);
   }
 
   drop_kernel();
@@ -278,7 +308,7 @@ Series::Answer Series::solve(const Problem& problem,
   const auto solution = solve_in_place(problem, settings, eigensolver_, warm ? &start : nullptr);
   passes_ += solution->summary.passes;
   kind_ = solution->kernel();
-  Answer answer = check(solution->target.potential);
+  Answer answer = checker.check(solution->target.potential);
   answer.error = solution->summary.marginal_error;
   answer.reason = solution->summary.reason;
   answer.message = solution->summary.message;

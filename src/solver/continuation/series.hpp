@@ -49,6 +49,7 @@ class Series {
   [[nodiscard]] KernelKind kernel() const { return kind_; }
 
  private:
+  class Checker;
   class KeptKernel;
   enum class Origin { guess, larger_epsilon };
 
