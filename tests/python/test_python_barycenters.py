@@ -123,3 +123,8 @@ def test_pots_names_have_its_conventions(suffix):
         found, log = ours(*arrays, 0.03, weights, log=True, **TIGHT)
         assert_allclose(found, theirs(*arrays, 0.03, weights, **TIGHT), atol=1e-8)
         assert log["err"][-1] < 1e-13
+
+
+def test_pots_names_refuse_unequal_totals():
+    with pytest.raises(ValueError, match="divide each by its sum"):
+        sknr.pot.barycenter([[1, 2], [1, 2]], np.ones((2, 2)), 1)

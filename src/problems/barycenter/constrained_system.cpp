@@ -13,10 +13,11 @@ namespace {
 
 /// A longer solve by the diagonal is mostly wasted on a model that no longer holds.
 constexpr Index most_iterations = 300;
-/// So many of those cost as much as setting up the multigrids, and a solve with them.
+/// So many cost as much as setting up the multigrids, and a solve with them. A solve ends there,
+/// and leaves the rest to them.
 constexpr Index worth_multigrids = 40;
-/// Multigrids that suit take about five.
-constexpr Index most_multigrid_iterations = 15;
+/// Multigrids that suit take five to twenty.
+constexpr Index most_multigrid_iterations = 40;
 /// In epsilons. They are set up again after steps of this total length.
 constexpr double multigrid_lag = 2;
 
@@ -58,8 +59,8 @@ Rows ConstrainedSystem::solve(const State& x, Damping damping, double goal) {
     if (multigrids_failed_) multigrids_.clear();
   }
   if (multigrids_.empty()) {
-    const Index iterations = iterate(x, hessians, goal, most_iterations, steps);
-    wants_multigrids_ = iterations >= worth_multigrids && !multigrids_failed_;
+    const Index most = multigrids_failed_ ? most_iterations : worth_multigrids;
+    wants_multigrids_ = iterate(x, hessians, goal, most, steps) == most && !multigrids_failed_;
   }
 
   // A constant changes no plan, and would only count as a drift.

@@ -1,6 +1,7 @@
 """POT's barycentres on a fixed support. Each name of a method runs the same solver."""
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 from warnings import catch_warnings
@@ -40,7 +41,7 @@ class Request:
             raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
         arrays = arrays_of(A, M, self.weights)
         silence = catch_warnings(action="ignore", category=ConvergenceWarning)
-        with nullcontext() if self.warn else silence:
+        with nullcontext() if self.warn else silence, without_normalize():
             found = find_barycenter(
                 **support(real_array("A", arrays.plain(A)), arrays.plain(M)),
                 weights=arrays.plain(self.weights),
@@ -57,6 +58,18 @@ class Request:
             masses = arrays.refusing(masses, tracked, refusal)
         errors = [arrays.result(progress.marginal_error) for progress in found.summary.history]
         return (masses, {"err": errors, "niter": found.summary.iterations}) if self.log else masses
+
+
+@contextmanager
+def without_normalize() -> Iterator[None]:
+    """The library's advice for unequal totals names a keyword that POT does not have."""
+    try:
+        yield
+    except ValueError as error:
+        totals, advice, _ = str(error).partition("; use `normalize`")
+        if not advice:
+            raise
+        raise ValueError(f"A: {totals}; divide each by its sum") from None
 
 
 def support(A: Any, M: Any) -> dict[str, Any]:
