@@ -9,12 +9,15 @@ PYTHONPATH=build/python .venv-ecosystem/bin/python tests/benchmarks/gromov.py FO
   large   generated points in three dimensions, by the command on two ranks
 
 Every cost is a squared distance, scaled to a mean of 1. Each solver is timed from the points to the
-dense plan, and OTT-JAX without its compilation. Dense code in NumPy judges every plan.
+dense plan, and OTT-JAX without its compilation. A peer's ratio is to the row above it. Dense code
+in NumPy judges every plan. One that misses its marginals can have too low an objective, so that is
+also given for the plan rounded onto them.
 """
 
 import argparse
 import json
 import multiprocessing
+import os
 import signal
 import tempfile
 import time
@@ -100,6 +103,7 @@ def by_sknr(case: Case, **options: Any) -> sknr.Coupling:
 
 
 def pot_solver(case: Case) -> Callable[[], Any]:
+    os.environ["KEOPS_VERBOSE"] = "0"  # POT loads it, and it would print among the tables.
     import ot
 
     def solve() -> Any:
@@ -169,17 +173,30 @@ def in_new_process(name: str, case: Case, limit: int) -> tuple[float, Array] | N
             return None
 
 
-def judged(case: Case, plan: Array, reference: Array) -> list[str]:
-    """The L1 distance from `reference`, the objective, and both marginals' L1 errors, summed."""
+def rounded(plan: Array) -> Array:
+    """A near plan with exact marginals, as Altschuler, Weed and Rigollet (2017) make it."""
+    for axis in (1, 0):
+        excess = plan.sum(axis=axis, keepdims=True) * plan.shape[1 - axis]
+        plan = plan / np.maximum(excess, 1)
+    rows, columns = ((1 / len(sums) - sums).clip(min=0) for sums in (plan.sum(1), plan.sum(0)))
+    return np.asarray(plan + np.outer(rows, columns) / (rows.sum() or 1))
+
+
+def objective(case: Case, plan: Array) -> float:
     within_x, within_y = squared_distances(case.x, case.x), squared_distances(case.y, case.y)
     rows, columns = plan.sum(axis=1), plan.sum(axis=0)
     gromov = rows @ within_x**2 @ rows + columns @ within_y**2 @ columns
     gromov -= 2 * np.vdot(within_x @ plan, plan @ within_y)
     linear = 0 if case.features is None else np.vdot(squared_distances(*case.features), plan)
     entropy = xlogy(plan, plan * plan.size).sum() - plan.sum() + 1
-    objective = case.alpha * gromov + (1 - case.alpha) * linear + case.epsilon * entropy
-    error = sum(np.abs(sums - 1 / len(sums)).sum() for sums in (rows, columns))
-    return [f"{np.abs(plan - reference).sum():.1e}", f"{objective:.8f}", f"{error:.1e}"]
+    return float(case.alpha * gromov + (1 - case.alpha) * linear + case.epsilon * entropy)
+
+
+def judged(case: Case, plan: Array, reference: Array) -> list[str]:
+    """The L1 distance from `reference`, the objective, and both marginals' L1 errors, summed."""
+    error = sum(np.abs(sums - 1 / len(sums)).sum() for sums in (plan.sum(1), plan.sum(0)))
+    values = (f"{objective(case, one):.8f}" for one in (plan, rounded(plan)))
+    return [f"{np.abs(plan - reference).sum():.1e}", *values, f"{error:.1e}"]
 
 
 def race(case: Case, options: argparse.Namespace) -> str:
@@ -197,9 +214,9 @@ def race(case: Case, options: argparse.Namespace) -> str:
             seconds, plan = answer
             cells = [f"{number(seconds)} s", number(seconds / ours), *judged(case, plan, reference)]
         else:
-            cells = [f"over {options.limit} s", f"over {number(options.limit / ours)}", "", "", ""]
+            cells = [f"over {options.limit} s", f"over {number(options.limit / ours)}", *[""] * 4]
         lines.append([name, *cells])
-    header = ["time", "over the row above", "from the first plan", "objective", "marginal error"]
+    header = ["time", "ratio", "from the first plan", "objective", "rounded", "marginal error"]
     return markdown([case.name, *header], lines)
 
 
