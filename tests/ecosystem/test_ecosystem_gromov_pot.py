@@ -215,6 +215,12 @@ def test_what_cannot_be_honoured_is_refused_by_name(call, name, value):
         call(**{name: value})
 
 
+@pytest.mark.parametrize("weight", [0, np.nan])
+def test_weights_without_a_total_are_named(weight):
+    with pytest.raises(ValueError, match="source weights"):
+        unbalanced(wx=np.full(len(CASE.x), weight))
+
+
 def test_an_unbalanced_problem_needs_symmetric_matrices():
     with pytest.raises(ValueError, match="must be symmetric"):
         fused_unbalanced_gromov_wasserstein(*CASE.lopsided, epsilon=EPSILON)

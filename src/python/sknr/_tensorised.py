@@ -114,6 +114,8 @@ class StepProblem:
 
         The plain step keeps the plan's shape, κ and M's weight. For POT without M, it is exact.
         """
+        if not 0 < mass < inf:
+            return self.solve()  # The library names what is wrong with the weights.
         if len(self.penalised) < 2:
             return self.solve(float((self.a if self.rho[0] == inf else self.b).sum()))
         strength = self.epsilon + sum(self.rho)
@@ -127,7 +129,9 @@ class StepProblem:
             history = history + found.history
             pressure = found.transport / (mass**2 * (1 + kappa(mass)) * strength)
             step = -pressure - found.divergence / (mass * strength)
-            if not found.converged or abs(step) <= tolerance * max(abs(pressure), 1):
+            # A plan that stalled just above its tolerance still tells the way to the mass.
+            noise = max(tolerance, found.coupling.residual) * max(abs(pressure), 1)
+            if abs(step) <= noise or found.coupling.summary.reason == "max_iterations":
                 for note in notes:  # Only those of the last trial are about the answer.
                     warn_caller(str(note.message), note.category)
                 return replace(found, history=history)
