@@ -29,7 +29,7 @@ if(NOT SKNR_SANITIZE)
   sknr_add_mpi_test(unlike_coupling RANKS 2 COMMAND ${unlike} $<TARGET_FILE:coupling_test>
     --gtest_filter=Vjp*)
   sknr_add_mpi_test(unlike_problems RANKS 2 COMMAND ${unlike} $<TARGET_FILE:problems_test>
-    --gtest_filter=Divergence.*)
+    --gtest_filter=Divergence.*:*GromovCases.Have*)
 endif()
 
 add_subdirectory(embedding)

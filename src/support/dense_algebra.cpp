@@ -34,8 +34,7 @@ void add_long_multiple(std::span<double> x, double factor, std::span<const doubl
 }
 
 // BLAS sees a row-major matrix as its transpose, so it is asked for sumᵀ += rightᵀ leftᵀ.
-void add_product(double factor, RowsView left, RowsView right, Rows& sum, Transposed which,
-                 Index first_column) {
+void add_product(double factor, RowsView left, RowsView right, Rows& sum, Transposed which) {
   const auto rows = static_cast<PetscBLASInt>(sum.rows);
   const auto columns =
       static_cast<PetscBLASInt>(which == Transposed::right ? right.rows : right.columns);
@@ -48,7 +47,7 @@ void add_product(double factor, RowsView left, RowsView right, Rows& sum, Transp
   const double one = 1;
   BLASgemm_(which == Transposed::right ? "T" : "N", which == Transposed::left ? "T" : "N", &columns,
             &rows, &terms, &factor, right.values, &right_stride, left.values, &left_stride, &one,
-            sum.values.data() + first_column, &sum_stride);
+            sum.values.data(), &sum_stride);
 }
 
 Rows matrix_product(RowsView left, RowsView right, Transposed which) {

@@ -17,9 +17,9 @@ void add_long_multiple(std::span<double> x, double factor, std::span<const doubl
 /// Which factor of a product is transposed.
 enum class Transposed { neither, left, right };
 
-/// sum += factor × left right, into the columns of `sum` from `first_column` on.
+/// sum += factor × left right
 void add_product(double factor, RowsView left, RowsView right, Rows& sum,
-                 Transposed which = Transposed::neither, Index first_column = 0);
+                 Transposed which = Transposed::neither);
 Rows matrix_product(RowsView left, RowsView right, Transposed which = Transposed::neither);
 
 /// The matrix is left diag(values) rightᵀ. The values fall, and each left vector's largest entry is

@@ -72,6 +72,10 @@ std::vector<GromovCase> all_cases() {
   std::vector<GromovCase> cases = balanced_cases();
   GromovCase heavy = skewed_clouds(31, 24, 0.1, {0.5, 2});
   for (double& weight : heavy.a) weight *= 3;
+  GromovCase outliers = skewed_clouds(31, 24, 0.05, {0.07, 0.07});
+  outliers.x.row(0)[0] += 6;
+  outliers.y.row(3)[1] -= 5;
+  cases.push_back(outliers.named("discarded_outliers"));
   cases.insert(
       cases.end(),
       {heavy.named("unbalanced"), heavy.as(Form::dense).named("unbalanced_matrices"),

@@ -5,6 +5,7 @@
 #include "problems/gromov/descent.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 namespace sknr {
@@ -15,8 +16,10 @@ namespace {
 constexpr double usual_tolerance = 1e-7;
 /// A step's marginal error is this part of the last residual, and at most `loosest_step`. Looser
 /// steps mislead the model.
-constexpr double usual_forcing = 0.01;
+constexpr double forcing = 0.01;
 constexpr double loosest_step = 1e-3;
+/// Doubts about the objective tighten a step no further than this, which doubles can usually reach.
+constexpr double closest_in_doubt = 1e-10;
 /// The first step from the product plan is small, and its faintest parts choose the basin.
 constexpr double first_from_product = 1e-6;
 /// The residual after a coarser level, or of an earlier answer, may be as small as 1e-3.
@@ -33,16 +36,22 @@ constexpr double last_step_within = 20;
 constexpr double good_model = 0.3;
 constexpr double poor_model = 1;
 constexpr double widening = 4;
+/// Below this residual a step gains less than a light outlier can hide in the objective, so one
+/// that lowers the residual is kept.
+constexpr double unresolved_below = 1e-5;
 /// A step is idle if it neither halves the residual nor lowers the objective.
 constexpr Index most_idle = 25;
 
 // Saddles.
 
 /// A symmetry of the sides holds the iteration on a saddle for ever. So once the residual is below
-/// `nudge_below`, the state moves at random by `least_nudge` of its interaction. That dies out only
+/// `nudge_below`, the state moves at random by `usual_nudge` of its interaction. That dies out only
 /// at a minimum. Any earlier, it might change the basin.
 constexpr double nudge_below = 1e-4;
-constexpr double least_nudge = 3e-4;
+constexpr double usual_nudge = 3e-4;
+/// One that raises the objective, as outliers make it do, is cut by this, at most twice.
+constexpr double nudge_cut = 0.1;
+constexpr int most_nudge_cuts = 2;
 /// A nudge is at least so many tolerances. If the residual then exceeds so many nudges, and the
 /// objective falls by so many times its noise, the next stop may be another saddle.
 constexpr double nudge_margin = 10;
@@ -68,14 +77,14 @@ void Descent::reset() {
   model_.keep_newest(0);
   steps_ = 0;
   escaped_ = true;
-  nudged_at_ = infinity;
+  tested_down_to_ = infinity;
 }
 
 Reason Descent::begin(Terms state, Origin origin, const std::optional<std::vector<double>>& guess) {
   model_.forget_potentials();
   radius_ = origin == Origin::near ? std::max(radius_, widening) : 0;
   damping_ = 1;
-  forcing_ = usual_forcing;
+  closeness_ = 1;
   residual_ = infinity;
   const double tolerance = origin == Origin::product ? first_from_product
                            : origin == Origin::near  ? first_from_near
@@ -95,10 +104,9 @@ Reason Descent::descend(double tolerance, bool last) {
   double least_objective = infinity;
   for (Index idle = 0;; ++idle) {
     if (residual_ > nudge_margin * nudge_size()) escaped_ = true;
-    const bool tested =
-        !may_nudge() || !escaped_ || x_.objective > nudged_at_ - nudge_margin * x_.noise;
+    const bool tested = !may_nudge() || !escaped_ || x_.objective > tested_down_to_;
     const bool nudge = !tested && residual_ <= std::max(nudge_below, tolerance);
-    const bool falls = residual_ < previous_residual_ || residual_ < usual_forcing * tolerance;
+    const bool falls = residual_ < previous_residual_ || residual_ < forcing * tolerance;
     if (tested && falls && residual_ <= tolerance && (x_.certified || !last))
       return x_.answer.reason;
 
@@ -119,38 +127,46 @@ Reason Descent::descend(double tolerance, bool last) {
 }
 
 Series::Goal Descent::next_goal(bool may_be_last, bool nudge) const {
-  const double rate =
-      std::clamp(residual_ / std::max(previous_residual_, std::numeric_limits<double>::min()),
-                 1 / last_step_within, 1.0);
-  if (may_be_last && rate * residual_ <= tolerance_) return final_goal();
+  const double rate = residual_ < previous_residual_ ? residual_ / previous_residual_ : 1;
+  const bool last = may_be_last && std::max(rate, 1 / last_step_within) * residual_ <= tolerance_;
   const double residual = nudge ? std::max(residual_, nudge_size()) : residual_;
-  return {std::min(std::max(forcing_ * residual, final_goal().tolerance), loosest_step)};
+  const double usual =
+      last ? final_tolerance()
+           : std::min(std::max(forcing * residual, final_tolerance()), loosest_step);
+  return {closer(usual), last};
 }
 
 /// The answer's error must not hide its residual, nor be far below what the user asked for.
-Series::Goal Descent::final_goal() const {
-  return {std::clamp(tolerance_ / 10, usual_forcing * inner_.tolerance, inner_.tolerance), true};
+double Descent::final_tolerance() const {
+  return std::clamp(tolerance_ / 10, forcing * inner_.tolerance, inner_.tolerance);
+}
+
+double Descent::closer(double tolerance) const {
+  return std::min(tolerance, std::max(closeness_ * tolerance, closest_in_doubt));
 }
 
 Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
   SecantModel::Move move = model_.follow(x_.residual, radius_, damping_);
   if (nudge) {
-    move.change.add(nudge_size(), stepper_.random_change(x_.state, options_.seed, -steps_));
-    escaped_ = false;
-    nudged_at_ = x_.objective;
+    move.change.add(nudge_size() * std::pow(nudge_cut, nudge_cuts_),
+                    stepper_.random_change(x_.state, options_.seed, -steps_));
   }
   const std::vector<double> guess = model_.potential_after(x_, move.change);
   const double change = stepper_.norm(move.change) / instance_.epsilon;
   Step trial = stepper_.solve(std::move(move.change.add(1, x_.state)), guess,
                               change + std::exchange(detour_, 0), goal);
-  // So near the end, an estimated objective is too rough to outvote a certified residual.
-  const bool nearer = trial.certified && !x_.certified && trial.residual_norm < x_.residual_norm;
-  if (!nudge && !nearer && trial.objective > x_.objective + x_.noise + trial.noise) {
+  if (!(nudge ? nudge_cuts_ == most_nudge_cuts : is_nearer(trial)) && rises(trial)) {
     detour_ = change;
-    retreat(move.reach, trial.objective - x_.objective, goal.tolerance);
+    nudge_cuts_ += nudge ? 1 : 0;
+    retreat(move.reach, trial.objective - x_.objective);
     return Verdict::rejected;
   }
 
+  if (nudge) {
+    escaped_ = false;
+    tested_down_to_ = x_.objective - nudge_margin * (x_.noise + trial.noise);
+    nudge_cuts_ = 0;
+  }
   const bool oscillates = stepper_.mean_product(x_.residual, trial.residual) < 0;
   if (!oscillates) damping_ = std::min(2 * damping_, 1.0);
   const double mistake = model_.add(x_, trial);
@@ -163,17 +179,27 @@ Descent::Verdict Descent::try_step(Series::Goal goal, bool nudge) {
   return move.reach > 0 ? Verdict::accelerated : Verdict::plain;
 }
 
-void Descent::retreat(double reach, double rise, double tolerance) {
+bool Descent::rises(const Step& trial) const {
+  return trial.objective > x_.objective + x_.noise + trial.noise;
+}
+
+/// Whether it lowers the residual, where the objective is too rough to say that it is worse.
+bool Descent::is_nearer(const Step& trial) const {
+  return trial.residual_norm < x_.residual_norm &&
+         (residual_ < unresolved_below || trial.objective < x_.objective + x_.bias);
+}
+
+void Descent::retreat(double reach, double rise) {
   radius_ = reach > 1 ? reach / widening : 0;
   model_.keep_newest(radius_ > 1 ? 1 : 0);
   if (reach > 0) return;
   damping_ /= 2;
-  if (rise < std::exchange(last_rise_, rise) / 2 || x_.certified) return;
+  if (rise < std::exchange(last_rise_, rise) / 2) return;
   // A true rise would shrink with the step, so the objective at x is too low. Light outliers can
   // add far more to its error than to the marginals'.
-  forcing_ /= 10;
-  const double closer = std::max(usual_forcing * tolerance, final_goal().tolerance);
-  accept(stepper_.solve(std::move(x_.state), x_.potential, std::exchange(detour_, 0), {closer}));
+  closeness_ *= forcing;
+  const Series::Goal goal = next_goal(x_.certified, false);
+  accept(stepper_.solve(std::move(x_.state), x_.potential, std::exchange(detour_, 0), goal));
 }
 
 void Descent::certify(bool iterate) {
@@ -183,7 +209,7 @@ void Descent::certify(bool iterate) {
   if (stepper_.level() > 0) stepper_.move_to(0);
   iterate = iterate && before.reason == Reason::converged;
   accept(stepper_.solve(std::move(x_.state), guess, detour_,
-                        iterate ? final_goal() : Series::Goal{infinity, true}));
+                        {iterate ? final_tolerance() : infinity, true}));
   if (iterate) return;
   x_.answer.reason = before.reason;
   x_.answer.message = before.message;
@@ -205,6 +231,6 @@ bool Descent::may_nudge() const {
   return instance_.alpha > 0 && stepper_.level() == stepper_.levels() - 1;
 }
 
-double Descent::nudge_size() const { return std::max(least_nudge, nudge_margin * tolerance_); }
+double Descent::nudge_size() const { return std::max(usual_nudge, nudge_margin * tolerance_); }
 
 }  // namespace sknr

@@ -46,9 +46,12 @@ class Descent {
 
   Reason descend(double tolerance, bool last);
   [[nodiscard]] Series::Goal next_goal(bool may_be_last, bool nudge) const;
-  [[nodiscard]] Series::Goal final_goal() const;
+  [[nodiscard]] double final_tolerance() const;
+  [[nodiscard]] double closer(double tolerance) const;
   Verdict try_step(Series::Goal goal, bool nudge);
-  void retreat(double reach, double rise, double tolerance);
+  [[nodiscard]] bool rises(const Step& trial) const;
+  [[nodiscard]] bool is_nearer(const Step& trial) const;
+  void retreat(double reach, double rise);
   void accept(Step step);
   Reason report(Verdict verdict);
 
@@ -66,15 +69,16 @@ class Descent {
   double residual_ = infinity;  ///< As in GromovSummary.
   double previous_residual_ = infinity;
   Index steps_ = 0;
-  double nudged_at_ = infinity;  ///< The objective before the last nudge.
-  bool escaped_ = true;          ///< Whether the residual has grown since.
+  int nudge_cuts_ = 0;
+  double tested_down_to_ = infinity;  ///< A little below the objective at the last nudge.
+  bool escaped_ = true;               ///< Whether the residual has grown since.
 
   SecantModel model_;
   double radius_ = 0;
   double damping_ = 1;           ///< Of the plain step. It halves if that raises the objective.
   double last_rise_ = infinity;  ///< Of the objective, in the last plain step from x.
-  double forcing_ = 0;
-  double detour_ = 0;  ///< How far the last solve was from x, in epsilons.
+  double closeness_ = 1;         ///< Multiplies the steps' tolerances.
+  double detour_ = 0;            ///< How far the last solve was from x, in epsilons.
 };
 
 }  // namespace sknr

@@ -58,9 +58,10 @@ class Run {
                            sources);
     std::vector<double> rows = moved(coupling.source_marginal(), sources);
     std::vector<double> columns = moved(coupling.target_marginal(), targets);
+    const double mass = comm_.sum(accurate_sum(rows));
     Terms state =
         term->gradient(term->describe(std::move(product), std::move(rows), std::move(columns)));
-    state.scale(instance_.alpha);
+    state.scale(instance_.alpha * (instance_.mass && mass > 0 ? *instance_.mass / mass : 1));
     // An answer at this epsilon is likely near, and coarse levels would lead away from it.
     const bool near = coupling.summary().gromov && coupling.epsilon() == instance_.epsilon &&
                       options_.restarts == 0;

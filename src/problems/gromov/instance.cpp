@@ -47,6 +47,7 @@ RowsView checked(const Communicator& comm, RowsView rows, const Role& role) {
   const Index first = comm.locate(rows.rows).begin;
   comm.together([&] {
     for (Index i = 0; i < rows.rows; ++i) {
+      if (l1_norm(rows.row(i)) <= role.limit) continue;
       for (Index k = 0; k < columns; ++k) role.check(rows.values[i * columns + k], first + i, k);
     }
   });

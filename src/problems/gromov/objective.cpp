@@ -66,6 +66,12 @@ ScaledPlan scale_plan(const SolvedSide& rows, const SolvedSide& columns, double 
            epsilon * a * b + rho_a * a + rho_b * b}};
 }
 
+double entropy(const SolvedSide& solved) {
+  double sum = 0;
+  for (const double p : solved.marginal.values) sum -= p > 0 ? p * std::log(p) : 0;
+  return solved.side.layout.comm().sum(sum);
+}
+
 double mutual_information(const SolvedSide& rows, const SolvedSide& columns, double epsilon,
                           double mean_cost, const ScaledPlan& plan) {
   const Communicator& comm = rows.side.layout.comm();

@@ -35,6 +35,9 @@ struct ScaledPlan {
 ScaledPlan scale_plan(const SolvedSide& rows, const SolvedSide& columns, double epsilon,
                       double quadratic, double slope, std::optional<double> mass);
 
+/// Of the side's marginal, scaled to a mass of 1. Collective.
+double entropy(const SolvedSide& solved);
+
 /// KL(P | p⊗q), for the plan scaled to a mass of 1 and its marginals. Collective.
 double mutual_information(const SolvedSide& rows, const SolvedSide& columns, double epsilon,
                           double mean_cost, const ScaledPlan& plan);

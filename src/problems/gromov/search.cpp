@@ -171,9 +171,12 @@ class Search {
     if (reason == Reason::precision_limit)
       summary_.message +=
           spelled("; raise epsilon, or give {scale} mean to divide the costs by their means");
-    if (values.near_product)
-      summary_.message +=
-          "; the plan is nearly the product of its marginals, so it matches nothing: lower epsilon";
+    if (values.near_product) {
+      summary_.message = spelled(
+                             "the plan is nearly the product of its marginals, so it matches "
+                             "nothing: lower epsilon, or give {scale} mean; ") +
+                         summary_.message;
+    }
     summary_.marginal_error = step.answer.error;
     summary_.transport_cost = values.alpha * values.cost + (1 - values.alpha) * values.linear_cost;
     summary_.objective = step.objective;

@@ -195,25 +195,29 @@ std::unique_ptr<SquareMatrix> SquareMatrix::sparse(const Layout& layout, const S
 // |x|² + |y|² - 2 x·y, a panel of the coordinates at a time, and about y's mean lest it cancel.
 Rows squared_distances(const Communicator& comm, RowsView x, RowsView y) {
   const Index count = comm.sum(y.rows);
+  std::vector<double> mean(x.columns);
+  for (Index j = 0; j < y.rows; ++j)
+    add_long_multiple(mean, 1 / static_cast<double>(count), y.row(j));
+  comm.sum_each(mean);
+  const auto centred = [&](RowsView points, Range panel, std::vector<double>& norms) {
+    Rows part = columns_in(points, panel);
+    for (Index i = 0; i < part.rows; ++i) {
+      add_long_multiple(part.row(i), -1, slice(mean, panel));
+      norms[i] += dot(part.row(i), part.row(i));
+    }
+    return part;
+  };
+
   Rows distances = Rows::zeros(x.rows, count);
   std::vector<double> source_norms(x.rows);
-  std::vector<double> target_norms(count);
+  std::vector<double> target_norms(y.rows);
   for (Index first = 0; first < x.columns; first += panel_size) {
     const Range panel{first, std::min(first + panel_size, x.columns)};
-    Rows sources = columns_in(x, panel);
-    Rows targets{count, panel.size(), comm.concatenate(columns_in(y, panel).values)};
-    std::vector<double> mean(panel.size());
-    for (Index j = 0; j < count; ++j)
-      add_multiple(mean, 1 / static_cast<double>(count), targets.row(j));
-    for (const auto& [points, norms] :
-         {std::pair(&sources, &source_norms), {&targets, &target_norms}}) {
-      for (Index i = 0; i < points->rows; ++i) {
-        add_multiple(points->row(i), -1, mean);
-        (*norms)[i] += dot(points->row(i), points->row(i));
-      }
-    }
-    add_product(-2, sources, targets, distances, Transposed::right);
+    const Rows targets{count, panel.size(),
+                       comm.concatenate(centred(y, panel, target_norms).values)};
+    add_product(-2, centred(x, panel, source_norms), targets, distances, Transposed::right);
   }
+  target_norms = comm.concatenate(target_norms);
   for (Index i = 0; i < x.rows; ++i) {
     for (Index j = 0; j < count; ++j) distances.row(i)[j] += source_norms[i] + target_norms[j];
   }

@@ -26,6 +26,8 @@ constexpr Index coarsest_multiple = 3;
 /// In nats. A plan with less mutual information has entries within about 1% of the product's.
 constexpr double least_information = 1e-4;
 
+/// A side with less has nearly all of its mass on one point, so that every plan is a product.
+constexpr double least_entropy = 0.1;
 /// Of the objective, over the size of its terms.
 constexpr double rounding = 1e-14;
 constexpr Index random_rank = 8;
@@ -220,13 +222,13 @@ Step Stepper::solve(Terms state, std::optional<std::vector<double>> guess, doubl
   step.residual.scale(alpha * mass).add(-1, state);
   step.residual_norm = norm(step.residual);
   step.state = std::move(state);
-  step.noise = comm.agreed(mass * (epsilon * std::max(answer.error, goal.tolerance) +
-                                   step.residual_norm * answer.error) +
+  step.noise = comm.agreed(mass * epsilon * std::max(answer.error, goal.tolerance) +
                            rounding * l1_norm(plan.objective));
+  step.bias = mass * answer.error * step.residual_norm;
   if (!goal.certified) return step;
 
   const double information = mutual_information(rows, columns, epsilon, answer.mean_cost, plan);
-  const bool has_choice = std::min(sources().weights.support(), targets().weights.support()) > 1;
+  const bool has_choice = std::min(entropy(rows), entropy(columns)) > least_entropy;
   step.values = {.cost = mass * mass * quadratic,
                  .linear_cost = alpha < 1 ? mass * (answer.mean_cost + slope) / (1 - alpha) : 0,
                  .alpha = alpha,
@@ -241,13 +243,14 @@ Terms Stepper::random_change(const Terms& like, Index seed, Index draw) const {
   const Rows left = random_factors(instance_.source.layout, source_shares_, scramble(bits));
   Terms change =
       state_at(left, random_factors(instance_.target.layout, target_shares_, scramble(~bits)));
-  const auto size = [&](const Terms& cost) {
-    return std::sqrt(instance_.comm().sum(term_->local_mean(cost.interaction, cost.interaction)));
-  };
-  const double drawn = size(change);
-  const double wanted = std::max(size(like), instance_.epsilon);
+  const double drawn = interaction_norm(change);
+  const double wanted = std::max(interaction_norm(like), instance_.epsilon);
   change.scale(drawn > 0 ? wanted / drawn : 0);
   return change;
+}
+
+double Stepper::interaction_norm(const Terms& cost) const {
+  return std::sqrt(instance_.comm().sum(term_->local_mean(cost.interaction, cost.interaction)));
 }
 
 Terms Stepper::product_state() const {

@@ -16,7 +16,8 @@ struct Step {
   Terms residual{};  ///< α ∇Q at the plan, less θ. It is 0 at a fixed point.
   double residual_norm = 0;
   double objective = 0;
-  double noise = 0;  ///< How far that may be off.
+  double noise = 0;  ///< How far that is usually off,
+  double bias = 0;   ///< and how much more it may be, far from a fixed point.
   Series::Answer answer{};
   /// The answer's g, less what the targets' offsets add to it. It changes little with the state.
   std::vector<double> potential{};
@@ -62,6 +63,7 @@ class Stepper {
  private:
   void make_levels(const SolverSettings& settings);
   [[nodiscard]] StepCost cost_of(const Terms& state) const;
+  [[nodiscard]] double interaction_norm(const Terms& cost) const;
   /// The Terms of an answer's plan, scaled to a mass of 1.
   [[nodiscard]] Terms shape_of(const StepCost& cost, const SolvedSide& rows,
                                const SolvedSide& columns, const Rows& row_means) const;
