@@ -46,6 +46,12 @@ class FindBarycenter : public Command {
 
   Usage usage() override {
     FlagGroup problem = settings_.flags({"rho", "method", "modes", "keep-modes", "schedule"});
+    for (Flag& flag : problem.flags) {
+      if (flag.name == "--normalize") flag.help = "Divide each distribution by its total";
+      if (flag.name == "--tol")
+        flag.help = message(
+            "The plans' mean marginal error at which to stop (default: ", Options().tolerance, ')');
+    }
     problem.flags.push_back(
         {"--debias", "",
          message("Undo the blur of the entropy. Without --tol, this also stops once it slows down "

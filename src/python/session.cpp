@@ -122,7 +122,7 @@ Communicator duplicate(MPI_Comm comm) {
 std::string as_keyword(const std::string& name) {
   const bool is_keyword = find_setting(name) != nullptr || find_gromov_setting(name) != nullptr ||
                           name == "threshold" || name == "resume" || name == "grid" ||
-                          name == "spacing";
+                          name == "spacing" || name == "debias";
   return is_keyword ? Spelling::plain(name) : "the command's --" + name;
 }
 

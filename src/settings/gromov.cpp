@@ -32,7 +32,8 @@ constexpr std::array table{
         "The weight of the costs within the sides, against 1 - alpha for that between them; "
         "without features or a cost it is 1"),
     declare<of_problem, &GromovProblem::mass, OrAuto<Number>>(
-        "mass", "M", "Hold the plan's mass at this value, if both sides have a penalty"),
+        "mass", "M",
+        "Hold the plan's mass at this value, if both sides have a penalty; auto leaves it free"),
     declare<of_loop, &GromovOptions::restarts, Integer>(
         "restarts", "N", "Random starts to try after the first; the lowest objective is kept"),
     declare<of_loop, &GromovOptions::seed, Integer>("seed", "N", "The seed of the random starts"),

@@ -96,6 +96,14 @@ def horn(count: int, seed: int) -> Array:
     return scaled(points @ np.linalg.qr(random.normal(size=(3, 3)))[0])
 
 
+def bent_gaussian(count: int, seed: int) -> Array:
+    """Thicker than the horn, so that the plan's rows are long, and with outliers."""
+    random = np.random.default_rng(seed)
+    points = random.normal(size=(count, 3)) * [1, 0.7, 0.5]
+    points[:, 1] += 0.3 * points[:, 0] ** 2
+    return scaled(points @ np.linalg.qr(random.normal(size=(3, 3)))[0])
+
+
 def by_sknr(case: Case, **options: Any) -> sknr.Coupling:
     if case.features is not None:
         options |= {"features": case.features, "alpha": case.alpha}
@@ -249,18 +257,19 @@ def meshes(data: Path, repeats: int) -> str:
     return markdown([case.name, *header], lines)
 
 
-def large(command: Path, size: int, epsilon: float) -> str:
+def large(cloud: Callable[[int, int], Array], command: Path, size: int, epsilon: float) -> str:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        words = ["gromov", "--epsilon", str(epsilon), "--tol", "1e-6", "--quiet"]
+        words = ["gromov", "--epsilon", str(epsilon), "--quiet"]
         for seed, side in enumerate(("source", "target")):
-            np.save(folder / f"{side}.npy", horn(size, seed))
+            np.save(folder / f"{side}.npy", cloud(size, seed))
             words += [f"--{side}", str(folder / f"{side}.npy")]
         runner = Runner(command, baseline=None, data=None, only=None, shrink=1, repeats=1)
         seconds = runner.launch(2, [*words, "--out", str(folder / "out")], folder / "peaks")
         peak = 1024 * sum(map(int, (folder / "peaks").read_text().split()))
         summary = json.loads((folder / "out/summary.json").read_text())
     cells = {
+        "cloud": cloud.__name__,
         "points a side": f"{size:,}",
         "ε": str(epsilon),
         "whole command": f"{number(seconds)} s",
@@ -277,7 +286,8 @@ def tables(part: str, options: argparse.Namespace) -> Iterator[str]:
     if part == "meshes":
         yield meshes(options.data, options.repeats)
     elif part == "large":
-        yield large(options.command, options.size, options.epsilon)
+        for cloud in (horn, bent_gaussian):
+            yield large(cloud, options.command, options.size, options.epsilon)
     else:
         for case in (snare if part == "snare" else slices)(options.data):
             yield race(case, options)

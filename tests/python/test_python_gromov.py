@@ -155,6 +155,13 @@ def test_a_plan_that_matches_nothing_is_announced() -> None:
     assert coupling.summary.gromov.near_product
 
 
+def test_distances_in_the_place_of_points_get_a_warning() -> None:
+    line = np.array([0, 0.1, 0.4, 0.6, 1])
+    distances = np.abs(line[:, None] - line)
+    with pytest.warns(UserWarning, match="costs="):
+        sknr.gromov(distances, distances)
+
+
 def test_labels_are_kept_and_checked() -> None:
     def cells(names: list[str], points: Any, features: Any) -> Any:
         return anndata.AnnData(features, pd.DataFrame(index=names), obsm={"spatial": points})

@@ -1,6 +1,6 @@
 """Barycentres of several distributions, on a fixed support."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from math import prod
 from typing import Any, Unpack
 
@@ -30,8 +30,12 @@ class Barycenter:
         summary: Its marginal error and its transport cost are the weighted means of the plans'.
     """
 
-    masses: Array = field(repr=False)
+    masses: Array
     summary: Summary
+
+    def __repr__(self) -> str:
+        shape = " × ".join(map(str, self.masses.shape))
+        return f"<Barycenter {shape}, epsilon {self.summary.epsilon:g}, {self.summary.reason}>"
 
     @property
     def converged(self) -> bool:
@@ -98,7 +102,9 @@ def barycenter(
             `max_iterations`, `storage`, `memory` and `threads`, as in `solve`.
     """
     with together(comm):
-        texts = {"epsilon": str(_core.usual_barycenter_epsilon)} | keywords(options, OWN)
+        texts = {"epsilon": str(_core.usual_barycenter_epsilon)} | keywords(
+            options, OWN, FOR_COUPLINGS
+        )
         check_support(grid, points, cost, options)
         check_grid_arguments(grid, spacing)
         stack, widths = as_distributions(masses, grid), as_spacing(spacing)

@@ -5,12 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ._inputs import is_anndata, part_of
+from ._inputs import is_anndata, part_of, warn_caller
 from ._order import check_order, check_ranks_agree, check_rows, columns_of, rows_of, whole
 from ._pattern import as_cost
 from ._problem import Side, copied_cloud
 from ._ranks import from_each, together
 from ._types import Array, Comm, SparseRows
+
+
+def looks_like_distances(points: Array | None) -> bool:
+    """POT's functions take the matrices first. A few points may be symmetric by chance."""
+    if points is None or not 3 < len(points) == points.shape[1]:
+        return False
+    return bool(
+        points.any() and np.allclose(points.diagonal(), 0) and np.allclose(points, points.T)
+    )
 
 
 def check_pair(name: str, pair: Any) -> None:
@@ -56,6 +65,11 @@ class Inputs:
     def add_points(self, x: Any, y: Any, embedding: str | None) -> None:
         for name, points in (("x", x), ("y", y)):
             self.sides.append(copied_cloud(name, points, embedding, self.comm))
+        if all(looks_like_distances(side.points) for side in self.sides):
+            text = (
+                "x and y are taken as points, but look like distances; give those as costs=(x, y)"
+            )
+            warn_caller(text, UserWarning)
 
     def add_costs(self, costs: Any) -> None:
         for k, matrix in enumerate(costs):

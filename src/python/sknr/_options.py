@@ -2,7 +2,7 @@
 
 import difflib
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -42,13 +42,15 @@ def hint(name: str, known: list[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"the options are {', '.join(known)}"
 
 
-def keywords(options: Mapping[str, object], others: Iterable[str] = ()) -> dict[str, str]:
-    """`others` are the caller's own keywords, which a misspelt one may have meant."""
+def keywords(
+    options: Mapping[str, object], others: Iterable[str] = (), unused: Collection[str] = ()
+) -> dict[str, str]:
+    """`others` are the caller's own keywords, which a misspelt one may have meant, and
+    `unused` the settings that it cannot have meant."""
+    known = [name for name in (*SETTINGS, *others) if name not in unused]
     for name in options:
         if name not in SETTINGS:
-            raise TypeError(
-                f"unexpected keyword argument {name!r}; {hint(name, [*SETTINGS, *others])}"
-            )
+            raise TypeError(f"unexpected keyword argument {name!r}; {hint(name, known)}")
     return {name: as_text(value) for name, value in options.items() if value is not None}
 
 
