@@ -200,7 +200,10 @@ class Series::KeptKernel {
 };
 
 Series::Series(const Options& options, const Thresholds& thresholds, Eigensolver& eigensolver)
-    : settings_{.options = options, .thresholds = thresholds}, eigensolver_(eigensolver) {}
+    : settings_{.options = options, .thresholds = thresholds}, eigensolver_(eigensolver) {
+  // The caller's arrays and a second problem lie beside the kernel, and get a quarter of its room.
+  settings_.thresholds.plenty_bytes -= thresholds.plenty_bytes / 4;
+}
 
 Series::~Series() = default;
 
