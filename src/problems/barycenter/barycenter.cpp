@@ -56,6 +56,8 @@ class IdleCount {
     return count_ = 0;
   }
 
+  [[nodiscard]] bool is_idle() const { return count_ > 0; }
+
  private:
   double halved_ = std::numeric_limits<double>::infinity();
   Index count_ = 0;
@@ -169,7 +171,8 @@ class Solve {
     std::optional<Reason> reason;
     while (x.drift <= largest_drift) {
       stage.marginal_error = x.error;
-      settled_ = debiasing.is_slow() && x.error < acceptable_part * problem_.acceptable_error;
+      settled_ = debiasing.is_slow() && idle_.is_idle() &&
+                 x.error < acceptable_part * problem_.acceptable_error;
       reason = test(x, goal, stage);
       if (reason) break;
       const bool agreed = debiasing.is_due(x);
