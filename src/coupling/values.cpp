@@ -101,9 +101,8 @@ PlanValues values_of(const Solution& solution) {
       .relative_entropy = relative_entropy,
       .primal = plan.transport_cost + epsilon * relative_entropy + rows.penalty + columns.penalty,
       .dual = dual_value(level, epsilon, f, g, rows.mass)};
-  if (const std::optional<GromovSummary>& gromov = solution.summary.gromov) {
-    values.transport_cost =
-        gromov->alpha * gromov->cost + (1 - gromov->alpha) * gromov->linear_cost;
+  if (solution.summary.gromov) {
+    values.transport_cost = solution.summary.transport_cost;
     values.primal += values.transport_cost - plan.transport_cost;
     values.dual = -std::numeric_limits<double>::infinity();  // The problem is not convex.
     return values;

@@ -42,9 +42,4 @@ using TextSections = std::vector<std::string>;
 /// Collective.
 std::string fingerprint(const Communicator& comm, const TextSections& text);
 
-/// The values as a matrix of one column.
-inline RowsView as_column(std::span<const double> values) {
-  return {static_cast<Index>(values.size()), 1, values.data()};
-}
-
 }  // namespace sknr::store

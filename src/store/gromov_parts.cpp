@@ -7,6 +7,7 @@
 #include "solver/result/solution.hpp"
 #include "store/fingerprint.hpp"
 #include "store/result_files.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr::store {
 

@@ -2,6 +2,7 @@
 
 #include "sknr/settings.hpp"
 #include "store/fingerprint.hpp"
+#include "support/dense_algebra.hpp"
 #include "support/message.hpp"
 
 namespace sknr::store {

@@ -7,6 +7,7 @@
 #include "io/text.hpp"
 #include "store/fingerprint.hpp"
 #include "store/folder.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr::store {
 namespace {

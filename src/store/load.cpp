@@ -17,6 +17,7 @@
 #include "store/input_reader.hpp"
 #include "store/stopwatch.hpp"
 #include "store/stream.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr::store {
 namespace {

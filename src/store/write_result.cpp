@@ -10,6 +10,7 @@
 #include "store/result.hpp"
 #include "store/result_files.hpp"
 #include "store/stopwatch.hpp"
+#include "support/dense_algebra.hpp"
 #include "support/memory.hpp"
 
 namespace sknr::store {

@@ -8,6 +8,11 @@
 
 namespace sknr {
 
+/// The values as a matrix of one column.
+inline RowsView as_column(std::span<const double> values) {
+  return {std::ssize(values), 1, values.data()};
+}
+
 /// gram += factor × Xᵀ diag(weights) X, for weights ≥ 0. Only the upper triangle is written.
 void add_gram(double factor, Rows x, std::span<const double> weights, Rows& gram);
 

@@ -9,6 +9,7 @@
 #include "io/refuse.hpp"
 #include "io/table/number.hpp"
 #include "io/text.hpp"
+#include "support/dense_algebra.hpp"
 #include "timecourse/times.hpp"
 
 namespace sknr::timecourse {
@@ -167,8 +168,7 @@ Index CellTable::find_time(const std::string& time) const {
 TimeSlice CellTable::take(Index time_number) {
   const TimePoint& at = times_[time_number];
   TimeSlice result{at.time, at.total, ids(time_number)};
-  result.growth_rates =
-      io::split_evenly(comm_, store::as_column(growth_rates_[time_number])).values;
+  result.growth_rates = io::split_evenly(comm_, as_column(growth_rates_[time_number])).values;
   if (held_.empty()) {
     const std::vector<Index> rows = io::split_evenly(comm_, rows_of(at.cells));
     comm_.together([&] { result.points = read_points(rows, result.ids); });

@@ -18,6 +18,7 @@
 #include "sknr/settings.hpp"
 #include "store/fingerprint.hpp"
 #include "store/result.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr::timecourse {
 namespace {
@@ -95,7 +96,7 @@ std::string CourseFolder::receipt(const TimeSlice& source, const TimeSlice& targ
     text << role << ' ' << store::fingerprint(comm_, cells->points) << '\n';
     text << role << "_ids " << fingerprint_ids(comm_, cells->ids) << '\n';
   }
-  text << "growth " << store::fingerprint(comm_, store::as_column(source.growth_rates)) << '\n';
+  text << "growth " << store::fingerprint(comm_, as_column(source.growth_rates)) << '\n';
   for (const char* name : {"epsilon", "scale", "rho", "tol"}) {
     text << name << ' ' << find_setting(name)->show(settings_.problem, options_) << '\n';
   }
@@ -135,8 +136,8 @@ std::vector<std::string> CourseFolder::write(Index pair, const TimeSlice& source
   const Coupling& coupling = solved.coupling;
   const PointCost& cost = *coupling.cost().data().points();
   store::ResultDetails details;
-  details.kept_inputs = {{Input::source_weights, store::as_column(coupling.source_weights())},
-                         {Input::target_weights, store::as_column(coupling.target_weights())}};
+  details.kept_inputs = {{Input::source_weights, as_column(coupling.source_weights())},
+                         {Input::target_weights, as_column(coupling.target_weights())}};
   const auto labels = [&](const TimeSlice& cells) {
     store::SideLabels side = solved.reduced ? store::SideLabels{.reduced = true} : table_.labels();
     side.rows = {cells.ids};

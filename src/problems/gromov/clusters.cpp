@@ -7,6 +7,7 @@
 #include "geometry/cluster_tree.hpp"
 #include "geometry/clusters.hpp"
 #include "problems/gromov/terms.hpp"
+#include "support/dense_algebra.hpp"
 
 namespace sknr {
 
@@ -46,7 +47,7 @@ void ClusteredSide::merge(Rows& points, std::vector<double>& offsets) const {
     add_multiple(points.row(i), -1, own.row(i));
     offsets[i] += dot(points.row(i), points.row(i));
   }
-  offsets = means(column_view(offsets)).values;
+  offsets = means(as_column(offsets)).values;
   points = std::move(centres);
 }
 

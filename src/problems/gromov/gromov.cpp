@@ -9,6 +9,7 @@
 #include "problems/gromov/search.hpp"
 #include "solver/input/agreement.hpp"
 #include "solver/input/setup.hpp"
+#include "support/dense_algebra.hpp"
 #include "support/memory.hpp"
 #include "support/message.hpp"
 
@@ -50,7 +51,7 @@ class Run {
     }
     const std::unique_ptr<QuadraticTerm> term = make_term(instance_);
     const auto moved = [](const std::vector<double>& values, const Layout& to) {
-      return resplit(column_view(values), to).values;
+      return resplit(as_column(values), to).values;
     };
     const std::optional<RowsView> basis = term->target_basis();
     Rows product = resplit(basis ? coupling.apply(resplit(*basis, cost.data().targets().input))
@@ -151,7 +152,7 @@ class Run {
     const Layout& sources = instance_.source.layout;
     const Layout& targets = instance_.target.layout;
     const auto gather = [&](std::span<const double> values, const Layout& layout) {
-      return collect(comm, column_view(values), layout).values;
+      return collect(comm, as_column(values), layout).values;
     };
     const Terms& terms = state.state;
     const Start start{
@@ -185,9 +186,9 @@ class Run {
     Step& step = found.step;
     Step whole;
     whole.answer.source_potential =
-        collect(comm, column_view(step.answer.source_potential), sources).values;
+        collect(comm, as_column(step.answer.source_potential), sources).values;
     whole.answer.target_potential =
-        collect(comm, column_view(step.answer.target_potential), targets).values;
+        collect(comm, as_column(step.answer.target_potential), targets).values;
     if (step.cost.matrix) {
       whole.cost.matrix = std::make_shared<Rows>(collect(comm, *step.cost.matrix, sources));
     } else {

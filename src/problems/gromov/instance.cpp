@@ -240,19 +240,13 @@ void form_matrices_of_wide_points(Instance& instance) {
   }
 }
 
-Range share_of(const Communicator& threads, Index count) {
-  const Index parts = threads.threads();
-  const Index own = threads.rank() % parts;
-  return {count * own / parts, count * (own + 1) / parts};
-}
-
 std::optional<RowsView> part_of(const std::optional<RowsView>& rows, Range part) {
   if (!rows) return std::nullopt;
   return RowsView{part.size(), rows->columns, rows->values + part.begin * rows->columns};
 }
 
 InstanceSide part_of(const InstanceSide& side, const Communicator& threads) {
-  const Range part = share_of(threads, side.layout.own().size());
+  const Range part = threads.thread().part_of(side.layout.own().size());
   const auto copy = [](const auto& values, Range range) {
     return std::vector(values.begin() + range.begin, values.begin() + range.end);
   };
@@ -321,7 +315,7 @@ Instance Instance::check(const Communicator& comm, const GromovProblem& problem,
 Instance Instance::on_threads(const Communicator& threads) const {
   return {.source = part_of(source, threads),
           .target = part_of(target, threads),
-          .cost = part_of(cost, share_of(threads, source.layout.own().size())),
+          .cost = part_of(cost, threads.thread().part_of(source.layout.own().size())),
           .linear_weight = linear_weight,
           .alpha = alpha,
           .epsilon = epsilon,

@@ -22,7 +22,7 @@ constexpr double negligible = 1e-14;
 /// Σ_i weights[i] rows[i], over all ranks.
 std::vector<double> weighted_sum(const Communicator& comm, RowsView rows,
                                  std::span<const double> weights) {
-  Rows sum = matrix_product(column_view(weights), rows, Transposed::left);
+  Rows sum = matrix_product(as_column(weights), rows, Transposed::left);
   comm.sum_each(sum.values);
   return std::move(sum.values);
 }
@@ -87,7 +87,7 @@ struct Basis {
     centre(comm, x, weights);
     const double variance = comm.sum(dot(weights, squared_norms(x)));
     if (variance > 0) multiply_by(x.values, 1 / std::sqrt(variance));
-    Rows raw = side_by_side(x, column_view(squared_norms(x)));
+    Rows raw = side_by_side(x, as_column(squared_norms(x)));
     const std::vector<double> mean = centre(comm, raw, weights);
 
     // The symmetric root of the covariance, and its inverse, depend on no choice of signs.
@@ -102,10 +102,10 @@ struct Basis {
       return std::pair(power(0.5), power(-0.5));
     });
     centred = matrix_product(raw, inverse);
-    whole = side_by_side(column_view(std::vector<double>(points.rows, 1)), centred);
+    whole = side_by_side(as_column(std::vector<double>(points.rows, 1)), centred);
 
     // Row k of `parts` has the coefficients in H of x[k], and the last row those of |x|².
-    const Rows parts = side_by_side(column_view(mean), root);
+    const Rows parts = side_by_side(as_column(mean), root);
     const RowsView of_x{size - 1, size + 1, parts.values.data()};
     middle = matrix_product(of_x, of_x, Transposed::left);
     multiply_by(middle.values, -2);

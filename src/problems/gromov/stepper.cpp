@@ -48,8 +48,8 @@ double reduce_offsets(const ClusteredSide& side, std::vector<double>& offsets) {
 
 void add_coordinate(Rows& points, std::vector<double> squares, Rows& others) {
   for (double& value : squares) value = std::sqrt(value);
-  points = side_by_side(points, column_view(squares));
-  others = side_by_side(others, column_view(std::vector<double>(others.rows)));
+  points = side_by_side(points, as_column(squares));
+  others = side_by_side(others, as_column(std::vector<double>(others.rows)));
 }
 
 /// Random numbers times √weight, less their mean.
@@ -257,7 +257,7 @@ Terms Stepper::product_state() const {
   const double a = instance_.source.weights.total();
   const double b = instance_.target.weights.total();
   const double free = instance_.source.is_soft() ? b : a;
-  Terms state = state_at(column_view(source_shares_), column_view(target_shares_));
+  Terms state = state_at(as_column(source_shares_), as_column(target_shares_));
   state.scale(instance_.source.is_soft() && instance_.target.is_soft()
                   ? instance_.mass.value_or(std::sqrt(a * b))
                   : free);
@@ -272,7 +272,7 @@ Terms Stepper::state_at(RowsView left, RowsView right) const {
     return sums;
   };
   const auto marginal = [&](RowsView own, RowsView other) {
-    return matrix_product(own, contracted(other, column_view(std::vector<double>(other.rows, 1))))
+    return matrix_product(own, contracted(other, as_column(std::vector<double>(other.rows, 1))))
         .values;
   };
   Rows product;

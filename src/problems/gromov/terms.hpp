@@ -31,8 +31,4 @@ Rows scaled_rows(RowsView rows, std::span<const double> factors);
 /// The columns of `left`, and then those of `right` times the factor.
 Rows side_by_side(RowsView left, RowsView right, double factor = 1);
 
-inline RowsView column_view(std::span<const double> values) {
-  return {std::ssize(values), 1, values.data()};
-}
-
 }  // namespace sknr
